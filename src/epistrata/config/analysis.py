@@ -1,0 +1,52 @@
+"""Which windows are fitted, and how far forecasts run."""
+
+from datetime import date
+from typing import Literal
+
+from pydantic import Field
+
+from epistrata.config.base import Section
+
+
+class Training(Section):
+    """The window of the main fits."""
+
+    end: date | None = None
+    """Its last day. By default the last day of the cases."""
+    weeks: int = Field(12, ge=2, le=156)
+    """Its length."""
+
+
+class Forecast(Section):
+    """Simulation from the posterior."""
+
+    weeks: int = Field(8, ge=1, le=52)
+    """How far forecasts and scenarios run past the training window."""
+    draws: int = Field(1000, ge=20, le=20_000)
+    """Posterior draws to simulate."""
+
+
+class Rolling(Section):
+    """Refits of model D on windows as long as the training window."""
+
+    first: date | None = None
+    """Last day of the first window. By default up to two steps before the training window's."""
+    last: date | None = None
+    """No window ends later. By default the training window's last day."""
+    every_days: int = Field(14, ge=1)
+    """Days between windows."""
+
+
+class Backtest(Section):
+    """Out-of-sample scoring. An origin is the last day of data that a forecast may see."""
+
+    first: date | None = None
+    """The first origin. By default up to five steps before the last."""
+    last: date | None = None
+    """No origin is later. By default the latest whose horizon the cases cover."""
+    every_days: int = Field(14, ge=1)
+    """Days between origins."""
+    horizon_weeks: int = Field(4, ge=1, le=52)
+    """How far each forecast runs."""
+    models: list[Literal["baseline", "A", "B", "C", "D", "E"]] = Field(["baseline", "D", "E"], min_length=1)
+    """The models to score."""

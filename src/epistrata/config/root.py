@@ -1,0 +1,28 @@
+"""The whole config."""
+
+from pydantic import Field
+
+from epistrata.config.analysis import Backtest, Forecast, Rolling, Training
+from epistrata.config.base import Section
+from epistrata.config.data import DataConfig
+from epistrata.config.model import ModelConfig, SamplerConfig
+from epistrata.config.model_e import ModelEConfig
+from epistrata.config.scenarios import Scenario
+
+
+class Config(Section):
+    """An epistrata analysis."""
+
+    name: str = Field(pattern=r"^\w[\w .-]*$", max_length=80)
+    """The results go to results/<name>/."""
+    seed: int = Field(1, ge=0)
+    """Every job's seed derives from this one."""
+    data: DataConfig
+    training: Training = Training()
+    model: ModelConfig = ModelConfig()
+    sampler: SamplerConfig = SamplerConfig()
+    model_e: ModelEConfig = ModelEConfig()
+    forecast: Forecast = Forecast()
+    rolling: Rolling = Rolling()
+    scenarios: dict[str, Scenario] = Field(default_factory=dict)
+    backtest: Backtest = Backtest()

@@ -1,0 +1,136 @@
+"""The tidy tables as arrays: all that the stages after `tidy` know of the data."""
+
+import hashlib
+import json
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from epistrata.dates import window_start
+from epistrata.errors import InputError
+from epistrata.files import StrPath, write_table
+
+Label = Literal["observed", "reconstructed", "simulated"]
+
+# The initial state averages the cases of the three days before a window too, where the table has them.
+LEAD_IN_DAYS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Cases on consecutive days, for K age groups by J deprivation groups (index 0 the most deprived)."""
+
+    dates: pd.DatetimeIndex
+    age_groups: tuple[str, ...]
+    cases: NDArray[np.int64]  # [day, K, J]
+    # [day]: how many days, ending on this one, its counts cover. 1 is a daily count, 7 a weekly total,
+    # and 0 a day without a report of its own, whose entries in `cases` are zero and mean nothing.
+    span: NDArray[np.int64]
+    population: NDArray[np.int64]  # [K, J]
+    contacts: NDArray[np.float64]  # [participant, contact]
+    deprivation_mixing: NDArray[np.float64]  # [J, J]
+    label: Label = "observed"
+
+    @property
+    def deprivation(self) -> NDArray[np.int64]:
+        return np.arange(1, self.population.shape[1] + 1)
+
+    @property
+    def first(self) -> date:
+        return self.dates[0].date()
+
+    @property
+    def last(self) -> date:
+        return self.dates[-1].date()
+
+    @property
+    def is_daily(self) -> bool:
+        return bool((self.span == 1).all())
+
+    def between(self, first: date, last: date) -> "Dataset":
+        """The days from `first` to `last`, inclusive, that the table has."""
+        keep = (self.dates >= pd.Timestamp(first)) & (self.dates <= pd.Timestamp(last))
+        return replace(self, dates=self.dates[keep], cases=self.cases[keep], span=self.span[keep])
+
+    def window(self, end: date, weeks: int, lead_in: int = 0) -> "Dataset":
+        """The `weeks` weeks up to `end`, after as many of `lead_in` earlier days as the table has."""
+        start = window_start(end, weeks)
+        if start < self.first or end > self.last:
+            raise InputError(
+                f"The {weeks}-week window {start} to {end} lies beyond the cases, which run from "
+                f"{self.first} to {self.last}. Change training.end or training.weeks."
+            )
+        return self.between(start - timedelta(days=lead_in), end)
+
+    def fingerprint(self) -> str:
+        """A hash that changes with any count, date, group or matrix entry."""
+        digest = hashlib.sha256(repr((str(self.first), self.age_groups, self.label)).encode())
+        for array in (self.cases, self.span, self.population, self.contacts, self.deprivation_mixing):
+            digest.update(repr(array.shape).encode() + np.ascontiguousarray(array, np.float64).tobytes())
+        return digest.hexdigest()
+
+
+def _long(values: NDArray[np.generic], name: str, **axes: object) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))  # type: ignore[arg-type]
+    return pd.DataFrame({name: values.ravel()}, index=index).reset_index()
+
+
+def write_dataset(data: Dataset, folder: StrPath) -> None:
+    """Write the tidy tables. `cases.csv` gains a column `days` only if some count covers several."""
+    out, ages, groups = Path(folder), data.age_groups, data.deprivation
+    reported = data.span > 0
+    cases = _long(
+        data.cases[reported], "cases", date=data.dates[reported], age_group=ages, deprivation=groups
+    )
+    if (data.span > 1).any():
+        cases["days"] = np.repeat(data.span[reported], data.population.size)
+    tables = {
+        "cases": cases,
+        "population": _long(data.population, "population", age_group=ages, deprivation=groups),
+        "contacts": _long(data.contacts, "contacts", participant_age=ages, contact_age=ages),
+        "deprivation_mixing": _long(
+            data.deprivation_mixing, "mixing", participant_deprivation=groups, contact_deprivation=groups
+        ),
+    }
+    for name, table in tables.items():
+        write_table(table, out / f"{name}.csv", float_format=None)
+
+
+def read_dataset(folder: StrPath) -> Dataset:
+    """Read what `write_dataset` wrote. The label comes from `summary.json`, where there is one."""
+    source = Path(folder)
+
+    def read(name: str) -> pd.DataFrame:
+        return pd.read_csv(
+            source / f"{name}.csv",
+            dtype={"age_group": str},
+            keep_default_na=False,
+            float_precision="round_trip",
+        )
+
+    population, table = read("population"), read("cases")
+    ages = tuple(population["age_group"].unique())
+    shape = (len(ages), len(population) // len(ages))
+    reports = table.iloc[:: len(population)]
+    reported = pd.DatetimeIndex(reports["date"])
+    covers = reports["days"].to_numpy() if "days" in table else np.ones(len(reports), np.int64)
+    dates = pd.date_range(reported[0] - pd.Timedelta(days=int(covers[0]) - 1), reported[-1])
+    cases, span = np.zeros((len(dates), *shape), np.int64), np.zeros(len(dates), np.int64)
+    cases[dates.get_indexer(reported)] = table["cases"].to_numpy().reshape(-1, *shape)
+    span[dates.get_indexer(reported)] = covers
+    summary = source / "summary.json"
+    return Dataset(
+        dates=dates,
+        age_groups=ages,
+        cases=cases,
+        span=span,
+        population=population["population"].to_numpy(np.int64).reshape(shape),
+        contacts=read("contacts")["contacts"].to_numpy(np.float64).reshape(shape[0], -1),
+        deprivation_mixing=read("deprivation_mixing")["mixing"].to_numpy(np.float64).reshape(shape[1], -1),
+        label=json.loads(summary.read_text("utf-8"))["label"] if summary.exists() else "observed",
+    )

@@ -1,0 +1,36 @@
+"""Writing files so that a killed job leaves either the whole file or none."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+StrPath = str | os.PathLike[str]
+
+
+@contextmanager
+def replacing(path: StrPath) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` once the block has succeeded."""
+    target = Path(path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    scratch = target.with_name(f".{target.stem}.{os.getpid()}.partial{target.suffix}")
+    try:
+        yield scratch
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_table(table: pd.DataFrame, path: StrPath, float_format: str | None = "%.6g") -> None:
+    """Write a CSV file with ISO dates and the same bytes on every platform."""
+    with replacing(path) as scratch:
+        table.to_csv(
+            scratch, index=False, float_format=float_format, date_format="%Y-%m-%d", lineterminator="\n"
+        )
+
+
+def write_text(text: str, path: StrPath) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")

@@ -1,0 +1,1 @@
+"""The model that every stage shares: hazards, density and simulator."""

@@ -1,0 +1,26 @@
+"""The state on a window's first day, which a fit of models A–D takes as known. Needs no TensorFlow."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epistrata.config.model import ModelConfig
+from epistrata.dataset import LEAD_IN_DAYS
+
+
+def initial_state(
+    cases: NDArray[np.int64], start: int, population: NDArray[np.int64], config: ModelConfig
+) -> NDArray[np.int64]:
+    """S, E, I and R [4, K, J] on day `start` of `cases`: as many as would yield the cases that follow."""
+
+    def weekly_mean(day: int) -> NDArray[np.float64]:
+        return cases[max(start + day - LEAD_IN_DAYS, 0) : start + day + LEAD_IN_DAYS + 1].mean(axis=0)
+
+    first, second = cases[start], cases[start + 1]
+    infectious = np.round(weekly_mean(0) / -math.expm1(-math.exp(config.gamma0))).astype(np.int64)
+    exposed = np.round(weekly_mean(4) / -math.expm1(-config.nu)).astype(np.int64)
+    # The upper limits act only where a stratum is too small to hold these estimates.
+    infectious = np.minimum(np.maximum(infectious, np.maximum(first, 1)), population)
+    exposed = np.minimum(np.maximum(exposed, second), population - infectious)
+    return np.stack([population - exposed - infectious, exposed, infectious, np.zeros_like(population)])

@@ -1,0 +1,1 @@
+"""Stage 4: simulation from a posterior."""
