@@ -1,0 +1,42 @@
+"""What a fit depends on, so that it is redone, or a checkpoint refused, exactly when that changes."""
+
+import hashlib
+from datetime import date
+from pathlib import Path
+
+from epistrata.config import Config
+from epistrata.dataset import LEAD_IN_DAYS, Dataset
+
+_PACKAGE = Path(__file__).parents[1]
+_SHARED = ("dataset.py", "dates.py", "posterior.py", "seeds.py", "model/backend.py", "model/hazards.py")
+_SHARED_FIT = ("fit/checkpoint.py", "fit/diagnostics.py", "fit/key.py", "fit/run.py")
+_EXACT = ("model/density.py", "model/initial.py", "fit/exact/*.py")
+_MEAN_FIELD = ("model/mean_field*.py", "fit/mean_field/*.py")
+
+
+def code_files(model: str) -> list[Path]:
+    """The source files that decide the draws of `model`."""
+    patterns = (*_SHARED, *_SHARED_FIT, *(_MEAN_FIELD if model == "E" else _EXACT))
+    return sorted(file for pattern in patterns for file in _PACKAGE.glob(pattern))
+
+
+def fit_key(data: Dataset, config: Config, model: str, end: date) -> str:
+    """A hash of the data and settings that one fit sees."""
+    weeks = config.training.weeks
+    if model == "E":
+        settings = (
+            config.model.model_dump_json(include={"nu", "gamma0", "xi"}) + config.model_e.model_dump_json()
+        )
+    else:
+        settings = config.model.model_dump_json()
+    seen = data.window(end, weeks, LEAD_IN_DAYS).fingerprint()
+    parts = (seen, model, str(end), weeks, config.seed, settings, config.sampler.model_dump_json())
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def checkpoint_key(data: Dataset, config: Config, model: str, end: date) -> str:
+    """A hash of the data, the settings and the code."""
+    digest = hashlib.sha256(fit_key(data, config, model, end).encode())
+    for file in code_files(model):
+        digest.update(file.read_bytes())
+    return digest.hexdigest()
