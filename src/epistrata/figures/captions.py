@@ -1,0 +1,155 @@
+"""The title and caption of each figure, by id. `{scenario}` stands for a scenario's name."""
+
+_PANELS = "Left: by age group. Right: by deprivation group, 1 the most deprived."
+_LINES = (
+    "Solid lines are means, bands are 90% intervals, and dotted lines are the cases, where there are any."
+)
+_SHADED = "The training window is shaded."
+_TRACES = "Each chain has its own colour, with its thinned draws on the left and their density on the right."
+_ROLLING = (
+    "Points are posterior means, placed on the last day of each window, with 98% intervals. "
+    "Triangles mark a parameter at a bound of its prior, and hollow points a fit that did not converge."
+)
+_R = (
+    "Left: the mean number of people whom one infective of each stratum would infect, on the last day of "
+    "training. Right: the posterior probability that this number is above one."
+)
+_NEXT_DAY = "Mean forecast for the first day after training. Left: cases. Right: cases per 100,000 people."
+_SWITCH = (
+    "The case rate of the most deprived group over that of the least deprived, with 90% intervals, in each "
+    "scenario and in the data. The order of the two groups switches where the ratio crosses one."
+)
+_SMOOTHED = (
+    "Scenario “{scenario}”: model D, smoothed",
+    f"Moving mean of daily cases per 100,000 in the scenario “{{scenario}}”. {_LINES} {_PANELS}",
+)
+_DAILY = (
+    "Scenario “{scenario}”: model D, day by day",
+    f"Daily cases per 100,000 in the scenario “{{scenario}}”, without smoothing. {_LINES} {_PANELS}",
+)
+_NO_CAUSE = "A setting is chosen on the period that it is scored on, so a good score is no evidence of cause."
+
+CAPTIONS: dict[str, tuple[str, str]] = {
+    "fig1a": (
+        "Incidence over the whole period",
+        f"Daily cases per 100,000, as a 14-day mean. {_PANELS} {_SHADED}",
+    ),
+    "fig1b": (
+        "Incidence over the training and forecast period",
+        "Daily cases per 100,000. Left: by age group, day by day, which shows any weekly rhythm in "
+        f"reporting. Right: by deprivation group, as a 14-day mean. {_SHADED}",
+    ),
+    "fig1c": (
+        "Cumulative cases",
+        f"Cases since the first day of the data, as a share of each group's population. {_PANELS} {_SHADED}",
+    ),
+    "fig2a": (
+        "In-sample score of models A and D",
+        "The continuous ranked probability score (CRPS) of each stratum, as a median over the training "
+        "days; lower is better. Left: model A, in which all strata behave alike. Right: the full model D.",
+    ),
+    "fig2b": (
+        "Behavioural term χ of model D",
+        "Left: the posterior mean of χ, which multiplies each stratum's hazard of infection. "
+        "Right: χ divided by the stratum's population.",
+    ),
+    "fig2c": (
+        "Cases in the training window",
+        "Cases by age and deprivation over the training window. Left: counts. Right: per 100,000 a day.",
+    ),
+    "fig3a": ("Reproduction number: model D", _R),
+    "fig3b": ("Next-day forecast: model D", _NEXT_DAY),
+    "fig3c": (
+        "Forecast: model D",
+        f"Daily cases per 100,000 after training, if nothing changes. {_LINES} {_PANELS}",
+    ),
+    "fig4": (
+        "Deprivation slope over the rolling refits",
+        "ρ − ½ of model D by age group. Above zero, χ is greater in the more deprived groups; below zero, "
+        f"in the less deprived. {_ROLLING}",
+    ),
+    "fig5": (
+        "Patterns of added mixing between deprivation groups",
+        "The matrix M of each mixing scenario. Mixing between two deprivation groups grows over time in "
+        "proportion to their entry; white cells are zero.",
+    ),
+    "fig6a": (
+        _SMOOTHED[0],
+        f"{_SMOOTHED[1]} At most the first four weeks are shown.",
+    ),
+    "fig6b": _SMOOTHED,
+    "fig6c": _SMOOTHED,
+    "figA1": (
+        "How ψ and ρ shape χ",
+        "An example with three age groups and three deprivation groups; no data enter it. Left: ψ sets the "
+        "level of χ in each age group, and ρ tilts it across deprivation. Right: the same as a heat map.",
+    ),
+    "figS1": (
+        "Incidence by age and deprivation, month by month",
+        "One heat map a month. Each is coloured relative to its own highest rate, which stands above it in "
+        "daily cases per 100,000, so that patterns can be compared between quiet and busy months.",
+    ),
+    "figS2": (
+        "Posterior of γ₁ and α₀: model D",
+        f"The weekday effect on reporting, γ₁, and the first day's log transmission rate, α₀. {_TRACES}",
+    ),
+    "figS3": (
+        "Posterior of the log transmission rate: model D",
+        f"Top: draws of the whole path a[t]. Below: four of its days. {_TRACES}",
+    ),
+    "figS4": ("Posterior of ψ: model D", f"The age effect ψ of each age group. {_TRACES}"),
+    "figS5": ("Posterior of ρ: model D", f"The deprivation slope ρ of each age group. {_TRACES}"),
+    **dict.fromkeys(("figS6", "figS7", "figS8", "figS9", "figS10", "figS11"), _DAILY),
+    "figS14": ("Age effect over the rolling refits", f"ψ − mean ψ of model D by age group. {_ROLLING}"),
+    "figE1": (
+        "Forecast: model E",
+        f"Daily cases per 100,000 after training, if nothing changes. {_LINES} {_PANELS}",
+    ),
+    "figE2": ("Reproduction number: model E", _R),
+    "figE3": ("Next-day forecast: model E", _NEXT_DAY),
+    "figE4": (
+        "Rate ratio by age over the training window: model E",
+        "The fitted rate of the most deprived group over that of the least deprived, with 90% intervals. "
+        "Above one, the most deprived have the higher rate.",
+    ),
+    "figW1": _SMOOTHED,
+    "figW2": _DAILY,
+    "figW3": ("Scenario “{scenario}”: model E, smoothed", _SMOOTHED[1]),
+    "figW4": (
+        "Scenario “{scenario}”: cases gained or averted",
+        "Cases over the whole forecast in the scenario “{scenario}”, less those if nothing changes, on the "
+        "same posterior draws. Red strata gain cases and blue strata avert them. A dot marks a stratum "
+        "whose 90% interval includes zero.",
+    ),
+    "figW5": ("The deprivation switch: model D", _SWITCH),
+    "figW6": ("The deprivation switch: model E", _SWITCH),
+    "figG1": (
+        "Scenario “{scenario}”: sweep of its settings",
+        "Mean CRPS (lower is better), the rate ratio of most to least deprived in the last forecast week, "
+        f"and the day on which that ratio crosses one, for each setting of model D's scenario. {_NO_CAUSE}",
+    ),
+    "figG2": (
+        "The sweeps side by side",
+        f"Every setting of every sweep, by its score and its last week's rate ratio. {_NO_CAUSE}",
+    ),
+    "figR1": (
+        "Fitted against true values: model D",
+        "Posterior means and 90% intervals beside the values from which the cases were simulated.",
+    ),
+    "figR2": (
+        "Deprivation slope and risk per person over the rolling refits",
+        "Left: ρ − ½. Right: the risk per person that model D implies, most deprived over least deprived. "
+        "The two can point in opposite directions where the groups differ in size, because the published "
+        f"hazard divides χ by the population. {_ROLLING}",
+    ),
+    "figB1": (
+        "Backtest: skill",
+        "Mean CRPS of forecasts that saw no data after their origin, by horizon, origin, age and "
+        "deprivation; lower is better. Where the baseline was run, scores are relative to it.",
+    ),
+    "figB2": (
+        "Backtest: calibration",
+        "The share of observations inside the 50% and 90% forecast intervals, and the forecasts' bias, by "
+        "horizon, origin, age and deprivation. A calibrated model lies on the grey lines.",
+    ),
+}
