@@ -1,0 +1,121 @@
+"""Draw figures of the catalog from the files in a results folder."""
+
+import json
+from collections.abc import Callable, Iterable
+from datetime import date
+from functools import cache, partial
+from pathlib import Path
+
+import pandas as pd
+
+from epistrata.config.root import Config
+from epistrata.errors import InputError
+from epistrata.figures import (
+    backtest,
+    catalog,
+    fits,
+    forecasts,
+    observed,
+    recovery,
+    rolling,
+    strata,
+    sweeps,
+    switch,
+    traces,
+)
+from epistrata.figures.sheet import Sheet
+from epistrata.figures.style import house_style
+from epistrata.files import StrPath
+
+_PLOTS: dict[str, Callable[[Sheet], None]] = {
+    "fig1a": observed.whole_period,
+    "fig1b": observed.training_period,
+    "fig1c": observed.cumulative,
+    "fig2a": strata.crps,
+    "fig2b": strata.chi,
+    "fig2c": strata.cases,
+    "fig3a": strata.reproduction_number,
+    "fig3b": strata.next_day,
+    "fig4": partial(rolling.parameters, names=("rho_centred",)),
+    "fig5": strata.mixing_patterns,
+    "fig6a": partial(forecasts.forecast, smoothed=True, weeks=4),
+    **dict.fromkeys(("fig6b", "fig6c", "figW1"), partial(forecasts.forecast, smoothed=True)),
+    **dict.fromkeys(("fig3c", "figW2", *(f"figS{n}" for n in range(6, 12))), forecasts.forecast),
+    "figA1": strata.chi_structure,
+    "figS1": observed.monthly,
+    "figS2": traces.scalars,
+    "figS3": traces.transmission,
+    "figS4": partial(traces.by_age, parameter="psi", symbol="ψ"),
+    "figS5": partial(traces.by_age, parameter="rho", symbol="ρ"),
+    "figS14": partial(rolling.parameters, names=("psi_centred",)),
+    "figE1": partial(forecasts.forecast, suffix="_E"),
+    "figE2": partial(strata.reproduction_number, suffix="_E"),
+    "figE3": partial(strata.next_day, suffix="_E"),
+    "figE4": switch.by_age,
+    "figW3": partial(forecasts.forecast, suffix="_E", smoothed=True),
+    "figW4": strata.effects,
+    "figW5": switch.scenarios,
+    "figW6": partial(switch.scenarios, suffix="_E"),
+    "figG1": sweeps.sweep,
+    "figG2": sweeps.compared,
+    "figR1": recovery.recovery,
+    "figR2": partial(rolling.parameters, names=("rho_centred", "relative_risk")),
+    "figB1": backtest.skill,
+    "figB2": backtest.calibration,
+}
+
+# Labels stay as they were written, even "NA" or "007".
+_TEXT_COLUMNS = ("age_group", "group", "index", "scenario", "model", "parameter", "parameter_2")
+_DATE_COLUMNS = ("date", "end", "origin", "switch_date")
+
+
+def draw(stems: Iterable[str], results: StrPath, config: Config, end: date) -> None:
+    """Write figures/<stem>.png and .pdf under `results`, for a training window that ends on `end`."""
+    folder = Path(results)
+    with house_style():
+        for sheet in _sheets(list(stems), folder, config, end):
+            sheet.save(folder)
+
+
+def _sheets(stems: list[str], folder: Path, config: Config, end: date) -> Iterable[Sheet]:
+    """Each figure, drawn and laid out. A figure sees the inputs that the catalog declares, and no others."""
+    table, status = cache(_read_table), cache(fits.read_status)
+    summary = json.loads(_existing(folder / "data/summary.json").read_text("utf-8"))
+    rolling_ends = []
+    if any(entry.stem in stems for entry in catalog.figures(config, end) if entry.target == "rolling"):
+        rolling_ends = sorted({when.date() for when in table(folder / "tables/rolling.csv")["end"]})
+    entries = {
+        entry.stem: entry
+        for entry in catalog.figures(config, end, rolling_ends, daily=summary["daily"], truth=True)
+    }
+    if unknown := [stem for stem in stems if stem not in entries]:
+        raise InputError(f"This analysis has no figure {unknown[0]}. It has: {', '.join(entries)}.")
+    for stem in stems:
+        paths = [_existing(folder / name) for name in entries[stem].inputs]
+        used = [status(path) for path in paths if path.suffix == ".nc"]
+        sheet = Sheet(
+            entry=entries[stem],
+            config=config,
+            end=end,
+            tables={path.stem: table(path) for path in paths if path.suffix == ".csv"},
+            fits=used,
+            deprivation_groups=summary["deprivation_groups"],
+            notes=[f"{summary['label'].capitalize()} data.", *fits.fit_notes(used, config.training.weeks)],
+            warnings=fits.convergence_warnings([(fit.model, fit.end) for fit in used if not fit.converged]),
+        )
+        _PLOTS[sheet.entry.id](sheet)
+        sheet.finish()
+        yield sheet
+
+
+def _existing(path: Path) -> Path:
+    if not path.is_file():
+        raise InputError(f"{path}: is missing, and a figure needs it. Run the workflow to build it.")
+    return path
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    table = pd.read_csv(
+        _existing(path), dtype=dict.fromkeys(_TEXT_COLUMNS, str), keep_default_na=False, na_values=[""]
+    )
+    return table.assign(**{name: pd.to_datetime(table[name]) for name in _DATE_COLUMNS if name in table})

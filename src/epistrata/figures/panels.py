@@ -1,0 +1,150 @@
+"""Panels that several figures share: heat maps of strata, and one line a group."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import Normalize
+from matplotlib.lines import Line2D
+
+from epistrata.figures import style
+from epistrata.figures.sheet import WIDTH, Sheet
+
+GROUPINGS = ("age_group", "deprivation")
+_MOST_IN_LEGEND = 12
+
+
+def grid(
+    table: pd.DataFrame, value: str, rows: str = "age_group", columns: str = "deprivation"
+) -> pd.DataFrame:
+    """One column of a long table as a matrix, with its rows in the table's order."""
+    return table.pivot(index=rows, columns=columns, values=value).reindex(table[rows].unique()).astype(float)
+
+
+def map_panels(sheet: Sheet, rows: int, count: int = 2) -> list[Axes]:
+    """Axes side by side, tall enough for heat maps with that many rows."""
+    return sheet.panels(1, count, min(max(0.85 + 0.2 * rows, 1.7), 3.8))
+
+
+def around(centre: float, values: pd.DataFrame) -> Normalize:
+    """A colour scale whose middle is `centre`."""
+    reach = float((values - centre).abs().max(axis=None))  # type: ignore[arg-type]
+    reach = reach if reach > 0 else 1.0
+    return Normalize(centre - reach, centre + reach)
+
+
+def from_zero(*values: pd.DataFrame) -> Normalize:
+    top = max(float(matrix.fillna(0).to_numpy().max()) for matrix in values)
+    return Normalize(0, top if top > 0 else 1)
+
+
+def heat_map(
+    ax: Axes,
+    values: pd.DataFrame,
+    title: str,
+    norm: Normalize | None = None,
+    colours: str = style.SEQUENTIAL,
+    labels: tuple[str, str] | None = None,
+    across: int = 2,
+    numbers: bool = True,
+) -> Colorbar:
+    """Age by deprivation, unless `labels` names the x and y axes otherwise.
+
+    `across` panels share the row. With `numbers`, cells that have the room show their value.
+    """
+    rows, columns = values.shape
+    norm = norm or from_zero(values)
+    width, height = WIDTH / across - 1.25, ax.get_figure(root=True).get_figheight()  # type: ignore[union-attr]
+    roomy = numbers and columns * 0.4 <= width and rows <= 12
+    sns.heatmap(
+        values.to_numpy(),
+        ax=ax,
+        cmap=colours,
+        norm=norm,
+        vmin=norm.vmin,
+        vmax=norm.vmax,
+        cbar=False,
+        xticklabels=False,
+        yticklabels=False,
+        linewidths=0.4 if max(rows, columns) <= 15 else 0,
+        annot=values.map(lambda value: style.number(value, 3)).to_numpy() if roomy else None,
+        fmt="",
+        annot_kws={"size": 6},
+    )
+    style.label_axis(ax.xaxis, list(values.columns), width, 0.5)
+    style.label_axis(ax.yaxis, list(values.index), min(height - 0.7, 3), 0.5)
+    ax.tick_params(length=0)
+    xlabel, ylabel = labels or (style.group_title("deprivation", columns), "Age group")
+    ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
+    bar = ax.figure.colorbar(ax.collections[0], cax=ax.inset_axes((1.03, 0, 0.025 * across, 1)))
+    bar.outline.set_visible(False)
+    style.number_axis(bar.ax.yaxis)
+    return bar
+
+
+def groups(table: pd.DataFrame, column: str, by: str) -> Iterator[tuple[Any, pd.DataFrame, style.Colour]]:
+    """The label, rows and colour of each group, in the table's order."""
+    parts = table.groupby(column, sort=False)
+    for (label, rows), colour in zip(parts, style.group_colours(by, parts.ngroups), strict=True):
+        yield label, rows, colour
+
+
+def group_legend(ax: Axes, by: str, labels: Sequence[object], across: int = 2) -> None:
+    """Above the panel, in place of a title. Of many groups, whose colours are ordered, it names some."""
+    colours = style.group_colours(by, len(labels))
+    shown = style.spread(len(labels), len(labels) if len(labels) <= _MOST_IN_LEGEND else 10)
+    title = style.group_title(by, len(labels))
+    if len(shown) < len(labels):
+        title += f", {len(shown)} of {len(labels)}"
+    entry = 0.062 * max(len(style.short(label)) for label in labels) + 0.31  # inches
+    rows = math.ceil(len(shown) / max(int((WIDTH / across - 0.6) / entry), 1))
+    rows = max(rows, 2) if across > 1 and len(shown) > 5 else rows
+    columns = math.ceil(len(shown) / rows)
+    shown = [index for column in range(columns) for index in shown[column::columns]]  # to read along rows
+    ax.legend(
+        [Line2D([], [], color=colours[index], linewidth=2.2) for index in shown],
+        [style.short(labels[index]) for index in shown],
+        title=title,
+        ncols=columns,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        borderaxespad=0.1,
+    )
+
+
+def reference_line(ax: Axes, level: float) -> None:
+    ax.axhline(level, color=style.GREY, linewidth=0.6, zorder=0.5)
+
+
+def band(ax: Axes, x: pd.Series, lower: pd.Series, upper: pd.Series, colour: Any, alpha: float = 0.2) -> None:
+    ax.fill_between(x.to_numpy(), lower.to_numpy(), upper.to_numpy(), color=colour, alpha=alpha, linewidth=0)
+
+
+def line(ax: Axes, x: pd.Series, y: pd.Series, **look: Any) -> None:
+    """A line with gaps where values are missing, and a point for a value that stands between two gaps."""
+    known = np.pad(np.isfinite(y.to_numpy(float)), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    points = {"marker": ".", "markevery": list(alone)} if alone.any() else {}
+    ax.plot(x.to_numpy(), y.to_numpy(float), **{**points, **look})
+
+
+def ratio_limits(*values: pd.Series) -> tuple[float, float]:
+    """Limits for a logarithmic axis that hold one and the ratios, as far as they lie within 100-fold."""
+    known = np.concatenate([series.to_numpy(float) for series in values])
+    known = known[np.isfinite(known) & (known > 0)].clip(0.01, 100)
+    low, high = known.min(initial=0.95), known.max(initial=1.05)
+    room = (high / low) ** 0.06
+    return low / room, high * room
+
+
+def ratio_axis(ax: Axes, limits: tuple[float, float]) -> None:
+    """A logarithmic y axis, on which a ratio and its inverse lie equally far from one."""
+    ax.set_ylim(limits)
+    ax.set_yscale("log")
+    style.log_axis(ax.yaxis)
+    reference_line(ax, 1)

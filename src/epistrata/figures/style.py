@@ -1,0 +1,174 @@
+"""The look that all figures share: type, colours, and how numbers, dates and labels are written."""
+
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from datetime import date
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+Colour = Any
+
+INK, GREY, PALE = "#222222", "#777777", "#E8E8E8"
+# Okabe and Ito's colours, and Paul Tol's muted scheme in the order of its hues. Both are colour-blind-safe.
+BLUE, VERMILION, GREEN, ORANGE, PINK, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+_MUTED = ("#332288", "#66B8E8", "#44AA99", "#117733", "#999933", "#D9B94A", "#CC6677", "#882255", "#AA4499")
+SEQUENTIAL, DIVERGING = "mako_r", "RdBu_r"
+
+RATE = "Daily cases per 100,000"
+RATIO = "Rate ratio, most over least deprived"
+
+_SETTINGS: dict[Any, Any] = {
+    **sns.axes_style("ticks"),
+    "text.parse_math": False,  # a user's label may hold "$" or "\"
+    "font.family": "DejaVu Sans",  # ships with matplotlib, so every machine draws the same
+    "font.size": 7.5,
+    "axes.titlesize": 8,
+    "axes.titley": 1.0,  # a fixed place spares a search for one at every draw
+    "axes.titlepad": 5,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "lines.markeredgewidth": 0.7,
+    "patch.force_edgecolor": False,
+    "legend.frameon": False,
+    "legend.fontsize": 7,
+    "legend.title_fontsize": 8,
+    "legend.handlelength": 1.4,
+    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 1.2,
+    "legend.labelspacing": 0.3,
+    "figure.dpi": 200,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    **{
+        f"{axis}tick.{name}": value
+        for axis in "xy"
+        for name, value in {"labelsize": 7, "major.size": 2.5, "major.width": 0.6, "major.pad": 2.5}.items()
+    },
+}
+
+
+def house_style() -> AbstractContextManager[None]:
+    """Our settings on top of matplotlib's own, whatever the user's matplotlibrc says."""
+    return matplotlib.style.context(["default", _SETTINGS])
+
+
+def ordered_colours(count: int, name: str = "viridis") -> list[Colour]:
+    """Dark to light, stopping short of the yellow that is lost on white."""
+    return list(sns.color_palette(name, as_cmap=True)(np.linspace(0, 0.92, count)))
+
+
+def distinct_colours(count: int) -> list[Colour]:
+    safe = (BLUE, VERMILION, GREEN, ORANGE, PINK, SKY)
+    return list(safe[:count]) if count <= len(safe) else group_colours("age_group", count)
+
+
+def group_colours(by: str, count: int) -> list[Colour]:
+    if by == "deprivation":
+        return ordered_colours(count)
+    if count > len(_MUTED):
+        return ordered_colours(count, "plasma")
+    return [_MUTED[index] for index in spread(len(_MUTED) - (count < len(_MUTED)), count)]
+
+
+def group_title(by: str, count: int) -> str:
+    if by == "age_group":
+        return "Age group"
+    noun = {4: "quartile", 5: "quintile", 10: "decile"}.get(count, "group")
+    return f"Deprivation {noun}" + (" (1 = most deprived)" if count > 1 else "")
+
+
+def spread(count: int, most: int) -> list[int]:
+    """At most `most` of `count` positions, evenly spread, with the first and the last."""
+    return [round(position) for position in np.linspace(0, count - 1, min(count, most))]
+
+
+def short(label: object, most: int = 18) -> str:
+    """A label on one line. A long one loses its middle, as labels tend to differ at their ends."""
+    text = " ".join(str(label).split())
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-((most - 1) // 2) :]}"
+
+
+def number(value: float, digits: int = 6) -> str:
+    """With thousands separators and a true minus sign. Only extreme values get an exponent."""
+    rounded = float(f"{value:.{digits}g}")
+    if abs(rounded) < 1e-13:  # a tick at zero, less rounding error
+        return "0"
+    text = f"{rounded:,.12f}".rstrip("0").rstrip(".") if 1e-5 <= abs(rounded) < 1e9 else f"{rounded:g}"
+    return text.replace("-", "−")
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%b %Y}"
+
+
+def number_axis(axis: Axis, most: int = 6, integer: bool = False) -> None:
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=integer))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+
+
+def log_axis(axis: Axis) -> None:
+    """Plain numbers on an axis that is already logarithmic and has its limits."""
+    low, high = sorted(axis.get_view_interval())
+    if high / low < 4:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,), numticks=9))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+
+
+def _date_ticks(first: pd.Timestamp, last: pd.Timestamp, most: int) -> tuple[pd.DatetimeIndex, str]:
+    """The densest regular ticks that number at most `most`, and the format of their first line."""
+    for days in (1, 2, 4, 7, 14, 21, 28):
+        ticks = pd.date_range(first.ceil("D"), last, freq=f"{days}D")
+        if len(ticks) <= most and (days <= 14 or (last - first).days < 90):
+            return ticks, "{0.day} {0:%b}"
+    starts = pd.date_range(first.ceil("D"), last, freq="MS")
+    for months in (1, 2, 3, 4, 6):
+        ticks = starts[(starts.month - 1) % months == 0]
+        if len(ticks) <= most:
+            return ticks, "{0:%b}"
+    years = starts[starts.month == 1]
+    return years[:: math.ceil(len(years) / most)], ""
+
+
+def date_axis(
+    ax: Axes, dates: Iterable[Any], most: int = 6, margin: float = 0.0, vertical: bool = False
+) -> None:
+    """Span `dates`, with the year under the first tick and under each that starts a new one."""
+    index = pd.DatetimeIndex(list(dates))
+    first, last = index.min(), index.max()
+    ticks, pattern = _date_ticks(first, last, most)
+    labels = [
+        (
+            pattern.format(tick) + (f"\n{tick.year}" if at == 0 or tick.year != ticks[at - 1].year else "")
+        ).strip()
+        for at, tick in enumerate(ticks)
+    ]
+    room = (last - first) * margin if last > first else pd.Timedelta(days=1)
+    (ax.yaxis if vertical else ax.xaxis).set_ticks(ticks.to_numpy(), labels)
+    (ax.set_ylim if vertical else ax.set_xlim)(first - room, last + room)  # type: ignore[arg-type]
+
+
+def label_axis(axis: Axis, labels: Sequence[object], inches: float, start: float = 0.0) -> None:
+    """Name the positions `start`, `start` + 1, … of an axis `inches` long, slanted or thinned to fit."""
+    texts = [short(label) for label in labels]
+    across = axis.axis_name == "x"  # type: ignore[attr-defined]
+    width = 0.065 * max(map(len, texts)) + 0.05  # inches, at 7 points
+    slanted = across and width * len(texts) > inches and width > 0.25
+    each = 0.17 if slanted else width if across else 0.115
+    step = math.ceil(len(texts) * each / inches)
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    axis.set_ticks(
+        np.arange(len(texts))[::step] + start, texts[::step], **(slant if slanted else {"rotation": 0})
+    )

@@ -1,0 +1,115 @@
+"""Posterior traces and densities of model D."""
+
+import math
+from collections.abc import Sequence
+
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.dates import date2num
+from matplotlib.gridspec import GridSpec
+
+from epistrata.figures import panels, style
+from epistrata.figures.sheet import WIDTH, Sheet
+
+_PATHS = 120  # draws of a[t], over all chains
+
+
+def _draws(sheet: Sheet, parameter: str) -> pd.DataFrame:
+    table = sheet.tables["traces"]
+    return table[table["parameter"] == parameter]
+
+
+def _chains(sheet: Sheet) -> dict[int, style.Colour]:
+    """The colour of each chain, which also goes in the key."""
+    chains = sorted(sheet.tables["traces"]["chain"].unique())
+    colours = style.distinct_colours(len(chains))
+    for at in style.spread(len(chains), 8):
+        sheet.key_line(f"Chain {at + 1}", color=colours[at])
+    return dict(zip(chains, colours, strict=True))
+
+
+def _trace(ax: Axes, draws: pd.DataFrame, colours: dict[int, style.Colour], labelled: bool) -> None:
+    side = ax.inset_axes((1.02, 0, 0.2, 1), sharey=ax)
+    for chain, rows in draws.groupby("chain"):
+        colour = colours[chain]  # type: ignore[index]
+        ax.plot(
+            rows["draw"], rows["value"], color=colour, linewidth=0.4, alpha=0.75, rasterized=len(rows) > 300
+        )
+    sns.kdeplot(
+        draws,
+        y="value",
+        hue="chain",
+        palette=colours,
+        ax=side,
+        cut=0,  # no density beyond the draws, and so none beyond a prior's bound
+        gridsize=60,
+        linewidth=0.8,
+        common_norm=False,
+        legend=False,
+        warn_singular=False,
+    )
+    side.set(xticks=[], xlabel="Density" if labelled else "")
+    side.yaxis.set_visible(False)
+    ax.margins(x=0)
+    ax.set_xlabel("Draw" if labelled else "")
+    style.number_axis(ax.xaxis, 4, integer=True)
+    style.number_axis(ax.yaxis, 4)
+
+
+def _traces(sheet: Sheet, named: Sequence[tuple[str, pd.DataFrame]], above: float = 0.0) -> GridSpec:
+    """A trace and a density for each name, under a free first row `above` inches high."""
+    columns = min(len(named), 2 if len(named) <= 12 else 3)
+    rows = math.ceil(len(named) / columns)
+    heights = [above] * (above > 0) + [1.25 if rows > 1 else 2.0] * rows
+    sheet.page.set_size_inches(WIDTH, sum(heights) + 0.2)
+    cells = sheet.page.add_gridspec(len(heights), columns, height_ratios=heights)
+    colours = _chains(sheet)
+    for at, (title, draws) in enumerate(named):
+        ax = sheet.page.add_subplot(cells[at + columns * (above > 0)])
+        _trace(ax, draws, colours, labelled=at >= len(named) - columns)
+        ax.set_title(title, loc="left")
+    return cells
+
+
+def scalars(sheet: Sheet) -> None:
+    path = _draws(sheet, "a")
+    first = path[path["index"] == path["index"].min()]
+    _traces(sheet, [("γ₁, the weekday effect", _draws(sheet, "gamma1")), ("α₀, the first day's a[t]", first)])
+
+
+def transmission(sheet: Sheet) -> None:
+    table = _draws(sheet, "a")
+    paths = table.pivot(index=["draw", "chain"], columns="index", values="value")
+    dates = pd.DatetimeIndex(paths.columns)
+    shown = [
+        (f"a[t] on {style.day(dates[at])}", table[table["index"] == paths.columns[at]])
+        for at in style.spread(len(dates), 4)
+    ]
+    ax = sheet.page.add_subplot(_traces(sheet, shown, above=1.9)[0, :])
+    chains = sorted(table["chain"].unique())
+    colours = style.distinct_colours(len(chains))
+    draws = paths.index.unique("draw")
+    paths = paths.loc[draws[style.spread(len(draws), math.ceil(_PATHS / len(chains)))]]
+    lines = LineCollection(
+        [list(zip(date2num(dates), path, strict=True)) for path in paths.to_numpy()],
+        colors=[colours[chains.index(chain)] for chain in paths.index.get_level_values("chain")],
+        linewidths=0.4,
+        alpha=0.45,
+        rasterized=True,
+    )
+    ax.add_collection(lines)
+    ax.autoscale_view()
+    ax.set_title(f"a[t] on every day, {len(paths)} draws", loc="left")
+    style.date_axis(ax, dates, 8)
+    style.number_axis(ax.yaxis)
+
+
+def by_age(sheet: Sheet, parameter: str, symbol: str) -> None:
+    (fit,) = sheet.fits
+    named = []
+    for age, draws, _ in panels.groups(_draws(sheet, parameter), "index", "age_group"):
+        flag = " (at a bound)" if (symbol, age) in fit.at_bound else ""
+        named.append((f"{symbol}, {style.short(age)}{flag}", draws))
+    _traces(sheet, named)
