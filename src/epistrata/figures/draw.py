@@ -73,11 +73,11 @@ def draw(stems: Iterable[str], results: StrPath, config: Config, end: date) -> N
     """Write figures/<stem>.png and .pdf under `results`, for a training window that ends on `end`."""
     folder = Path(results)
     with house_style():
-        for sheet in _sheets(list(stems), folder, config, end):
+        for sheet in sheets(list(stems), folder, config, end):
             sheet.save(folder)
 
 
-def _sheets(stems: list[str], folder: Path, config: Config, end: date) -> Iterable[Sheet]:
+def sheets(stems: list[str], folder: Path, config: Config, end: date) -> Iterable[Sheet]:
     """Each figure, drawn and laid out. A figure sees the inputs that the catalog declares, and no others."""
     table, status = cache(_read_table), cache(fits.read_status)
     summary = json.loads(_existing(folder / "data/summary.json").read_text("utf-8"))
@@ -100,7 +100,8 @@ def _sheets(stems: list[str], folder: Path, config: Config, end: date) -> Iterab
             tables={path.stem: table(path) for path in paths if path.suffix == ".csv"},
             fits=used,
             deprivation_groups=summary["deprivation_groups"],
-            notes=[f"{summary['label'].capitalize()} data.", *fits.fit_notes(used, config.training.weeks)],
+            label=summary["label"],
+            notes=fits.fit_notes(used, config.training.weeks),
             warnings=fits.convergence_warnings([(fit.model, fit.end) for fit in used if not fit.converged]),
         )
         _PLOTS[sheet.entry.id](sheet)

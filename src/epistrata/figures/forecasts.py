@@ -8,7 +8,7 @@ from epistrata.figures import panels, style
 from epistrata.figures.sheet import Sheet
 
 _DOTTED = (0, (0.1, 1.9))
-# Means that span more than this factor, as when an epidemic collapses, are drawn on a logarithmic axis.
+# An epidemic that grows or collapses by more than this factor is drawn on a logarithmic axis.
 _LOG_SPAN = 25
 
 
@@ -20,6 +20,8 @@ def forecast(sheet: Sheet, suffix: str = "", smoothed: bool = False, weeks: int 
     mean, lower, upper, observed = (
         name + ("_smoothed" if smoothed else "") for name in ("mean", "lower", "upper", "observed")
     )
+    by_deprivation = table.loc[table["by"] == "deprivation", [mean, observed]]
+    logarithmic = 0 < _LOG_SPAN * by_deprivation.min(axis=None) < by_deprivation.max(axis=None)
     for ax, by in zip(sheet.panels(1, 2, 3.1), panels.GROUPINGS, strict=True):
         part = table[table["by"] == by]
         labels = list(part["group"].unique())
@@ -27,17 +29,14 @@ def forecast(sheet: Sheet, suffix: str = "", smoothed: bool = False, weeks: int 
             panels.band(ax, rows["date"], rows[lower], rows[upper], colour, min(0.2, 1 / len(labels)))
             panels.line(ax, rows["date"], rows[mean], color=colour, zorder=3)
             panels.line(ax, rows["date"], rows[observed], color=colour, ls=_DOTTED, dash_capstyle="round")
-        label = style.RATE + (", smoothed" if smoothed else "")
-        lowest, highest = part[[mean, observed]].min(axis=None), part[[mean, observed]].max(axis=None)
-        if lowest > 0 and highest > _LOG_SPAN * lowest:
-            ax.set_ylim(lowest / 1.5, 1.2 * max(highest, part[upper].max()))
-            ax.set_yscale("log")
+        if logarithmic:
+            lines = part[[mean, observed]]
+            lowest, highest = lines[lines > 0].min(axis=None), part[[upper, mean, observed]].max(axis=None)
+            ax.set(ylim=(lowest / 1.5, 1.2 * highest), yscale="log", ylabel=f"{style.RATE} (log scale)")
             style.log_axis(ax.yaxis)
-            label += " (log scale)"
         else:
-            ax.set_ylim(0, None)
+            ax.set(ylim=(0, None), ylabel=style.RATE)
             style.number_axis(ax.yaxis)
-        ax.set_ylabel(label)
         style.date_axis(ax, part["date"].unique())
         panels.group_legend(ax, by, labels)
     sheet.key_line("Forecast mean")

@@ -12,6 +12,7 @@ from epistrata.figures import panels, style
 from epistrata.figures.sheet import WIDTH, Sheet
 
 _SMOOTHED = f"{style.RATE}, 14-day mean"
+_FILL = 0.86  # of its column, by a month's heat map
 
 
 def _series(sheet: Sheet, table: pd.DataFrame, columns: tuple[str, str], labels: tuple[str, str]) -> None:
@@ -50,12 +51,11 @@ def cumulative(sheet: Sheet) -> None:
 def monthly(sheet: Sheet) -> None:
     """All months are tiles of one axes, since an axes each would take several seconds."""
     months = sheet.tables["monthly"].groupby("month", sort=True)
-    columns = min(months.ngroups, 6 if months.ngroups <= 48 else 8)
-    rows = math.ceil(months.ngroups / columns)
+    rows = math.ceil(months.ngroups / 7)
+    columns = math.ceil(months.ngroups / rows)
     width = (WIDTH - 1.4) / columns  # of a tile and its gap, in inches
-    tile, header = 1.0 if columns > 3 else 1.7, 0.3
+    tile, header = 0.9 if columns > 3 else 1.7, 0.3
     (ax,) = sheet.panels(1, 1, rows * (tile + header) + 0.5)
-    x_ticks: dict[float, str] = {}
     y_ticks: dict[float, str] = {}
     for at, (month, table) in enumerate(months):
         rates = panels.grid(table, "rate")
@@ -64,7 +64,7 @@ def monthly(sheet: Sheet) -> None:
         row, left = divmod(at, columns)
         top = row * (tile + header) + header
         mesh = ax.pcolormesh(
-            np.linspace(left, left + 0.92, groups + 1),
+            np.linspace(left, left + _FILL, groups + 1),
             np.linspace(top, top + tile, ages + 1),
             100 * rates.to_numpy() / (highest or 1),
             cmap=style.SEQUENTIAL,
@@ -73,16 +73,17 @@ def monthly(sheet: Sheet) -> None:
         )
         peak = f"max {style.number(highest, 3)}" if rates.notna().any(axis=None) else "no reports"
         name = f"{pd.Timestamp(str(month)):%b %Y}\n{peak}"
-        ax.text(left + 0.46, top - 0.02, name, ha="center", va="bottom", size=6.5, linespacing=1.1)
-        if row == 0:
+        ax.text(left + _FILL / 2, top - 0.02, name, ha="center", va="bottom", size=6.5, linespacing=1.1)
+        if at + columns >= months.ngroups:  # the lowest tile of its column
             for index in style.spread(groups, groups if groups * 0.15 < width else 2):
-                x_ticks[left + 0.92 * (index + 0.5) / groups] = str(rates.columns[index])
+                x = left + _FILL * (index + 0.5) / groups
+                ax.text(x, top + tile + 0.03, str(rates.columns[index]), ha="center", va="top", size=6)
         if left == 0:
             for index in range(0, ages, math.ceil(ages * 0.1 / tile)):
                 y_ticks[top + tile * (index + 0.5) / ages] = style.short(rates.index[index])
-    ax.set(xlim=(0, columns - 0.08), ylim=(rows * (tile + header), 0), ylabel="Age group")
+    ax.set(xlim=(0, columns - 1 + _FILL), ylim=(rows * (tile + header) + 0.13, 0), ylabel="Age group")
     ax.set_xlabel(style.group_title("deprivation", groups))
-    ax.set_xticks(list(x_ticks), list(x_ticks.values()))
+    ax.set_xticks([])
     ax.set_yticks(list(y_ticks), list(y_ticks.values()))
     ax.tick_params(length=0, labelsize=6)
     ax.spines[:].set_visible(False)

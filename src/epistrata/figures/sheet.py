@@ -26,6 +26,7 @@ from epistrata.files import replacing
 # All in inches. The width is that of a journal's full page, 180 mm.
 WIDTH = 7.1
 _MARGIN, _TITLE_LINE, _NOTE_LINE, _KEY_LINE = 0.06, 0.17, 0.125, 0.16
+_FAINT = "#555555"
 
 
 @dataclass
@@ -38,6 +39,7 @@ class Sheet:
     tables: dict[str, pd.DataFrame]  # by the stem of the file
     fits: list[FitStatus]
     deprivation_groups: int
+    label: str  # observed, reconstructed or simulated
     notes: list[str]
     warnings: list[str]
     key: list[Artist] = field(default_factory=list)
@@ -72,7 +74,7 @@ class Sheet:
         """Add the title above the panels and the key and notes below, and fix the layout."""
         page = self.page
         FigureCanvasAgg(page)
-        title = textwrap.wrap(self.entry.title, 85)
+        title = textwrap.wrap(self.entry.title, 66)
         warnings = [line for warning in self.warnings for line in textwrap.wrap(warning, 100)]
         notes = textwrap.wrap(" ".join(self.notes), 135)
         longest = max((len(str(handle.get_label())) for handle in self.key), default=0)
@@ -94,8 +96,10 @@ class Sheet:
         for at, line in enumerate(title + warnings):
             colour, size = (INK, 9) if at < len(title) else (VERMILION, 8)
             write(line, height - _MARGIN - at * _TITLE_LINE, va="top", weight="bold", color=colour, size=size)
+        corner = (1 - _MARGIN / WIDTH, 1 - (_MARGIN + 0.01) / height)
+        page.text(*corner, f"{self.label.capitalize()} data", ha="right", va="top", size=8, color=_FAINT)
         if notes:
-            write("\n".join(notes), _MARGIN, va="bottom", size=6.5, color="#555555")
+            write("\n".join(notes), _MARGIN, va="bottom", size=6.5, color=_FAINT)
         if self.key:
             page.legend(
                 handles=self.key,

@@ -110,4 +110,4 @@ def chi_structure(sheet: Sheet) -> None:
     panels.heat_map(right, panels.grid(table, "chi", "age"), "χ")
     sheet.key_line("Level, set by ψ", linestyle="--", linewidth=0.8)
     sheet.key_line("Slope, set by ρ", marker="o")
-    sheet.notes[:] = ["An illustration: no data enter it."]
+    sheet.notes.append("An illustration with chosen values: it does not depend on the data.")

@@ -4,15 +4,20 @@ import math
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from datetime import date
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import matplotlib.style
 import numpy as np
 import pandas as pd
 import seaborn as sns
+from fontTools.ttLib import TTFont
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.font_manager import FontEntry, fontManager
+from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 Colour = Any
 
@@ -23,12 +28,12 @@ _MUTED = ("#332288", "#66B8E8", "#44AA99", "#117733", "#999933", "#D9B94A", "#CC
 SEQUENTIAL, DIVERGING = "mako_r", "RdBu_r"
 
 RATE = "Daily cases per 100,000"
-RATIO = "Rate ratio, most over least deprived"
 
+_FONT = "epistrata"
 _SETTINGS: dict[Any, Any] = {
     **sns.axes_style("ticks"),
     "text.parse_math": False,  # a user's label may hold "$" or "\"
-    "font.family": "DejaVu Sans",  # ships with matplotlib, so every machine draws the same
+    "font.family": _FONT,
     "font.size": 7.5,
     "axes.titlesize": 8,
     "axes.titley": 1.0,  # a fixed place spares a search for one at every draw
@@ -57,8 +62,26 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
+@cache
+def _install_font() -> TemporaryDirectory[str]:
+    """Register DejaVu Sans, which ships with matplotlib, less its OpenType layout tables.
+
+    Embedding those tables would take half of a figure's time. The files last as long as the process.
+    """
+    folder = TemporaryDirectory()
+    for name, weight in (("DejaVuSans.ttf", 400), ("DejaVuSans-Bold.ttf", 700)):
+        source, copy = Path(matplotlib.get_data_path(), "fonts/ttf", name), Path(folder.name, name)
+        with TTFont(source, recalcTimestamp=False) as font:
+            for table in {"GDEF", "GPOS", "GSUB", "MATH"} & set(font.keys()):
+                del font[table]
+            font.save(copy)
+        fontManager.ttflist.append(FontEntry(fname=str(copy), name=_FONT, weight=weight, size="scalable"))
+    return folder
+
+
 def house_style() -> AbstractContextManager[None]:
     """Our settings on top of matplotlib's own, whatever the user's matplotlibrc says."""
+    _install_font()
     return matplotlib.style.context(["default", _SETTINGS])
 
 
@@ -111,20 +134,35 @@ def day(when: date) -> str:
     return f"{when.day} {when:%b %Y}"
 
 
+class _EvenTicks(Formatter):
+    """Ticks in equal steps, with equally many decimals."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return number(x)
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        texts = [number(value) for value in values]
+        parts = [text.partition(".") for text in texts]
+        decimals = max((len(fraction) for _, _, fraction in parts), default=0)
+        if not decimals or any("e" in text for text in texts):
+            return texts
+        return [f"{whole}.{fraction:0<{decimals}}" for whole, _, fraction in parts]
+
+
 def number_axis(axis: Axis, most: int = 6, integer: bool = False) -> None:
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=integer))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+    axis.set_major_formatter(_EvenTicks())
 
 
 def log_axis(axis: Axis) -> None:
     """Plain numbers on an axis that is already logarithmic and has its limits."""
     low, high = sorted(axis.get_view_interval())
+    axis.set_minor_locator(NullLocator())
     if high / low < 4:
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        number_axis(axis, 7)
     else:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,), numticks=9))
-    axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
 
 
 def _date_ticks(first: pd.Timestamp, last: pd.Timestamp, most: int) -> tuple[pd.DatetimeIndex, str]:
@@ -164,7 +202,7 @@ def label_axis(axis: Axis, labels: Sequence[object], inches: float, start: float
     """Name the positions `start`, `start` + 1, … of an axis `inches` long, slanted or thinned to fit."""
     texts = [short(label) for label in labels]
     across = axis.axis_name == "x"  # type: ignore[attr-defined]
-    width = 0.065 * max(map(len, texts)) + 0.05  # inches, at 7 points
+    width = 0.06 * max(map(len, texts)) + 0.04  # inches, at 7 points
     slanted = across and width * len(texts) > inches and width > 0.25
     each = 0.17 if slanted else width if across else 0.115
     step = math.ceil(len(texts) * each / inches)
