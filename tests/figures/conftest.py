@@ -85,7 +85,7 @@ class Results:
         groups = {"age_group": self.ages, "deprivation": self.deprivation, "total": ["all"]}
         table = pd.concat([cross(by=[by], group=names, date=dates) for by, names in groups.items()])
         level = np.repeat(self.random.uniform(10, 60, len(table) // len(dates)), len(dates))
-        return table, level * (1.3 + np.sin(table["date"].dt.dayofyear.to_numpy() / 20))
+        return table, level * (1.3 + np.sin(table["date"].dt.day_of_year.to_numpy() / 20))
 
     def observed(self):
         dates = pd.date_range("2023-11-01", self.future[-1] if self.later_cases else END)

@@ -32,7 +32,9 @@ def _prepare(sheet: Sheet) -> pd.DataFrame:
     sheet.warnings += convergence_warnings([(model, origin) for model, origin in failed.to_numpy()])
     origins = scores["origin"]
     span = " to ".join(map(style.day, sorted({origins.min(), origins.max()})))
-    sheet.notes.append(f"Origins: {origins.nunique()}, {span}.")
+    sheet.notes.append(
+        f"{origins.nunique()} origins, {span}." if origins.nunique() > 1 else f"Origin: {span}."
+    )
     for model in table["model"].unique():
         sheet.key_line("Baseline" if model == "baseline" else f"Model {model}", **_look(model))
     return table

@@ -119,7 +119,7 @@ def _scenarios(config: Config, end: date, daily: bool) -> Iterator[Figure]:
         ("summaries/forecast.csv", _fit("D", end)),
         ("summaries/forecast_E.csv", _fit("E", end)),
     )
-    effects = ("tables/scenario_effects_E.csv", _fit("E", end))
+    effects: tuple[str, ...] = ("tables/scenario_effects_E.csv", _fit("E", end))
     if daily:
         effects += ("tables/scenario_effects.csv", _fit("D", end))
         yield _figure("figW5_switch", target, "summaries/rate_ratio.csv", "tables/switch.csv", _fit("D", end))

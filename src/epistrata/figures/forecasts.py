@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+import numpy as np
 import pandas as pd
 
 from epistrata.figures import panels, style
@@ -20,8 +21,8 @@ def forecast(sheet: Sheet, suffix: str = "", smoothed: bool = False, weeks: int 
     mean, lower, upper, observed = (
         name + ("_smoothed" if smoothed else "") for name in ("mean", "lower", "upper", "observed")
     )
-    by_deprivation = table.loc[table["by"] == "deprivation", [mean, observed]]
-    logarithmic = 0 < _LOG_SPAN * by_deprivation.min(axis=None) < by_deprivation.max(axis=None)
+    by_deprivation = table.loc[table["by"] == "deprivation", [mean, observed]].to_numpy(float)
+    logarithmic = 0 < _LOG_SPAN * np.nanmin(by_deprivation) < np.nanmax(by_deprivation)
     for ax, by in zip(sheet.panels(1, 2, 3.1), panels.GROUPINGS, strict=True):
         part = table[table["by"] == by]
         labels = list(part["group"].unique())
@@ -30,8 +31,8 @@ def forecast(sheet: Sheet, suffix: str = "", smoothed: bool = False, weeks: int 
             panels.line(ax, rows["date"], rows[mean], color=colour, zorder=3)
             panels.line(ax, rows["date"], rows[observed], color=colour, ls=_DOTTED, dash_capstyle="round")
         if logarithmic:
-            lines = part[[mean, observed]]
-            lowest, highest = lines[lines > 0].min(axis=None), part[[upper, mean, observed]].max(axis=None)
+            lines = part[[mean, observed]].to_numpy(float)
+            lowest, highest = lines[lines > 0].min(), max(np.nanmax(lines), part[upper].max())
             ax.set(ylim=(lowest / 1.5, 1.2 * highest), yscale="log", ylabel=f"{style.RATE} (log scale)")
             style.log_axis(ax.yaxis)
         else:

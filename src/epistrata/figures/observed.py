@@ -89,6 +89,6 @@ def monthly(sheet: Sheet) -> None:
     ax.spines[:].set_visible(False)
     share = min(2.5 / (rows * (tile + header)), 1)
     bar = sheet.page.colorbar(mesh, cax=ax.inset_axes((1.02, (1 - share) / 2, 0.02, share)))
-    bar.set_label("% of the month's highest rate")
+    bar.set_label("% of the month's max")
     bar.outline.set_visible(False)
     sheet.notes.append("“max” is the month's highest rate, in daily cases per 100,000.")

@@ -43,6 +43,11 @@ def from_zero(*values: pd.DataFrame) -> Normalize:
     return Normalize(0, top if top > 0 else 1)
 
 
+def _cell_text(value: float) -> str:
+    """Three significant digits, but all the digits of a count."""
+    return style.number(np.rint(value), 9) if abs(value) >= 100 else style.number(round(value, 3), 3)
+
+
 def heat_map(
     ax: Axes,
     values: pd.DataFrame,
@@ -72,7 +77,7 @@ def heat_map(
         xticklabels=False,
         yticklabels=False,
         linewidths=0.4 if max(rows, columns) <= 15 else 0,
-        annot=values.map(lambda value: style.number(value, 3)).to_numpy() if roomy else None,
+        annot=values.map(_cell_text).to_numpy() if roomy else None,
         fmt="",
         annot_kws={"size": 6},
     )

@@ -22,7 +22,7 @@ def recovery(sheet: Sheet) -> None:
     table = sheet.tables["recovery"]
     rows = {name: table[table["parameter"] == name] for name in ("psi_centred", "rho_centred", "a", "gamma1")}
     sheet.page.set_size_inches(WIDTH, 4.4)
-    axes = sheet.page.subplot_mosaic([["psi"] * 2 + ["rho"] * 2, ["a"] * 3 + ["gamma1"]])
+    axes = sheet.page.subplot_mosaic([["psi", "psi", "rho", "rho"], ["a", "a", "a", "gamma1"]])
     for name, title in (("psi", "Age effect, ψ − mean ψ"), ("rho", "Deprivation slope, ρ − ½")):
         part = rows[f"{name}_centred"]
         _points(axes[name], part, title, list(part["age_group"]))

@@ -29,7 +29,7 @@ def _panel(ax: Axes, sheet: Sheet, table: pd.DataFrame, across: int) -> None:
     """Over time; or by age, if there is one window only."""
     ages, over_time = list(table["age_group"].unique()), table["end"].nunique() > 1
     for at, (_, rows, colour) in enumerate(panels.groups(table, "age_group", "age_group")):
-        rows = rows.assign(x=rows["end"] if over_time else at)
+        rows, colour = (rows.assign(x=rows["end"]), colour) if over_time else (rows.assign(x=at), style.BLUE)
         panels.line(ax, rows["x"], rows["mean"], color=colour, marker="")
         ax.vlines(rows["x"].to_numpy(), rows["lower"], rows["upper"], color=colour, linewidth=0.9)
         for (at_bound, converged), points in rows.groupby(["at_bound", "converged"]):
@@ -41,7 +41,7 @@ def _panel(ax: Axes, sheet: Sheet, table: pd.DataFrame, across: int) -> None:
         ax.set(xlabel="Age group", xlim=(-0.5, len(ages) - 0.5))
         return
     ax.axvline(sheet.end, color=style.GREY, linestyle="--", linewidth=0.8, zorder=0.5)  # type: ignore[arg-type]
-    style.date_axis(ax, table["end"].unique(), 12 // across, margin=0.03)
+    style.date_axis(ax, table["end"].unique(), min(12 // across, table["end"].nunique() + 1), margin=0.03)
     ax.set_xlabel("Last day of the window")
     panels.group_legend(ax, "age_group", ages, across)
 

@@ -46,8 +46,8 @@ def reproduction_number(sheet: Sheet, suffix: str = "") -> None:
     left, right = panels.map_panels(sheet, len(mean))
     norm = panels.around(1, mean)
     bar = panels.heat_map(left, mean, f"Mean R on {style.day(sheet.end)}", norm, style.DIVERGING)
-    bar.ax.set_ylim(max(bar.vmin, 0), None)
-    panels.heat_map(right, probability.round(3), "Probability that R > 1", Normalize(0, 1), style.DIVERGING)
+    bar.ax.set_ylim(max(bar.ax.get_ylim()[0], 0), None)
+    panels.heat_map(right, probability, "Probability that R > 1", Normalize(0, 1), style.DIVERGING)
 
 
 def effects(sheet: Sheet) -> None:

@@ -39,7 +39,7 @@ def scenarios(sheet: Sheet, suffix: str = "") -> None:
     for ax, (name, rows) in zip(_axes(sheet, forecasts.ngroups, table, 1.9), forecasts, strict=True):
         _ratio(ax, rows)
         panels.line(ax, observed["date"], observed["mean"], color=style.INK, linewidth=0.9, linestyle="--")
-        when, probability = switches.loc[str(name), ["switch_date", "prob_switch"]]
+        when, probability = switches["switch_date"][str(name)], switches["prob_switch"][str(name)]
         if pd.notna(when):
             ax.plot([when], [1], "D", color=style.VERMILION, markersize=4, zorder=4)
         chance = f"\nP(switch) = {probability:.2f}" if pd.notna(probability) else ""
