@@ -53,7 +53,9 @@ class Results:
     def __post_init__(self):
         self.config = make_config(self.scenarios)
         self.ends = [END - timedelta(weeks=2 * back) for back in reversed(range(self.windows))]
-        self.figures = catalog.figures(self.config, END, self.ends, truth=True)
+        self.figures = catalog.figures(
+            self.config, END, self.ends, swept=["depletion", "behaviour"], truth=True
+        )
         self.random = np.random.default_rng(1)
         self.deprivation = range(1, self.groups + 1)
         self.strata = cross(age_group=self.ages, deprivation=self.deprivation)

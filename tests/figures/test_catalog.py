@@ -55,6 +55,15 @@ def test_a_figure_waits_only_for_the_fits_that_it_uses(config_with):
     assert fits["fig4"] == ["D/2024-03-10", "D/2024-03-24"]
 
 
+def test_each_sweep_has_a_figure_and_several_are_compared(config_with):
+    def stems(*swept):
+        return [figure.stem for figure in figures(config_with(), END, swept=swept) if "figG" in figure.id]
+
+    assert stems() == []
+    assert stems("mixing") == ["figG1_mixing_sweep"]
+    assert stems("mixing", "depletion")[1:] == ["figG1_depletion_sweep", "figG2_sweeps_compared"]
+
+
 def test_recovery_is_drawn_only_where_the_truth_is_known(config_with):
     with_truth, without = (set(figures(config_with(), END, truth=truth)) for truth in (True, False))
     assert [figure.id for figure in with_truth - without] == ["figR1"]

@@ -18,7 +18,9 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWar
 
 AWKWARD = ("_under", r"$\frac$<b", "NA")
 # One id for each way of drawing.
-KINDS = "1a 1b 1c 2a 2b 2c 3a 3c 4 5 6a A1 S1 S2 S3 S5 E3 E4 W3 W4 W6 R1 R2 B1 B2"
+KINDS = (
+    "1a 1b 1c 2a 2b 2c 3a 3c 4 5 6a A1 S1 S2 S3 S5 E3 E4 W3 W4 W6 G1_depletion G1_behaviour G2 R1 R2 B1 B2"
+)
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +81,7 @@ def test_each_figure_is_legible_and_labelled(results, kind):
 
 @pytest.mark.parametrize(
     ("ages", "groups", "kinds"),
-    [(1, 5, "1a 3a R2"), (8, 1, "2c 3c 4 5 W5"), (20, 40, "3c 3a S1 S14")],
+    [(1, 5, "1a 3a R2 G1_depletion G1_behaviour"), (8, 1, "2c 3c 4 5 W5"), (20, 40, "3c 3a S1 S14")],
     ids=["1x5", "8x1", "20x40"],
 )
 def test_odd_grids_with_one_window_and_no_later_cases(made_up, tmp_path, ages, groups, kinds):
@@ -90,6 +92,7 @@ def test_odd_grids_with_one_window_and_no_later_cases(made_up, tmp_path, ages, g
         assert "Reconstructed data" in text
         assert "decile" not in text
         assert ("no daily cases after training" in text) == (kind == "3c")
+        assert ("No cases to score against" in text) == kind.startswith("G1")
         assert ("one deprivation group" in text) == (kind in ("4", "W5"))
 
 

@@ -84,10 +84,11 @@ def sheets(stems: list[str], folder: Path, config: Config, end: date) -> Iterabl
     rolling_ends = []
     if any(entry.stem in stems for entry in catalog.figures(config, end) if entry.target == "rolling"):
         rolling_ends = sorted({when.date() for when in table(folder / "tables/rolling.csv")["end"]})
-    entries = {
-        entry.stem: entry
-        for entry in catalog.figures(config, end, rolling_ends, daily=summary["daily"], truth=True)
-    }
+    swept = []
+    if any(stem.startswith("figG") for stem in stems):
+        swept = list(table(folder / "tables/sweeps.csv")["scenario"].unique())
+    known = catalog.figures(config, end, rolling_ends, swept=swept, daily=summary["daily"], truth=True)
+    entries = {entry.stem: entry for entry in known}
     if unknown := [stem for stem in stems if stem not in entries]:
         raise InputError(f"This analysis has no figure {unknown[0]}. It has: {', '.join(entries)}.")
     for stem in stems:

@@ -21,7 +21,7 @@ _MISSING = {
 }
 _MARKS: dict[str, dict[str, Any]] = {
     "chosen": {"label": "The paper's setting", "marker": "s", "markersize": 9, "color": style.INK},
-    "best": {"label": "Best score", "marker": "D", "markersize": 6.5, "color": style.VERMILION},
+    "best": {"label": "Best score", "marker": "D", "markersize": 6.5, "color": style.INK},
 }
 _OUTLINE: dict[str, Any] = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 1.1}
 
@@ -31,7 +31,7 @@ def _mark(ax: Axes, table: pd.DataFrame, x: str, y: str, halo: bool = False) -> 
         rows = table[table[column]]
         if halo:  # to stand out on any cell of a heat map
             ax.plot(rows[x], rows[y], **{**look, **_OUTLINE, "color": "white", "markeredgewidth": 2.2})
-        ax.plot(rows[x], rows[y], zorder=4, clip_on=False, **look, **_OUTLINE)
+        ax.plot(rows[x], rows[y], zorder=4, **look, **_OUTLINE)
 
 
 def _key(sheet: Sheet, table: pd.DataFrame) -> None:
@@ -79,7 +79,7 @@ def _one_way(sheet: Sheet, table: pd.DataFrame) -> None:
         _mark(ax, table, "x", column)
         room = 0.07 * (np.ptp(table["x"]) or 1)
         ax.set(title=_TITLES[column], xlabel=name, xlim=(table["x"].min() - room, table["x"].max() + room))
-        ax.margins(y=0.08)
+        ax.margins(y=0.1)
         if column == "final_rate_ratio":
             panels.reference_line(ax, 1)
         style.number_axis(ax.yaxis, integer=column == "switch_day")
@@ -141,7 +141,7 @@ def compared(sheet: Sheet) -> None:
         ax.set(yscale="log", ylabel=f"{_TITLES[y]} (log scale)")
         style.log_axis(ax.yaxis)
     else:
-        ax.set_ylim(0, 1.06 * table[y].max() or 1)
+        ax.set_ylim(0, 1.08 * table[y].max() or 1)
         style.number_axis(ax.yaxis)
     style.number_axis(ax.xaxis, 10)
     _growth_key(sheet, style.GREY)
