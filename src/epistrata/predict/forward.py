@@ -1,0 +1,63 @@
+"""Cases simulated from a posterior: over the training window, and after it."""
+
+from datetime import date
+from importlib import import_module
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from epistrata.config.root import Config
+from epistrata.dataset import Dataset
+from epistrata.dates import days_after, weekday_covariate
+from epistrata.model.conditions import Conditions
+from epistrata.model.hazards import build_model
+from epistrata.model.simulate import Parameters, simulate
+from epistrata.posterior import pooled_draws
+from epistrata.seeds import derive_seed
+
+
+def _parameters(sample: xr.Dataset, a: NDArray[np.float64]) -> Parameters:
+    unused = np.full((sample.sizes["sample"], sample.sizes["age_group"]), 0.5)
+    psi, rho = (sample[name].to_numpy() if name in sample else unused for name in ("psi", "rho"))
+    return Parameters(a, psi, rho, sample["gamma1"].to_numpy())
+
+
+def in_sample(fit: xr.DataTree, data: Dataset, config: Config, draws: int, seed: int) -> NDArray[np.int32]:
+    """Cases [day, draw, K, J] over the training window of models A–D, run from its initial state."""
+    sample = pooled_draws(fit, draws)
+    return simulate(
+        build_model(data, fit.attrs["model"], config.model),
+        _parameters(sample, sample["a"].to_numpy().T),
+        fit["constant_data"]["initial_state"].to_numpy(),
+        weekday_covariate(pd.DatetimeIndex(sample["date"].to_numpy())),
+        seed,
+    ).cases.copy()  # a view would keep the latent events in memory too
+
+
+def forecast(
+    fit: xr.DataTree,
+    data: Dataset,
+    config: Config,
+    days: int,
+    draws: int,
+    seed: int,
+    conditions: Conditions | None = None,
+) -> NDArray[np.int32]:
+    """Cases [day, draw, K, J] from the day after the fit's end. Runs with one seed are paired."""
+    if fit.attrs["model"] == "E":
+        mean_field = import_module("epistrata.predict.mean_field")
+        return mean_field.forecast(fit, data, config, days, draws, seed, conditions)
+    sample = pooled_draws(fit, draws)
+    generator = np.random.default_rng(derive_seed(seed, "walk"))
+    steps = generator.normal(0, config.model.priors.alpha_sd, (days, draws))
+    dates = days_after(date.fromisoformat(fit.attrs["end"]), days)
+    return simulate(
+        build_model(data, fit.attrs["model"], config.model),
+        _parameters(sample, sample["a"].to_numpy()[:, -1] + steps.cumsum(axis=0)),
+        sample["final_state"].to_numpy(),
+        weekday_covariate(dates),
+        seed,
+        conditions,
+    ).cases.copy()
