@@ -7,7 +7,7 @@ from epistrata.config.base import Section
 from epistrata.config.data import DataConfig
 from epistrata.config.model import ModelConfig, SamplerConfig
 from epistrata.config.model_e import ModelEConfig
-from epistrata.config.scenarios import Scenario
+from epistrata.config.scenarios import Scenarios
 
 
 class Config(Section):
@@ -24,5 +24,6 @@ class Config(Section):
     model_e: ModelEConfig = ModelEConfig()
     forecast: Forecast = Forecast()
     rolling: Rolling = Rolling()
-    scenarios: dict[str, Scenario] = Field(default_factory=dict)
+    scenarios: Scenarios = Field(default_factory=dict, validate_default=True)
+    """Added to the paper's seven. An entry replaces the one of its name, and null drops it."""
     backtest: Backtest = Backtest()
