@@ -1,13 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
+from epistrata.config.analysis import Training
 from epistrata.config.model import ModelConfig
 from epistrata.config.root import Config
 from epistrata.dataset import Dataset
 from epistrata.model.conditions import unchanged
 from epistrata.predict.forward import forecast, in_sample
+from epistrata.score.selection import model_selection
 
 DATES = pd.date_range("2021-08-23", "2021-08-29")  # Monday to Sunday
 ONE = np.ones((1, 1))
@@ -46,3 +50,13 @@ def test_the_first_day_follows_the_state_and_the_weekday():
 def test_unchanged_conditions_give_the_same_draws():
     arguments = (hand_built(), DATA, CONFIG, 6, 400, 1)
     np.testing.assert_array_equal(forecast(*arguments), forecast(*arguments, unchanged(6, ONE, ONE)))
+
+
+def test_selection_scores_a_silent_epidemic_by_the_cases_it_misses():
+    fit = hand_built()
+    fit["constant_data"]["initial_state"].values[2] = 0
+    data = replace(DATA, cases=np.arange(7).reshape(7, 1, 1))
+    config = Config.model_construct(training=Training.model_construct(weeks=1))
+    tables = model_selection([fit], data, config, 400)
+    assert tables["model_selection"].iloc[0].tolist() == pytest.approx(["B", 1.5, 3, 4.5])
+    assert tables["crps_by_stratum"].iloc[0].tolist() == pytest.approx(["B", "all", 1, 3])

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 from itertools import product
 from math import prod
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
 from pydantic import (
     BeforeValidator,
@@ -21,7 +21,7 @@ from epistrata.config.base import ConfigPath, Section
 MAX_SWEEP_RUNS = 400
 
 T = TypeVar("T")
-Sweepable = T | Annotated[list[T], Field(min_length=1)]
+Sweepable: TypeAlias = T | Annotated[list[T], Field(min_length=1)]
 Day = Annotated[int, Field(ge=1, strict=True)] | date
 
 

@@ -18,7 +18,8 @@ from epistrata.posterior import pooled_draws
 from epistrata.seeds import derive_seed
 
 
-def _parameters(sample: xr.Dataset, a: NDArray[np.float64]) -> Parameters:
+def parameters_of(sample: xr.Dataset, a: NDArray[np.float64]) -> Parameters:
+    """The parameters of pooled draws, with the given path of a."""
     unused = np.full((sample.sizes["sample"], sample.sizes["age_group"]), 0.5)
     psi, rho = (sample[name].to_numpy() if name in sample else unused for name in ("psi", "rho"))
     return Parameters(a, psi, rho, sample["gamma1"].to_numpy())
@@ -29,7 +30,7 @@ def in_sample(fit: xr.DataTree, data: Dataset, config: Config, draws: int, seed:
     sample = pooled_draws(fit, draws)
     return simulate(
         build_model(data, fit.attrs["model"], config.model),
-        _parameters(sample, sample["a"].to_numpy().T),
+        parameters_of(sample, sample["a"].to_numpy().T),
         fit["constant_data"]["initial_state"].to_numpy(),
         weekday_covariate(pd.DatetimeIndex(sample["date"].to_numpy())),
         seed,
@@ -55,7 +56,7 @@ def forecast(
     dates = days_after(date.fromisoformat(fit.attrs["end"]), days)
     return simulate(
         build_model(data, fit.attrs["model"], config.model),
-        _parameters(sample, sample["a"].to_numpy()[:, -1] + steps.cumsum(axis=0)),
+        parameters_of(sample, sample["a"].to_numpy()[:, -1] + steps.cumsum(axis=0)),
         sample["final_state"].to_numpy(),
         weekday_covariate(dates),
         seed,

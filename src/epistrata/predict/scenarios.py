@@ -70,7 +70,8 @@ def _mix(
 ) -> NDArray[np.float64]:
     members = _members(chosen, groups)
     pairs = (np.logical_or if part.contacts == "all" else np.logical_and).outer(members, members)
-    changed = (_read_matrix(part.matrix, groups) if isinstance(part.matrix, Path) else fitted) * part.factor
+    matrix = _read_matrix(part.matrix, groups) if isinstance(part.matrix, Path) else fitted
+    changed = matrix * np.asarray(part.factor)
     if isinstance(part, DeprivationMixing):
         changed = changed * (1 + mixing_pattern(part, len(groups)) * part.rate * elapsed)
     return np.where(pairs & (elapsed > 0), changed, fitted)
