@@ -58,7 +58,7 @@ def mixing_pattern(part: DeprivationMixing, groups: int) -> NDArray[np.float64]:
     index, given = np.arange(groups), len(part.weights)
     weights = np.interp((index + 0.5) * given / groups - 0.5, np.arange(given), part.weights)
     kept = {"full": 1, "assortative": np.eye(groups), "disassortative": 1 - np.eye(groups)}[part.pattern]
-    return weights[np.minimum.outer(index, index)] * kept
+    return weights[np.minimum.outer(index, index)] * np.asarray(kept)
 
 
 def _mix(
