@@ -26,9 +26,17 @@ PAPER = (
 )
 
 
+SWEEPS = {
+    "depletion": {"depletion": {"multiple": list(range(7))}},
+    "behaviour": {"behaviour": {"factor": [1, 1.1, 1.2], "drift": [0, 0.01]}},
+}
+
+
 def make_config(scenarios=PAPER):
+    """With these scenarios and `unperturbed`, and no others."""
     data = dict.fromkeys(("cases", "population", "contacts"), "builtin:demo")
-    return Config(name="test", data=data, training={"weeks": 6}, scenarios={name: {} for name in scenarios})
+    entries = dict.fromkeys(PAPER) | {name: SWEEPS.get(name, {}) for name in scenarios}
+    return Config(name="test", data=data, training={"weeks": 6}, scenarios=entries)
 
 
 def cross(**axes):
@@ -53,9 +61,7 @@ class Results:
     def __post_init__(self):
         self.config = make_config(self.scenarios)
         self.ends = [END - timedelta(weeks=2 * back) for back in reversed(range(self.windows))]
-        self.figures = catalog.figures(
-            self.config, END, self.ends, swept=["depletion", "behaviour"], truth=True
-        )
+        self.figures = catalog.figures(self.config, END, self.ends, truth=True)
         self.random = np.random.default_rng(1)
         self.deprivation = range(1, self.groups + 1)
         self.strata = cross(age_group=self.ages, deprivation=self.deprivation)
@@ -90,7 +96,7 @@ class Results:
         return table, level * (1.3 + np.sin(table["date"].dt.day_of_year.to_numpy() / 20))
 
     def observed(self):
-        dates = pd.date_range("2023-11-01", self.future[-1] if self.later_cases else END)
+        dates = pd.date_range(END - timedelta(days=144), self.future[-1] if self.later_cases else END)
         table, rate = self.series(dates)
         months = cross(month=dates.strftime("%Y-%m").unique()).merge(self.strata, how="cross")
         return {
@@ -161,12 +167,12 @@ class Results:
         return {name + suffix: table for name, table in tables.items()}
 
     def scores(self):
-        one_way = cross(scenario=["depletion"], parameter=["multiple"], value=range(7))
+        one_way = cross(scenario=["depletion"], parameter=["depletion.multiple"], value=range(7))
         two_way = cross(
             scenario=["behaviour"],
-            parameter=["zeta"],
+            parameter=["behaviour.factor"],
             value=[1, 1.1, 1.2],
-            parameter_2=["epsilon"],
+            parameter_2=["behaviour.drift"],
             value_2=[0, 0.01],
         )
         sweeps = self.fill(

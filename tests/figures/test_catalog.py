@@ -56,12 +56,12 @@ def test_a_figure_waits_only_for_the_fits_that_it_uses(config_with):
 
 
 def test_each_sweep_has_a_figure_and_several_are_compared(config_with):
-    def stems(*swept):
-        return [figure.stem for figure in figures(config_with(), END, swept=swept) if "figG" in figure.id]
+    def stems(*scenarios):
+        return [figure.stem for figure in figures(config_with(scenarios), END) if "figG" in figure.id]
 
-    assert stems() == []
-    assert stems("mixing") == ["figG1_mixing_sweep"]
-    assert stems("mixing", "depletion")[1:] == ["figG1_depletion_sweep", "figG2_sweeps_compared"]
+    assert stems("mixing") == []
+    assert stems("mixing", "depletion") == ["figG1_depletion_sweep"]
+    assert stems("behaviour", "depletion")[1:] == ["figG1_behaviour_sweep", "figG2_sweeps_compared"]
 
 
 def test_recovery_is_drawn_only_where_the_truth_is_known(config_with):

@@ -1,5 +1,6 @@
 import itertools
 import os
+import re
 import subprocess
 import sys
 
@@ -9,14 +10,18 @@ import pytest
 from matplotlib.text import Text
 from PIL import Image
 
+from epistrata.dataset import Dataset
 from epistrata.errors import InputError
 from epistrata.figures import captions
 from epistrata.figures import draw as drawing
 from epistrata.figures.style import house_style
+from epistrata.files import write_table
+from epistrata.score.observed import observed_summaries
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 AWKWARD = ("_under", r"$\frac$<b", "NA")
+SOME = ("depletion", "mixing", "behaviour")
 # One id for each way of drawing.
 KINDS = (
     "1a 1b 1c 2a 2b 2c 3a 3c 4 5 6a A1 S1 S2 S3 S5 E3 E4 W3 W4 W6 G1_depletion G1_behaviour G2 R1 R2 B1 B2"
@@ -81,17 +86,17 @@ def test_each_figure_is_legible_and_labelled(results, kind):
 
 @pytest.mark.parametrize(
     ("ages", "groups", "kinds"),
-    [(1, 5, "1a 3a R2 G1_depletion G1_behaviour"), (8, 1, "2c 3c 4 5 W5"), (20, 40, "3c 3a S1 S14")],
+    [(1, 5, "1a 3a R2 G1_depletion G1_behaviour"), (8, 1, "2c 3c 4 5 W5"), (20, 40, "3c 6b 3a S1 S14")],
     ids=["1x5", "8x1", "20x40"],
 )
 def test_odd_grids_with_one_window_and_no_later_cases(made_up, tmp_path, ages, groups, kinds):
     labels = tuple(f"{5 * age}-{5 * age + 4}" for age in range(ages))
-    odd = made_up(tmp_path, labels, groups, ("mixing",), windows=1, later_cases=False, label="reconstructed")
+    odd = made_up(tmp_path, labels, groups, SOME, windows=1, later_cases=False, label="reconstructed")
     for kind in kinds.split():
         text = check_layout(odd, f"fig{kind}")
         assert "Reconstructed data" in text
         assert "decile" not in text
-        assert ("no daily cases after training" in text) == (kind == "3c")
+        assert ("no daily cases after training" in text) == (kind in ("3c", "6b"))
         assert ("No cases to score against" in text) == kind.startswith("G1")
         assert ("one deprivation group" in text) == (kind in ("4", "W5"))
 
@@ -117,6 +122,38 @@ def test_forecasts_draw_their_own_model_and_scenario(results, prefix, file, scen
     table = pd.read_csv(results.folder / f"summaries/{file}.csv", dtype={"group": str})
     rows = table[(table["scenario"] == scenario) & (table["by"] == "deprivation") & (table["group"] == "1")]
     np.testing.assert_allclose(sheet(results, prefix).page.axes[1].lines[0].get_ydata(), rows[column][:days])
+
+
+def test_smoothed_scenarios_show_each_deprivation_group_against_the_overall_rate(results):
+    table = pd.read_csv(results.folder / "summaries/forecast.csv", dtype={"group": str})
+    rates = table[table["scenario"] == "mixing"].set_index("group")["mean_smoothed"]
+    line = sheet(results, "fig6b").page.axes[2].lines[2]
+    np.testing.assert_allclose(line.get_ydata(), rates["3"].to_numpy() / rates["all"].to_numpy())
+
+
+def test_a_scenarios_name_stays_text_and_out_of_the_path(made_up, tmp_path):
+    name = r"../_cut $5 \ <b> {x}$"
+    own = made_up(tmp_path, scenarios=(name,))
+    assert name in check_layout(own, "figW1")
+    assert all(re.fullmatch(r"[\w-]+", figure.stem) for figure in own.figures)
+
+
+def test_a_swept_scenario_says_which_setting_is_drawn(results):
+    assert "At depletion.multiple = 5.0." in sheet(results, "figS6").notes
+
+
+def test_weekly_totals_with_a_gap_are_drawn_from_the_real_summaries(made_up, tmp_path):
+    weekly = made_up(tmp_path, scenarios=())
+    span = np.tile([0] * 6 + [7], 10)
+    span[48] = 0
+    cases = np.einsum("t,kj->tkj", span, np.arange(9).reshape(3, 3))
+    dates, ones = pd.date_range(end=weekly.end, periods=70), np.ones((3, 3))
+    data = Dataset(dates, weekly.ages, cases, span, np.full((3, 3), 10_000), ones, ones)
+    for name, table in observed_summaries(data, weekly.end, 6).items():
+        write_table(table, tmp_path / f"summaries/{name}.csv")
+    assert "Feb 2024 max 80" in check_layout(weekly, "figS1")
+    assert "280" in check_layout(weekly, "fig2c")  # 8 a day, in the five weeks with a report
+    assert np.isnan(sheet(weekly, "fig1b").page.axes[0].lines[0].get_ydata()).sum() == 7
 
 
 def test_marks_follow_the_fits_that_a_figure_uses(made_up, tmp_path):
@@ -162,10 +199,12 @@ def test_files_are_the_same_from_another_process_with_other_settings(results, tm
         assert image.width == 1420
 
 
-def test_an_unknown_figure_or_a_missing_input_is_named(made_up, tmp_path):
+def test_an_unknown_figure_or_a_missing_input_is_named(made_up, config_with, tmp_path):
     partial = made_up(tmp_path, scenarios=())
     with pytest.raises(InputError, match="no figure fig6b_mixing"):
         drawing.draw(["fig6b_mixing"], tmp_path, partial.config, partial.end)
+    with pytest.raises(InputError, match="no rows for the scenario mixing"):
+        drawing.draw(["fig6b_mixing"], tmp_path, config_with(["mixing"]), partial.end)
     (tmp_path / "summaries/chi.csv").unlink()
     with pytest.raises(InputError, match=r"chi\.csv: is missing"):
         drawing.draw(["fig2b_chi"], tmp_path, partial.config, partial.end)

@@ -21,7 +21,8 @@ _SWITCH = (
 )
 _SMOOTHED = (
     "Scenario “{scenario}”: model D, smoothed",
-    f"Moving mean of daily cases per 100,000 in the scenario “{{scenario}}”. {_LINES} {_PANELS}",
+    f"Moving mean of daily cases per 100,000 in the scenario “{{scenario}}”. {_LINES} {_PANELS} "
+    "Below: each deprivation group's rate over the overall rate, in the forecast and in the data.",
 )
 _DAILY = (
     "Scenario “{scenario}”: model D, day by day",

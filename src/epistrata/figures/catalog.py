@@ -47,22 +47,15 @@ class Figure:
 
 
 def figures(
-    config: Config,
-    end: date,
-    rolling_ends: Sequence[date] = (),
-    *,
-    swept: Sequence[str] = (),
-    daily: bool = True,
-    truth: bool = False,
+    config: Config, end: date, rolling_ends: Sequence[date] = (), *, daily: bool = True, truth: bool = False
 ) -> list[Figure]:
     """The figures of an analysis whose training window ends on `end`, in reading order.
 
-    `swept` names the scenarios in tables/sweeps.csv. Without `daily` cases, the figures of models A–D are
-    left out. `truth` says that the parameters are known.
+    Without `daily` cases, those of models A–D are left out. `truth` says that the parameters are known.
     """
     found = [*_observed(), *_model_e(end), *_scenarios(config, end, daily), *_backtest()]
     if daily:
-        found += [*_model_d(end), *_rolling(rolling_ends or [end]), *_sweeps(swept, end)]
+        found += [*_model_d(end), *_rolling(rolling_ends or [end]), *_sweeps(config, end)]
     if daily and truth:
         found.append(_figure("figR1_recovery", "fit", "tables/recovery.csv", _fit("D", end)))
     return sorted(found, key=_reading_order)
@@ -147,7 +140,8 @@ def _scenarios(config: Config, end: date, daily: bool) -> Iterator[Figure]:
         yield _figure(f"figW4_{slug}_effects", target, *effects, scenario=name)
 
 
-def _sweeps(swept: Sequence[str], end: date) -> Iterator[Figure]:
+def _sweeps(config: Config, end: date) -> Iterator[Figure]:
+    swept = [name for name, scenario in config.scenarios.items() if scenario.swept()]
     inputs = ("tables/sweeps.csv", _fit("D", end))
     for name in swept:
         yield _figure(f"figG1_{_slug(name)}_sweep", "experiments", *inputs, scenario=name)

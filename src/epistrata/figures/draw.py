@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from epistrata.config.root import Config
+from epistrata.config.scenarios import chosen_settings
 from epistrata.errors import InputError
 from epistrata.figures import (
     backtest,
@@ -84,10 +85,7 @@ def sheets(stems: list[str], folder: Path, config: Config, end: date) -> Iterabl
     rolling_ends = []
     if any(entry.stem in stems for entry in catalog.figures(config, end) if entry.target == "rolling"):
         rolling_ends = sorted({when.date() for when in table(folder / "tables/rolling.csv")["end"]})
-    swept = []
-    if any(stem.startswith("figG") for stem in stems):
-        swept = list(table(folder / "tables/sweeps.csv")["scenario"].unique())
-    known = catalog.figures(config, end, rolling_ends, swept=swept, daily=summary["daily"], truth=True)
+    known = catalog.figures(config, end, rolling_ends, daily=summary["daily"], truth=True)
     entries = {entry.stem: entry for entry in known}
     if unknown := [stem for stem in stems if stem not in entries]:
         raise InputError(f"This analysis has no figure {unknown[0]}. It has: {', '.join(entries)}.")
@@ -98,16 +96,35 @@ def sheets(stems: list[str], folder: Path, config: Config, end: date) -> Iterabl
             entry=entries[stem],
             config=config,
             end=end,
-            tables={path.stem: table(path) for path in paths if path.suffix == ".csv"},
+            tables={
+                path.stem: _holding(table(path), entries[stem].scenario, path)
+                for path in paths
+                if path.suffix == ".csv"
+            },
             fits=used,
             deprivation_groups=summary["deprivation_groups"],
             label=summary["label"],
-            notes=fits.fit_notes(used, config.training.weeks),
+            notes=[*_swept_note(entries[stem], config), *fits.fit_notes(used, config.training.weeks)],
             warnings=fits.convergence_warnings([(fit.model, fit.end) for fit in used if not fit.converged]),
         )
         _PLOTS[sheet.entry.id](sheet)
         sheet.finish()
         yield sheet
+
+
+def _swept_note(entry: catalog.Figure, config: Config) -> list[str]:
+    """Which point of its sweep stands for a scenario."""
+    if entry.scenario is None or entry.id == "figG1":
+        return []
+    settings = chosen_settings(entry.scenario, config.scenarios[entry.scenario])
+    texts = [f"{key} = {value.name if isinstance(value, Path) else value}" for key, value in settings.items()]
+    return [f"At {' and '.join(texts)}."] if texts else []
+
+
+def _holding(table: pd.DataFrame, scenario: str | None, path: Path) -> pd.DataFrame:
+    if scenario is not None and not (table["scenario"] == scenario).any():
+        raise InputError(f"{path}: has no rows for the scenario {scenario}. Run the workflow to rebuild it.")
+    return table
 
 
 def _existing(path: Path) -> Path:

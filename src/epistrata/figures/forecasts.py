@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from epistrata.figures import panels, style
 from epistrata.figures.sheet import Sheet
@@ -13,9 +14,29 @@ _DOTTED = (0, (0.1, 1.9))
 _LOG_SPAN = 25
 
 
+def _order(axes: list[Axes], table: pd.DataFrame) -> None:
+    """Deprivation groups against the overall rate, which shows their order however the epidemic runs."""
+    columns = {"mean_smoothed": "Forecast mean", "observed_smoothed": "Data"}
+    part = table[table["by"] == "deprivation"].copy()
+    overall = table[table["by"] == "total"].set_index("date")
+    for column in columns:
+        part[column] /= part["date"].map(overall[column])
+    limits = panels.ratio_limits(*(part[column] for column in columns))
+    for ax, (column, title) in zip(axes, columns.items(), strict=True):
+        if part[column].isna().all():
+            ax.set_axis_off()
+            continue
+        look = {"linestyle": _DOTTED, "dash_capstyle": "round"} if title == "Data" else {}
+        for _, rows, colour in panels.groups(part, "group", "deprivation"):
+            panels.line(ax, rows["date"], rows[column], color=colour, **look)
+        panels.ratio_axis(ax, limits)
+        style.date_axis(ax, part["date"].unique())
+        ax.set(title=f"{title}, by deprivation", ylabel="Over the overall rate\n(log scale)")
+
+
 def forecast(sheet: Sheet, suffix: str = "", smoothed: bool = False, weeks: int | None = None) -> None:
     table = sheet.tables[f"forecast{suffix}"]
-    table = table[(table["scenario"] == (sheet.entry.scenario or "unperturbed")) & (table["by"] != "total")]
+    table = table[table["scenario"] == (sheet.entry.scenario or "unperturbed")]
     if weeks:
         table = table[table["date"] <= pd.Timestamp(sheet.end + timedelta(weeks=weeks))]
     mean, lower, upper, observed = (
@@ -23,11 +44,16 @@ def forecast(sheet: Sheet, suffix: str = "", smoothed: bool = False, weeks: int 
     )
     by_deprivation = table.loc[table["by"] == "deprivation", [mean, observed]].to_numpy(float)
     logarithmic = 0 < _LOG_SPAN * np.nanmin(by_deprivation) < np.nanmax(by_deprivation)
-    for ax, by in zip(sheet.panels(1, 2, 3.1), panels.GROUPINGS, strict=True):
+    if smoothed and sheet.deprivation_groups > 1:
+        axes = sheet.panels(2, 2, 4.7, height_ratios=(3, 2))
+        _order(axes[2:], table)
+    else:
+        axes = sheet.panels(1, 2, 3.1)
+    for ax, by in zip(axes[:2], panels.GROUPINGS, strict=True):
         part = table[table["by"] == by]
         labels = list(part["group"].unique())
         for _, rows, colour in panels.groups(part, "group", by):
-            panels.band(ax, rows["date"], rows[lower], rows[upper], colour, min(0.2, 1 / len(labels)))
+            panels.band(ax, rows["date"], rows[lower], rows[upper], colour, min(0.2, 0.7 / len(labels)))
             panels.line(ax, rows["date"], rows[mean], color=colour, zorder=3)
             panels.line(ax, rows["date"], rows[observed], color=colour, ls=_DOTTED, dash_capstyle="round")
         if logarithmic:
