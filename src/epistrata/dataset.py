@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from epistrata.dates import window_start
 from epistrata.errors import InputError
-from epistrata.files import StrPath, write_table
+from epistrata.files import StrPath, long_table, write_table
 
 Label = Literal["observed", "reconstructed", "simulated"]
 
@@ -75,25 +75,20 @@ class Dataset:
         return digest.hexdigest()
 
 
-def _long(values: NDArray[np.generic], name: str, **axes: object) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))  # type: ignore[arg-type]
-    return pd.DataFrame({name: values.ravel()}, index=index).reset_index()
-
-
 def write_dataset(data: Dataset, folder: StrPath) -> None:
     """Write the tidy tables. `cases.csv` gains a column `days` only if some count covers several."""
     out, ages, groups = Path(folder), data.age_groups, data.deprivation
     reported = data.span > 0
-    cases = _long(
+    cases = long_table(
         data.cases[reported], "cases", date=data.dates[reported], age_group=ages, deprivation=groups
     )
     if (data.span > 1).any():
         cases["days"] = np.repeat(data.span[reported], data.population.size)
     tables = {
         "cases": cases,
-        "population": _long(data.population, "population", age_group=ages, deprivation=groups),
-        "contacts": _long(data.contacts, "contacts", participant_age=ages, contact_age=ages),
-        "deprivation_mixing": _long(
+        "population": long_table(data.population, "population", age_group=ages, deprivation=groups),
+        "contacts": long_table(data.contacts, "contacts", participant_age=ages, contact_age=ages),
+        "deprivation_mixing": long_table(
             data.deprivation_mixing, "mixing", participant_deprivation=groups, contact_deprivation=groups
         ),
     }

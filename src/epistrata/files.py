@@ -1,11 +1,13 @@
 """Writing files so that a killed job leaves either the whole file or none."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+from numpy.typing import NDArray
 
 StrPath = str | os.PathLike[str]
 
@@ -21,6 +23,12 @@ def replacing(path: StrPath) -> Iterator[Path]:
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def long_table(values: NDArray[Any], name: str, **axes: Iterable[Any]) -> pd.DataFrame:
+    """A row for each entry of `values`, in the column `name`, beside its labels on the `axes`."""
+    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    return pd.DataFrame({name: values.ravel()}, index=index).reset_index()
 
 
 def write_table(table: pd.DataFrame, path: StrPath, float_format: str | None = "%.6g") -> None:

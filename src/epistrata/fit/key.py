@@ -9,7 +9,7 @@ from epistrata.dataset import LEAD_IN_DAYS, Dataset
 
 _PACKAGE = Path(__file__).parents[1]
 _SHARED = ("dataset.py", "dates.py", "posterior.py", "seeds.py", "model/backend.py", "model/hazards.py")
-_SHARED_FIT = ("fit/checkpoint.py", "fit/diagnostics.py", "fit/key.py", "fit/run.py")
+_SHARED_FIT = ("fit/*.py",)
 _EXACT = ("model/density.py", "model/initial.py", "fit/exact/*.py")
 _MEAN_FIELD = ("model/mean_field*.py", "fit/mean_field/*.py")
 

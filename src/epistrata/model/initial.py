@@ -1,21 +1,22 @@
 """The state on a window's first day, which a fit of models A–D takes as known. Needs no TensorFlow."""
 
 import math
+from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epistrata.config.model import ModelConfig
-from epistrata.dataset import LEAD_IN_DAYS
+from epistrata.dataset import LEAD_IN_DAYS, Dataset
 
 
-def initial_state(
-    cases: NDArray[np.int64], start: int, population: NDArray[np.int64], config: ModelConfig
-) -> NDArray[np.int64]:
-    """S, E, I and R [4, K, J] on day `start` of `cases`: as many as would yield the cases that follow."""
+def initial_state(data: Dataset, first: date, config: ModelConfig) -> NDArray[np.int64]:
+    """S, E, I and R [4, K, J] as the day `first` starts: as many as would yield the cases that follow."""
+    cases, population, start = data.cases, data.population, (first - data.first).days
 
     def weekly_mean(day: int) -> NDArray[np.float64]:
-        return cases[max(start + day - LEAD_IN_DAYS, 0) : start + day + LEAD_IN_DAYS + 1].mean(axis=0)
+        days = slice(max(start + day - LEAD_IN_DAYS, 0), start + day + LEAD_IN_DAYS + 1)
+        return cases[days][data.span[days] == 1].mean(axis=0)
 
     first, second = cases[start], cases[start + 1]
     infectious = np.round(weekly_mean(0) / -math.expm1(-math.exp(config.gamma0))).astype(np.int64)

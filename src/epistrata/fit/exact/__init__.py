@@ -1,0 +1,1 @@
+"""Data-augmentation MCMC on the exact chain-binomial posterior of models A–D."""
