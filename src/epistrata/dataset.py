@@ -52,6 +52,13 @@ class Dataset:
     def is_daily(self) -> bool:
         return bool((self.span == 1).all())
 
+    def daily_cases(self) -> NDArray[np.float64]:
+        """[day, K, J]: a total of several days is spread evenly over them, and an unreported day is NaN."""
+        cases = np.full(self.cases.shape, np.nan)
+        for day in np.flatnonzero(self.span):
+            cases[max(day - self.span[day] + 1, 0) : day + 1] = self.cases[day] / self.span[day]
+        return cases
+
     def between(self, first: date, last: date) -> "Dataset":
         """The days from `first` to `last`, inclusive, that the table has."""
         keep = (self.dates >= pd.Timestamp(first)) & (self.dates <= pd.Timestamp(last))

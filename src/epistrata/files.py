@@ -1,7 +1,8 @@
-"""Writing files so that a killed job leaves either the whole file or none."""
+"""Tables and files. A killed job leaves either the whole file or none."""
 
+import hashlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 StrPath = str | os.PathLike[str]
+_TEXT_COLUMNS = ("age_group", "group", "index", "scenario", "model", "parameter", "parameter_2")
 
 
 @contextmanager
@@ -25,10 +27,25 @@ def replacing(path: StrPath) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def digest(*parts: object) -> str:
+    """A hash of the parts' reprs."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def read_table(path: StrPath) -> pd.DataFrame:
+    """A table of results. Labels stay as they were written, even "NA" or "007"."""
+    return pd.read_csv(path, dtype=dict.fromkeys(_TEXT_COLUMNS, str), keep_default_na=False, na_values=[""])
+
+
 def long_table(values: NDArray[Any], name: str, **axes: Iterable[Any]) -> pd.DataFrame:
     """A row for each entry of `values`, in the column `name`, beside its labels on the `axes`."""
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     return pd.DataFrame({name: values.ravel()}, index=index).reset_index()
+
+
+def stacked(tables: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
+    """The tables one under another, with each one's key in a first column `name`."""
+    return pd.concat(tables, names=[name]).reset_index(name).reset_index(drop=True)
 
 
 def write_table(table: pd.DataFrame, path: StrPath, float_format: str | None = "%.6g") -> None:

@@ -48,5 +48,5 @@ class Backtest(Section):
     """Days between origins."""
     horizon_weeks: int = Field(4, ge=1, le=52)
     """How far each forecast runs."""
-    models: list[Literal["baseline", "A", "B", "C", "D", "E"]] = Field(["baseline", "D", "E"], min_length=1)
-    """The models to score."""
+    models: list[Literal["baseline", "A", "B", "C", "D", "E"]] | None = Field(None, min_length=1)
+    """The models to score. By default the baseline, E and, if the cases are daily, D."""

@@ -5,6 +5,9 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
+# A spreadsheet runs a CSV cell that starts with one of these, so no label may.
+FORMULA_START = ("=", "+", "-", "@")
+
 
 class Section(BaseModel):
     """Refuses unknown keys. The docstring under a field is its description in the schema."""

@@ -1,15 +1,45 @@
 """Reading a config, with errors that name the key."""
 
+import difflib
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
 from epistrata.config.root import Config
 from epistrata.errors import InputError
 from epistrata.files import StrPath
+
+
+def _known_keys() -> set[str]:
+    schema = Config.model_json_schema()
+    sections = [schema, *schema["$defs"].values()]
+    return {
+        key
+        for section in sections
+        for form in section.get("anyOf", [section])
+        for key in form.get("properties", ())
+    }
+
+
+def _describe(fault: ErrorDetails) -> tuple[str, str]:
+    # Pydantic adds the name of each alternative of a union to the place, which means nothing to users.
+    place = [
+        str(part)
+        for part in fault["loc"]
+        if not ("[" in str(part) or str(part).startswith("constrained-") or part in ("float", "date", "int"))
+    ]
+    if fault["type"] == "extra_forbidden":
+        place = list(map(str, fault["loc"]))
+        near = difflib.get_close_matches(place[-1], _known_keys() - {place[-1]}, n=1, cutoff=0.75)
+        return ".".join(place), "is not a known key" + (f" (did you mean {near[0]}?)" if near else "")
+    if fault["type"] == "missing":
+        return ".".join(place), "is required"
+    return ".".join(place), fault["msg"].removeprefix("Value error, ")
 
 
 def parse_config(settings: Mapping[str, Any], folder: StrPath = ".") -> Config:
@@ -17,10 +47,58 @@ def parse_config(settings: Mapping[str, Any], folder: StrPath = ".") -> Config:
     try:
         return Config.model_validate(settings, context={"folder": Path(folder)})
     except ValidationError as error:
-        faults = (f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}" for fault in error.errors())
-        raise InputError("; ".join(faults)) from None
+        # A sweep's list fails as a number first, which is the less useful of its two faults.
+        faults = sorted(
+            error.errors(), key=lambda fault: isinstance(fault["input"], list) or fault["type"] == "list_type"
+        )
+        first: dict[str, str] = {}
+        for key, cause in map(_describe, faults):
+            if not any(seen.startswith(f"{key}.") for seen in first):
+                first.setdefault(key, cause)
+        raise InputError("; ".join(f"{key}: {cause}" for key, cause in first.items())) from None
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, where YAML would keep the last, and leaves dates for pydantic to check."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        keys = [key.value for key, _ in node.value]
+        for index, (key, _) in enumerate(node.value):
+            if key.value in keys[:index]:
+                raise yaml.MarkedYAMLError(
+                    problem=f"the key {key.value} is given twice", problem_mark=key.start_mark
+                )
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: node.value)
+
+
+def read_settings(path: StrPath) -> dict[str, Any]:
+    """The mapping in a YAML file."""
+    try:
+        settings = yaml.load(Path(path).read_bytes(), _Loader)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: is not valid YAML: {error.problem}.") from None
+    except yaml.YAMLError:
+        raise InputError(f"{path}: is not a config. Save it as YAML text in UTF-8.") from None
+    if not isinstance(settings, dict):
+        raise InputError(f"{path}: is not a config. `epistrata init DIR` writes one to start from.")
+    return settings
 
 
 def load_config(path: StrPath) -> Config:
-    file = Path(path)
-    return parse_config(yaml.safe_load(file.read_bytes()), file.parent)
+    settings = read_settings(path)
+    try:
+        return parse_config(settings, Path(path).parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def schema_text() -> str:
+    """The JSON schema of a config."""
+    schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **Config.model_json_schema()}
+    return json.dumps(schema, indent=1, ensure_ascii=False) + "\n"

@@ -53,7 +53,7 @@ class SamplerConfig(Section):
     """Number of chains."""
     warmup: int = Field(300, ge=50)
     """Iterations of tuning, which are not kept."""
-    max_iterations: int = Field(20_000, ge=50)
+    max_iterations: int = Field(50_000, ge=50)
     """The cap after warm-up. A fit that reaches it is marked unconverged."""
     max_rhat: float = Field(1.01, gt=1)
     """Largest rank-normalised R-hat that counts as converged."""

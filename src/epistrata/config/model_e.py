@@ -1,7 +1,59 @@
 """Settings of model E."""
 
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
 from epistrata.config.base import Section
 
 
+class PriorsE(Section):
+    """Scales of model E's priors, all on the log scale of what they act on."""
+
+    level: PositiveFloat = 1.0
+    """Standard deviation of the first day's transmission, around the level at which R is one."""
+    age: PositiveFloat = 0.7
+    """Standard deviation of the first day's age effects."""
+    slope: PositiveFloat = 0.4
+    """Standard deviation of the first day's deprivation slope."""
+    age_slope: PositiveFloat = 0.2
+    """Standard deviation of each age group's departure from that slope."""
+    group: PositiveFloat = 0.1
+    """Standard deviation of each deprivation group's departure from the slope."""
+    initial: PositiveFloat = 0.5
+    """Standard deviation of the initial E and I, around what the first cases suggest."""
+    weekday: PositiveFloat = 0.3
+    """Standard deviation of the weekday effects on reporting."""
+    reporting: PositiveFloat = 0.1
+    """Standard deviation of swings in reporting that last a few days."""
+    level_walk: PositiveFloat = 0.12
+    """Median of the estimated scale of a week's change in transmission."""
+    age_walk: PositiveFloat = 0.08
+    """Median of the estimated scale of a week's change in an age effect."""
+    slope_walk: PositiveFloat = 0.04
+    """Median of the estimated scale of a week's change in the slope."""
+    age_slope_walk: PositiveFloat = 0.015
+    """Median of the estimated scale of a week's change in an age group's departure from the slope."""
+    group_walk: PositiveFloat = 0.02
+    """Median of the estimated scale of a week's change in a deprivation group's departure from the slope."""
+    stratum: PositiveFloat = 0.04
+    """Median of the estimated scale of the strata's own effects."""
+    age_weekday: PositiveFloat = 0.04
+    """Median of the estimated scale of an age group's own weekday effects."""
+    noise: PositiveFloat = 0.1
+    """Median of the three estimated coefficients of variation of reporting."""
+    least_noise: NonNegativeFloat = 0.1
+    """A floor under the coefficients of the two shares. Without it, a million cases pin the shares so
+    tightly that the fit bends overall transmission out of shape to follow them."""
+    spread: PositiveFloat = 0.4
+    """Standard deviation of the logarithm of each estimated scale and coefficient of variation."""
+
+
 class ModelEConfig(Section):
-    """Priors and sampler of model E."""
+    """Model E. It shares `nu`, `gamma0` and `xi` with models A–D, and `sampler` too."""
+
+    priors: PriorsE = PriorsE()
+    reversion_days: PositiveFloat = 10.0
+    """In a forecast, log R closes all but 1/e of the gap to its long-run value in this many days."""
+    long_run_sd: NonNegativeFloat = Field(0.2, le=2)
+    """Standard deviation of that long-run value, whose mean is zero."""
+    volatility: NonNegativeFloat = Field(1.0, le=10)
+    """Multiplies the fitted scale of changes in overall transmission, in a forecast."""

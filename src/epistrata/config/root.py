@@ -27,3 +27,5 @@ class Config(Section):
     scenarios: Scenarios = Field(default_factory=dict, validate_default=True)
     """Added to the paper's seven. An entry replaces the one of its name, and null drops it."""
     backtest: Backtest = Backtest()
+    compare_with_paper: bool = False
+    """Write tables/paper_comparison.csv, which means something only for England's 2021 cases."""

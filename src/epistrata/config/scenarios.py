@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from epistrata.config.base import ConfigPath, Section
+from epistrata.config.base import FORMULA_START, ConfigPath, Section
 
 MAX_SWEEP_RUNS = 400
 
@@ -155,6 +155,9 @@ def _with_the_papers(entries: object) -> object:
         return entries
     if "observed" in entries:
         raise ValueError("the name 'observed' is kept for the observations; rename that scenario")
+    for name in map(str, entries):
+        if name.startswith(FORMULA_START) or not name.isprintable():
+            raise ValueError(f"the name {name!r} would not stay text in a CSV file; rename that scenario")
     if entries.get("unperturbed", {}) not in ({}, Scenario(), Scenario().model_dump()):
         raise ValueError("'unperturbed' is the reference for all others, and cannot be changed or dropped")
     return {name: entry for name, entry in (PAPER_SCENARIOS | entries).items() if entry is not None}

@@ -75,10 +75,10 @@ def _fit(model: str, end: date) -> str:
     return f"fits/{model}/{end}/posterior.nc"
 
 
-def _slug(name: str) -> str:
+def slug(name: str) -> str:
     """A scenario's name as part of a file name, distinct also where the file system ignores case."""
-    slug = re.sub(r"[^a-z0-9_-]+", "-", name.lower())[:60]
-    return slug if slug == name else f"{slug}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+    safe = re.sub(r"[^a-z0-9_-]+", "-", name.lower())[:60]
+    return safe if safe == name else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
 
 def _observed() -> Iterator[Figure]:
@@ -131,20 +131,20 @@ def _scenarios(config: Config, end: date, daily: bool) -> Iterator[Figure]:
     for name in config.scenarios:
         if name == "unperturbed":
             continue
-        slug = _slug(name)
+        stem = slug(name)
         if daily:
             smoothed, unsmoothed = _PAPER_SCENARIOS.get(name, ("figW1", "figW2"))
-            yield _figure(f"{smoothed}_{slug}", target, *forecast, scenario=name)
-            yield _figure(f"{unsmoothed}_{slug}_daily", target, *forecast, scenario=name)
-        yield _figure(f"figW3_{slug}_E", target, *forecast_e, scenario=name)
-        yield _figure(f"figW4_{slug}_effects", target, *effects, scenario=name)
+            yield _figure(f"{smoothed}_{stem}", target, *forecast, scenario=name)
+            yield _figure(f"{unsmoothed}_{stem}_daily", target, *forecast, scenario=name)
+        yield _figure(f"figW3_{stem}_E", target, *forecast_e, scenario=name)
+        yield _figure(f"figW4_{stem}_effects", target, *effects, scenario=name)
 
 
 def _sweeps(config: Config, end: date) -> Iterator[Figure]:
     swept = [name for name, scenario in config.scenarios.items() if scenario.swept()]
     inputs = ("tables/sweeps.csv", _fit("D", end))
     for name in swept:
-        yield _figure(f"figG1_{_slug(name)}_sweep", "experiments", *inputs, scenario=name)
+        yield _figure(f"figG1_{slug(name)}_sweep", "experiments", *inputs, scenario=name)
     if len(swept) > 1:
         yield _figure("figG2_sweeps_compared", "experiments", *inputs)
 

@@ -26,7 +26,7 @@ from epistrata.figures import (
 )
 from epistrata.figures.sheet import Sheet
 from epistrata.figures.style import house_style
-from epistrata.files import StrPath
+from epistrata.files import StrPath, read_table
 
 _PLOTS: dict[str, Callable[[Sheet], None]] = {
     "fig1a": observed.whole_period,
@@ -65,8 +65,6 @@ _PLOTS: dict[str, Callable[[Sheet], None]] = {
     "figB2": backtest.calibration,
 }
 
-# Labels stay as they were written, even "NA" or "007".
-_TEXT_COLUMNS = ("age_group", "group", "index", "scenario", "model", "parameter", "parameter_2")
 _DATE_COLUMNS = ("date", "end", "origin", "switch_date")
 
 
@@ -134,7 +132,5 @@ def _existing(path: Path) -> Path:
 
 
 def _read_table(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(
-        _existing(path), dtype=dict.fromkeys(_TEXT_COLUMNS, str), keep_default_na=False, na_values=[""]
-    )
+    table = read_table(_existing(path))
     return table.assign(**{name: pd.to_datetime(table[name]) for name in _DATE_COLUMNS if name in table})

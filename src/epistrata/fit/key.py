@@ -1,11 +1,11 @@
 """What a fit depends on, so that it is redone, or a checkpoint refused, exactly when that changes."""
 
-import hashlib
 from datetime import date
 from pathlib import Path
 
 from epistrata.config import Config
 from epistrata.dataset import LEAD_IN_DAYS, Dataset
+from epistrata.files import digest
 
 _PACKAGE = Path(__file__).parents[1]
 _SHARED = ("dataset.py", "dates.py", "posterior.py", "seeds.py", "model/backend.py", "model/hazards.py")
@@ -25,18 +25,15 @@ def fit_key(data: Dataset, config: Config, model: str, end: date) -> str:
     weeks = config.training.weeks
     if model == "E":
         settings = (
-            config.model.model_dump_json(include={"nu", "gamma0", "xi"}) + config.model_e.model_dump_json()
+            config.model.model_dump_json(include={"nu", "gamma0", "xi"})
+            + config.model_e.priors.model_dump_json()
         )
     else:
         settings = config.model.model_dump_json()
     seen = data.window(end, weeks, LEAD_IN_DAYS).fingerprint()
-    parts = (seen, model, str(end), weeks, config.seed, settings, config.sampler.model_dump_json())
-    return hashlib.sha256(repr(parts).encode()).hexdigest()
+    return digest(seen, model, str(end), weeks, config.seed, settings, config.sampler.model_dump_json())
 
 
 def checkpoint_key(data: Dataset, config: Config, model: str, end: date) -> str:
     """A hash of the data, the settings and the code."""
-    digest = hashlib.sha256(fit_key(data, config, model, end).encode())
-    for file in code_files(model):
-        digest.update(file.read_bytes())
-    return digest.hexdigest()
+    return digest(fit_key(data, config, model, end), *(file.read_bytes() for file in code_files(model)))

@@ -24,7 +24,6 @@ def log_prior(priors: Priors, a: tf.Tensor, psi: tf.Tensor, rho: tf.Tensor, gamm
     return total
 
 
-@tf.function(jit_compile=True, autograph=False)
 def log_likelihood(
     model: hazards.Model,
     a: tf.Tensor,

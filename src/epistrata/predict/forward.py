@@ -1,7 +1,6 @@
 """Cases simulated from a posterior: over the training window, and after it."""
 
 from datetime import date
-from importlib import import_module
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from epistrata.model.conditions import Conditions
 from epistrata.model.hazards import build_model
 from epistrata.model.simulate import Parameters, simulate
 from epistrata.posterior import pooled_draws
+from epistrata.predict import mean_field
 from epistrata.seeds import derive_seed
 
 
@@ -48,7 +48,6 @@ def forecast(
 ) -> NDArray[np.int32]:
     """Cases [day, draw, K, J] from the day after the fit's end. Runs with one seed are paired."""
     if fit.attrs["model"] == "E":
-        mean_field = import_module("epistrata.predict.mean_field")
         return mean_field.forecast(fit, data, config, days, draws, seed, conditions)
     sample = pooled_draws(fit, draws)
     generator = np.random.default_rng(derive_seed(seed, "walk"))

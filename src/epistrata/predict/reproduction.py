@@ -1,4 +1,4 @@
-"""The reproduction number of each stratum on the last training day, for models A–D."""
+"""The reproduction number of each stratum on the last training day."""
 
 import numpy as np
 import xarray as xr
@@ -6,10 +6,11 @@ from numpy.typing import NDArray
 
 from epistrata.config.root import Config
 from epistrata.dataset import Dataset
-from epistrata.model import hazards
+from epistrata.model import hazards, mean_field
 from epistrata.model.backend import tf
 from epistrata.posterior import pooled_draws
 from epistrata.predict.forward import parameters_of
+from epistrata.predict.mean_field import last_chi
 
 
 def reproduction_numbers(
@@ -17,9 +18,13 @@ def reproduction_numbers(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """R [draw, K, J]: the next-generation value, and the paper's, with its sum inside the exponential."""
     sample = pooled_draws(fit, draws)
-    model = hazards.build_model(data, fit.attrs["model"], config.model)
-    a, psi, rho, _ = map(tf.constant, parameters_of(sample, sample["a"].to_numpy()[:, -1]))
-    chi = hazards.chi(model, psi, rho)
+    a = sample["a"].to_numpy()[:, -1]
+    if fit.attrs["model"] == "E":
+        model = mean_field.build_model(data, config.model)
+        chi = last_chi(model, sample)
+    else:
+        model = hazards.build_model(data, fit.attrs["model"], config.model)
+        chi = hazards.chi(model, *map(tf.constant, parameters_of(sample, a)[1:3]))
     susceptible = sample["final_state"].to_numpy()[:, 0]
     daily, published = np.empty((2, *susceptible.shape))
     # One source stratum at a time, so that no L × L matrix is built.

@@ -5,14 +5,16 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
+from epistrata.config.data import MatrixFile
 from epistrata.config.root import Config
 from epistrata.config.scenarios import Behaviour, Depletion, DeprivationMixing, Mixing, Part, Scenario
 from epistrata.dataset import Dataset
 from epistrata.errors import InputError
 from epistrata.model.conditions import Conditions, unchanged
+from epistrata.tidy.contacts import read_matrix
+from epistrata.tidy.findings import Findings
 
 
 def _elapsed(part: Part, end: date, days: int) -> NDArray[np.int64]:
@@ -37,20 +39,7 @@ def _strata(part: Depletion | Behaviour, data: Dataset) -> NDArray[np.bool_]:
 
 
 def _read_matrix(path: Path, groups: Sequence[object]) -> NDArray[np.float64]:
-    try:
-        table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read as CSV ({error}).") from error
-    table = table.set_index(table.columns[0]).rename(index=str.strip, columns=str.strip)
-    labels = [str(group) for group in groups]
-    if not sorted(table.index) == sorted(table.columns) == sorted(labels):
-        raise InputError(f"{path}: rows and columns must each be labelled {', '.join(labels)}.")
-    matrix = table.loc[labels, labels].apply(pd.to_numeric, errors="coerce").to_numpy(np.float64)
-    wrong = np.argwhere(~(np.isfinite(matrix) & (matrix >= 0)))
-    if len(wrong):
-        row, column = wrong[0]
-        raise InputError(f"{path}: row {labels[row]}, column {labels[column]} is not a number of 0 or more.")
-    return matrix
+    return read_matrix(MatrixFile(file=path), "matrix", [str(group) for group in groups], Findings())
 
 
 def mixing_pattern(part: DeprivationMixing, groups: int) -> NDArray[np.float64]:

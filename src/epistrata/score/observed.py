@@ -8,17 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epistrata.dataset import Dataset
+from epistrata.files import long_table, stacked
 
 PER = 100_000
 SMOOTHING_DAYS = 14
-
-
-def daily_cases(data: Dataset) -> NDArray[np.float64]:
-    """[day, K, J]: a total of several days is spread evenly over them, and an unreported day is NaN."""
-    cases = np.full(data.cases.shape, np.nan)
-    for day in np.flatnonzero(data.span):
-        cases[max(day - data.span[day] + 1, 0) : day + 1] = data.cases[day] / data.span[day]
-    return cases
 
 
 def margins(values: NDArray[np.number], data: Dataset) -> Iterator[tuple[str, str, NDArray[np.float64], int]]:
@@ -32,10 +25,9 @@ def margins(values: NDArray[np.number], data: Dataset) -> Iterator[tuple[str, st
 
 def by_stratum(data: Dataset, **columns: NDArray[np.number]) -> pd.DataFrame:
     """A row a stratum, from [K, J] arrays."""
-    index = pd.MultiIndex.from_product(
-        [data.age_groups, data.deprivation], names=["age_group", "deprivation"]
-    )
-    return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
+    (name, values), *others = columns.items()
+    table = long_table(values, name, age_group=data.age_groups, deprivation=data.deprivation)
+    return table.assign(**{name: values.ravel() for name, values in others})
 
 
 def _incidence(data: Dataset, cases: NDArray[np.float64]) -> pd.DataFrame:
@@ -56,7 +48,7 @@ def _total_and_rate(data: Dataset, cases: NDArray[np.float64]) -> dict[str, NDAr
 
 def observed_summaries(data: Dataset, end: date, weeks: int) -> dict[str, pd.DataFrame]:
     """The tables `incidence`, `monthly` and `strata`, for a training window of `weeks` up to `end`."""
-    cases, months = daily_cases(data), data.dates.strftime("%Y-%m")
+    cases, months = data.daily_cases(), data.dates.strftime("%Y-%m")
     monthly = {
         month: by_stratum(data, **_total_and_rate(data, cases[months == month])) for month in months.unique()
     }
@@ -64,7 +56,7 @@ def observed_summaries(data: Dataset, end: date, weeks: int) -> dict[str, pd.Dat
     recent = _total_and_rate(data, window[-SMOOTHING_DAYS:])["rate"]
     return {
         "incidence": _incidence(data, cases),
-        "monthly": pd.concat(monthly, names=["month"]).reset_index("month").reset_index(drop=True),
+        "monthly": stacked(monthly, "month"),
         "strata": by_stratum(
             data, population=data.population, **_total_and_rate(data, window), recent_rate=recent
         ),

@@ -9,10 +9,18 @@ import xarray as xr
 
 from epistrata.config.root import Config
 from epistrata.dataset import Dataset
+from epistrata.files import stacked
 from epistrata.predict.forward import in_sample
 from epistrata.score.crps import crps
 from epistrata.score.observed import by_stratum
 from epistrata.seeds import derive_seed
+
+_STRUCTURE = {
+    "A": ("uniform", "equal"),
+    "B": ("survey", "equal"),
+    "C": ("survey", "deprivation slope by age"),
+    "D": ("survey", "age effect and deprivation slope by age"),
+}
 
 
 def model_selection(
@@ -28,5 +36,20 @@ def model_selection(
         strata[model] = by_stratum(data, median_crps=np.median(scores, axis=0))
     return {
         "model_selection": pd.DataFrame(quartiles, columns=["model", "q1", "q2", "q3"]),
-        "crps_by_stratum": pd.concat(strata, names=["model"]).reset_index("model").reset_index(drop=True),
+        "crps_by_stratum": stacked(strata, "model"),
+    }
+
+
+def table1(selection: pd.DataFrame, label: str) -> dict[str, str]:
+    """The paper's table of scores, by file extension."""
+    caption = f"Quartiles of the in-sample CRPS over all days and strata, on {label} cases. Lower is better."
+    rows = [["Model", "Contacts by age", "Susceptibility", "Q1", "Median", "Q3"]]
+    for model, *quartiles in selection.itertuples(index=False):
+        rows.append([model, *_STRUCTURE[model], *(f"{value:.1f}" for value in quartiles)])
+    markdown = [f"| {' | '.join(row)} |" for row in (rows[0], ["---"] * 3 + ["--:"] * 3, *rows[1:])]
+    head, *body = (" & ".join(row) + r" \\" for row in rows)
+    latex = [r"\begin{table}", rf"\caption{{{caption}}}", r"\begin{tabular}{lllrrr}", head, r"\hline", *body]
+    return {
+        "md": "\n".join([caption, "", *markdown, ""]),
+        "tex": "\n".join([*latex, r"\end{tabular}", r"\end{table}", ""]),
     }

@@ -1,1 +1,13 @@
-"""Stage 1: bundled data sets, made into the three tables that any user could supply."""
+"""Stage 1: the built-in tables, from public files or from simulation."""
+
+from pathlib import Path
+
+CASE_DATES = {
+    "builtin:england": ("2020-03-02", "2022-04-03"),
+    "builtin:demo": ("2021-03-01", "2021-10-24"),
+}
+
+
+def stand_in(table: str) -> Path:
+    """England's `population` or `contacts`, as the England rules compute them, kept for use offline."""
+    return Path(__file__).with_name(f"demo_{table}.csv")

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from epistrata.contact_matrix import reciprocal, survey_age, survey_matrix
 from epistrata.files import StrPath, long_table
 from epistrata.seeds import derive_seed
+from epistrata.sources import CASE_DATES
 from epistrata.sources.reconstruct import reconstruct
 
 AGE_LIMITS = (0, 10, 20, 30, 40, 50, 60, 70)
 AGE_GROUPS = ("0-9", "10-19", "20-29", "30-39", "40-49", "50-59", "60-69", "70+")
 DECILES = range(1, 11)
-DATES = pd.date_range("2020-03-02", "2022-04-03")
+DATES = pd.date_range(*CASE_DATES["builtin:england"])
 # Hospital and community tests. The sheets number their weeks from 2020 on, without the year.
 _SHEETS = ("Supplem_11__IMD_Cases_Pillar_1", "Supplem_12__IMD_Cases_Pillar_2")
 

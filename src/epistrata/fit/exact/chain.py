@@ -12,7 +12,7 @@ from epistrata.model.backend import tf
 BLOCK = 25
 MOVES = ("parameters", "infections", "onsets", "onsets_by_day", "last_day", "tail_shift")
 # Reflections keep the distance from the mode, so every so often a sweep is a random walk instead.
-_WALK_EVERY = 10
+_WALK_EVERY = 25
 
 
 class Tuning(NamedTuple):
@@ -20,7 +20,8 @@ class Tuning(NamedTuple):
 
     metric: Metric
     directions: Directions
-    settling: tf.Tensor  # see `Manner`
+    settling: tf.Tensor  # this and the next are as in `Manner`
+    onset_share: tf.Tensor
 
 
 class Trace(NamedTuple):
@@ -58,7 +59,7 @@ def iterate(
     """Every move once. The acceptance rates are in the order of MOVES, with one for each tail direction."""
     seed += tf.stack([0, iteration])
     state, hazard, parameters = move_parameters(problem, priors, state, tuning.metric, seed)
-    manner = Manner(iteration % _WALK_EVERY == 0, tuning.settling)
+    manner = Manner(iteration % _WALK_EVERY == 0, tuning.settling, tuning.onset_share)
     state, pairs = sweep(problem, state, hazard, manner, seed)
     state, last_day = refresh_last_day(problem, state, seed)
     state, tail = shift_tail(problem, state, tuning.directions, priors.alpha_sd, seed)

@@ -23,8 +23,6 @@ from epistrata.fit.exact.problem import (
 from epistrata.model import hazards
 from epistrata.model.backend import tf
 
-# With this few events in a pair of days, a reflection about the mode hardly moves.
-_FEW_EVENTS = 12
 # Keeps the odds that locate a mode finite. The mode only guides proposals, so this costs no exactness.
 _LARGEST_LOG_ODDS = 50.0
 
@@ -39,6 +37,8 @@ class Manner(NamedTuple):
     # Reflections keep the distance from the mode, and from far away the second stage refuses them.
     # Settling sheds that distance fast, but is not exact: it is for the start of warm-up alone.
     settling: tf.Tensor
+    # [T]: each day's usual share of its own and the next day's onsets. The coupling is made linear there.
+    onset_share: tf.Tensor
 
 
 class _Pairs:
@@ -83,7 +83,7 @@ def _update(
     reflected = tf.cast(tf.floor(2 * mode - shortfall - 0.5 + 2 * noise[0]), tf.int32) - count
     step = (2 * noise[0] - 1) * tf.sqrt(real(total))
     walked = count + tf.where(step < 0, -1, 1) * (1 + tf.cast(tf.abs(step), tf.int32))
-    proposed = tf.where(manner.walk | (total <= _FEW_EVENTS), walked, reflected)
+    proposed = tf.where(manner.walk, walked, reflected)
     possible = (proposed >= bounds[0]) & (proposed <= bounds[1])
     accepted = possible & metropolis(log_density(proposed) - log_density(count), noise[1])
     return tf.where(accepted, proposed - count, 0), accepted
@@ -152,7 +152,8 @@ def move_onsets(
     exposed, next_exposed = (pairs.take(state.infected, offset) - before for offset in (0, 1))
     infectious, staying = (before - pairs.take(problem.removed, offset) for offset in (1, 2))
     lowest, highest = tf.maximum(-staying, 0), tf.minimum(total, exposed)
-    middle = tf.clip_by_value(real(total) / 2, real(lowest), real(highest))
+    usual = real(total) * pairs.take(manner.onset_share, 0)[:, None, None]
+    middle = tf.clip_by_value(usual, real(lowest), real(highest))
 
     a, infected = pairs.take(state.a, 1), pairs.take(state.infected, 2)
     events, escapes = infected - pairs.take(state.infected, 1), problem.population - infected

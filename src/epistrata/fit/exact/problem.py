@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from epistrata.model import hazards
+from epistrata.model import density, hazards
 from epistrata.model.backend import tf
 
 # Beyond this population in one stratum, a table of log-factorials (128 MB) gives way to lgamma.
@@ -86,6 +86,17 @@ def infection_hazard(problem: Problem, state: State, a: tf.Tensor, infectious: t
 
 def log_probability(hazard: tf.Tensor) -> tf.Tensor:
     return tf.math.log(tf.maximum(hazards.probability(hazard), _TINY))
+
+
+def log_likelihood(problem: Problem, state: State) -> tf.Tensor:
+    """The whole chain-binomial log probability [chain], of which each move computes only what it changes."""
+    stages = [state.infected, state.infectious, problem.removed + tf.zeros_like(state.infected)]
+    sources = [problem.population, *stages[:2]]
+    occupancy = tf.stack([(source - stage)[:-1] for source, stage in zip(sources, stages, strict=True)])
+    counts = (
+        on_grid(problem, real(part)) for part in (occupancy, tf.stack([daily(stage) for stage in stages]))
+    )
+    return density.log_likelihood(problem.model, *state[:4], problem.weekday, *counts)
 
 
 def binomial_kernel(events: tf.Tensor, escapes: tf.Tensor, hazard: tf.Tensor) -> tf.Tensor:

@@ -35,6 +35,7 @@ _LAYOUT = (
         Metric(*(f"metric.{name}" for name in Metric._fields)),
         Directions(*(f"directions.{name}" for name in Directions._fields)),
         "settling",
+        "onset_share",
     ),
 )
 

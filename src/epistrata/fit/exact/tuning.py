@@ -15,7 +15,7 @@ from epistrata.model.backend import tf
 Array = NDArray[np.float64]
 
 # Which of the slowest directions each of an iteration's tail shifts takes.
-TAIL_SCHEDULE = (0, 1, 0, 2, 1, 0, 3)
+TAIL_SCHEDULE = (0, 1, 0, 2)
 # The tail is this many mean delays from infection to report long: 21 days with the paper's constants.
 _TAIL_DELAYS = 2.75
 _LONGEST_TAIL = 42
@@ -92,6 +92,12 @@ def at_conditional_mode(problem: Problem, priors: Priors, state: State) -> State
     )
     best_a, best_others = parameters(found.x)
     return state._replace(a=tf.constant(best_a), **unpack(tf.constant(best_others)))
+
+
+def onset_share(state: State) -> Array:
+    """Each day's share of its own and the next day's onsets, over all chains and strata."""
+    onsets = np.diff(state.infectious.numpy().sum(axis=(1, 2), dtype=np.int64)) + 10  # few say little
+    return np.append(onsets[:-1] / (onsets[:-1] + onsets[1:]), 0.5)
 
 
 def tail_days(problem: Problem) -> int:

@@ -9,14 +9,14 @@ from epistrata.config.model import Priors
 from epistrata.fit.exact import tuning
 from epistrata.fit.exact.chain import BLOCK, MOVES, Tuning, run_block
 from epistrata.fit.exact.parameter_moves import Metric
-from epistrata.fit.exact.problem import Problem, State
+from epistrata.fit.exact.problem import Problem, State, log_likelihood
 from epistrata.fit.exact.tail_moves import Directions
 from epistrata.model.backend import tf
 
 _PARAMETER_ACCEPTANCE = 0.8
 _TAIL_ACCEPTANCE = 0.3
 # In standard deviations. A quarter turn, π/2, would give independent draws of a Gaussian.
-_TRAJECTORY = 2.2
+_TRAJECTORY = 2.1
 _MOST_STEPS = 40
 _SETTLING_SHARE = 0.4
 
@@ -38,7 +38,9 @@ def warm_up(
         steps = np.int32(min(math.ceil(_TRAJECTORY / step_size), _MOST_STEPS))
         metric = Metric(a_scale, np.mean(precisions[recent], axis=0) ** -0.5, np.float64(step_size), steps)
         directions = Directions(*((line.T * lengths).T for line in lines))
-        return tf.nest.map_structure(tf.constant, Tuning(metric, directions, np.bool_(settling)))
+        return tf.nest.map_structure(
+            tf.constant, Tuning(metric, directions, np.bool_(settling), tuning.onset_share(state))
+        )
 
     state = tuning.at_conditional_mode(problem, priors, state)
     for block in range(blocks):
@@ -49,4 +51,6 @@ def warm_up(
         rates, gain = accepted.numpy(), 2 / math.sqrt(1 + block / 2)
         step_size = min(step_size * math.exp(gain * (rates[0] - _PARAMETER_ACCEPTANCE)), 1)
         lengths = np.minimum(lengths * np.exp(1.5 * gain * (rates[len(MOVES) - 1 :] - _TAIL_ACCEPTANCE)), 3)
+    if not np.isfinite(log_likelihood(problem, state)).all():
+        raise RuntimeError("Warm-up ended in a state that the model cannot reach.")
     return state, tune(state, settling=False)

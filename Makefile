@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+CORES ?= all
+SNAKEMAKE = $(VENV)/bin/snakemake --quiet rules host --rerun-incomplete --cores $(CORES)
+
+.PHONY: demo england test lint benchmark install
+
+demo: install
+	$(SNAKEMAKE) --configfile config/demo.yaml
+
+england: install
+	$(SNAKEMAKE) --configfile config/england.yaml
+
+test: install
+	$(VENV)/bin/python -m pytest --numprocesses 2 --dist loadgroup
+
+lint: install
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/snakefmt --check Snakefile workflow
+	$(VENV)/bin/snakemake --lint
+	$(VENV)/bin/snakemake --lint --configfile config/england.yaml
+
+benchmark: install .venv-gemlib/.installed
+	$(SNAKEMAKE) data --configfile config/england.yaml
+	$(VENV)/bin/python -m benchmarks --gemlib .venv-gemlib/bin/python $(BENCHMARKS)
+
+install: $(VENV)/.installed
+
+$(VENV)/.installed: envs/requirements.txt pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --quiet --requirement envs/requirements.txt
+	$(VENV)/bin/python -m pip install --quiet --no-deps --editable .
+	touch $@
+
+.venv-gemlib/.installed: envs/gemlib-requirements.txt
+	$(PYTHON) -m venv .venv-gemlib
+	.venv-gemlib/bin/python -m pip install --quiet --requirement envs/gemlib-requirements.txt
+	touch $@

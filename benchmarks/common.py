@@ -1,0 +1,27 @@
+"""What the benchmarks share."""
+
+import multiprocessing
+import resource
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+from epistrata.config import Config, load_config
+from epistrata.dataset import Dataset, read_dataset
+
+
+def england() -> tuple[Dataset, Config]:
+    return read_dataset("results/england/data"), load_config("config/england.yaml")
+
+
+def _measured(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    result = function(*arguments)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return result | {"cpu_seconds": time.process_time(), "peak_mb": peak}
+
+
+def in_new_process(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    """The function's result, with the time and peak memory of a process that did nothing else."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(_measured, function, *arguments).result()

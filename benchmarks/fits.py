@@ -1,0 +1,54 @@
+"""Whole fits with default settings, each in a new process, so that import and compilation count."""
+
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import england, in_new_process
+from epistrata.dataset import Dataset
+from epistrata.model.compile_cache import share_compiled_code
+
+
+def _small_town(data: Dataset) -> Dataset:
+    """England merged to 4 × 5 strata, and thinned to two cases a day in each."""
+    cases, people = (
+        array.reshape(*array.shape[:-2], 4, 2, 5, 2).sum(axis=(-3, -1))
+        for array in (data.cases, data.population)
+    )
+    share = 2 / cases[data.dates.slice_indexer("2021-06-07", "2021-08-29")].mean()
+    return replace(
+        data,
+        age_groups=("0-19", "20-39", "40-59", "60+"),
+        cases=np.random.default_rng(1).binomial(cases, share),
+        population=(share * people).astype(np.int64),
+        contacts=data.contacts.reshape(4, 2, 4, 2).sum(axis=3).mean(axis=1),
+        deprivation_mixing=np.ones((5, 5)),
+    )
+
+
+def _fit(name: str, model: str, cache: str) -> dict[str, Any]:
+    share_compiled_code(Path(cache))
+    from epistrata.fit.run import fit
+
+    data, config = england()
+    result = fit(
+        _small_town(data) if name.startswith("20") else data, config, model, config.training.end
+    ).attrs
+    shown = {key: result[key] for key in ("model", "iterations", "max_rhat", "min_ess", "converged")}
+    return {"data": name, **shown, "ess_per_second": result["min_ess"] / time.process_time()}
+
+
+def measure(folder: Path) -> pd.DataFrame:
+    runs = [
+        ("England", "D"),
+        ("England, compiled before", "D"),
+        ("20 strata, 2 cases a day", "D"),
+        ("England", "E"),
+    ]
+    with tempfile.TemporaryDirectory() as cache:
+        return pd.DataFrame([in_new_process(_fit, *run, cache) for run in runs])

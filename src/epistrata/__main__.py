@@ -1,0 +1,5 @@
+"""Run as `python -m epistrata`."""
+
+from epistrata.cli import main
+
+main()

@@ -1,0 +1,98 @@
+"""epistrata in a notebook: read, fit, forecast, R and score. TensorFlow is imported on first use."""
+
+import warnings
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from epistrata.config import Config, load_config, parse_config
+from epistrata.config.scenarios import chosen_settings
+from epistrata.dataset import Dataset, read_dataset
+from epistrata.dates import days_after
+from epistrata.errors import InputError
+from epistrata.files import StrPath
+from epistrata.posterior import read_posterior, write_posterior
+
+__all__ = [
+    "Config",
+    "Dataset",
+    "InputError",
+    "fit",
+    "forecast",
+    "load_config",
+    "parse_config",
+    "read",
+    "read_dataset",
+    "read_posterior",
+    "reproduction_number",
+    "score",
+    "write_posterior",
+]
+
+
+def read(config: Config) -> Dataset:
+    """The files that `config` names, checked. Dropped rows and other findings are warned of."""
+    from epistrata.tidy.prepare import describe_dropped, read_checked
+
+    data, summary = read_checked(config)
+    for finding in (
+        *(f"Dropped from {describe_dropped(entry)}." for entry in summary["dropped"]),
+        *summary["warnings"],
+    ):
+        warnings.warn(finding, stacklevel=2)
+    return data
+
+
+def fit(
+    data: Dataset,
+    config: Config,
+    model: str = "D",
+    end: date | None = None,
+    checkpoint: StrPath | None = None,
+) -> xr.DataTree:
+    """The posterior of `model`, A to E, on the training window or on the one that ends on `end`."""
+    from epistrata.fit.run import fit as run
+
+    return run(
+        data, config, model, end or config.training.end or data.last, Path(checkpoint) if checkpoint else None
+    )
+
+
+def forecast(
+    posterior: xr.DataTree, data: Dataset, config: Config, scenario: str = "unperturbed"
+) -> xr.DataArray:
+    """Simulated cases by date, draw, age group and deprivation: the draws that the workflow summarises."""
+    from epistrata.score.experiments import run_scenario
+
+    if scenario not in config.scenarios:
+        raise InputError(f"There is no scenario {scenario!r}, only {', '.join(config.scenarios)}.")
+    entry = config.scenarios[scenario]
+    cases = run_scenario(posterior, data, config, entry.at(chosen_settings(scenario, entry)))
+    coordinates = {
+        "date": days_after(date.fromisoformat(posterior.attrs["end"]), len(cases)),
+        "draw": np.arange(cases.shape[1]),
+        "age_group": list(data.age_groups),
+        "deprivation": data.deprivation,
+    }
+    return xr.DataArray(cases, coordinates, list(coordinates), "cases", {"label": data.label})
+
+
+def reproduction_number(posterior: xr.DataTree, data: Dataset, config: Config) -> pd.DataFrame:
+    """R of each stratum on the fit's last day, as in `tables/reproduction_number.csv`."""
+    from epistrata.predict.reproduction import reproduction_numbers
+    from epistrata.score.forecasts import reproduction_table
+
+    return reproduction_table(*reproduction_numbers(posterior, data, config, config.forecast.draws), data)
+
+
+def score(cases: xr.DataArray, data: Dataset) -> dict[str, float]:
+    """A forecast's CRPS quartiles and mean, and its 90% coverage, over the days that `data` has."""
+    from epistrata.score.forecasts import forecast_scores
+
+    end = (cases.indexes["date"][0] - pd.Timedelta(days=1)).date()
+    if not (scores := forecast_scores(cases.to_numpy(), data, end)):
+        raise InputError(f"There are no cases after {end} to score the forecast against.")
+    return {name: float(value) for name, value in scores.items()}

@@ -1,0 +1,100 @@
+"""The `epistrata` command."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from epistrata import __version__
+from epistrata.errors import InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+ConfigFile = Annotated[Path, typer.Argument(metavar="FILE", help="The config.")]
+
+_PACKAGE = Path(__file__).parent
+# A wheel holds the workflow inside the package. A checkout has it at the top.
+WORKFLOW = (_PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parents[1]) / "workflow"
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    """Fit an SEIR model, stratified by age and deprivation, to daily case counts."""
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write a commented config and small simulated tables that run as they are."""
+    examples = sorted((_PACKAGE / "example").glob("*.*"))
+    for example in examples:
+        if (folder / example.name).exists():
+            raise InputError(
+                f"{folder / example.name} exists already, so nothing was written. Choose another folder."
+            )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for example in examples:
+            shutil.copyfile(example, folder / example.name)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written to ({error.strerror}).") from None
+    print(f"Wrote {', '.join(example.name for example in examples)} in {folder}.")
+    print("From there, try `epistrata check config.yaml`, and then `epistrata run config.yaml`.")
+
+
+@app.command()
+def check(file: ConfigFile) -> None:
+    """Say what was read from the config's files, or what is wrong with them."""
+    from epistrata.config import load_config
+    from epistrata.outline import outline
+    from epistrata.tidy.prepare import builtin_tables, describe, read_checked, with_sources
+
+    config = load_config(file)
+    sources = Path("results", config.name, "sources")
+    if unbuilt := [key for key, path in builtin_tables(config.data).items() if not (sources / path).exists()]:
+        outline(config)
+        print(
+            f"The config is valid. Run its `data` target to build the {' and '.join(unbuilt)}, and check again for totals."
+        )
+    else:
+        print(
+            describe(read_checked(config.model_copy(update={"data": with_sources(config.data, sources)}))[1])
+        )
+
+
+@app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def run(context: typer.Context, file: ConfigFile) -> None:
+    """Run the workflow. A target and Snakemake's options may follow; `--profile slurm` uses a cluster."""
+    from epistrata.config.load import read_settings
+
+    read_settings(file)
+    options = [
+        part
+        for option in context.args
+        for part in (option.split("=", 1) if option.startswith("--profile=") else [option])
+    ]
+    for at in range(1, len(options)):
+        if options[at - 1 : at + 1] == ["--profile", "slurm"]:
+            options[at] = str(WORKFLOW / "profiles/slurm")
+    # Snakemake's list of each job's files would bury the progress of the fits.
+    quiet = (
+        [] if {"-n", "--dry-run", "--dryrun", "--verbose"} & set(options) else ["--quiet", "rules", "host"]
+    )
+    workflow = [*quiet, "--configfile", str(file.resolve()), "--snakefile", str(WORKFLOW / "Snakefile")]
+    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *workflow, *options])
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        sys.exit(f"Error: {error}")

@@ -1,0 +1,37 @@
+# An epistrata analysis. Paths are relative to this file, and results go to results/<name>/.
+# The three tables beside it are simulated. Put your own in their place.
+name: example
+
+data:
+  # Counts by date, age and deprivation, or a line list with a row for each case.
+  # CSV, TSV, either gzipped, xlsx or Parquet.
+  cases: cases.csv
+  # If `epistrata check` cannot tell how to read a file, it names the key to set. For instance:
+  # cases:
+  #   file: line list.xlsx
+  #   columns: {date: Specimen date, age: Age, area: Neighbourhood}
+  #   filter: {Classification: confirmed}
+  #   date_order: day_first
+  #   drop_last_days: 4
+  # areas: lookup.csv  # area and deprivation, if the other tables give areas
+
+  population: population.csv  # by age and deprivation
+  contacts: contacts.csv      # mean daily contacts of a participant of one age with each age
+
+  # age_groups: [0-19, 20-64, 65+]           # by default the population's
+  # deprivation_order: least_deprived_first  # if rank 1 is the least deprived in your files
+
+  label: simulated  # Marks every figure. Delete this line when the cases are real.
+
+training:
+  weeks: 8
+  # end: 2024-03-24  # by default the last day of the cases
+
+# seed: 1
+# forecast: {weeks: 8}
+# backtest: {every_days: 14, horizon_weeks: 4}  # for `epistrata run config.yaml backtest`
+
+# What-if questions, added to the paper's seven:
+# scenarios:
+#   school holiday:
+#     age_mixing: {age_groups: [0-19], contacts: within, factor: 0.67, start: 2024-04-01}

@@ -1,0 +1,94 @@
+"""What can be known of an analysis before any job has run. Needs no TensorFlow."""
+
+import contextlib
+import hashlib
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from epistrata.config import Config
+from epistrata.dataset import Dataset
+from epistrata.files import digest, replacing
+from epistrata.plan import Plan
+from epistrata.sources import CASE_DATES, stand_in
+from epistrata.tidy.contacts import read_contacts
+from epistrata.tidy.findings import Findings
+from epistrata.tidy.population import read_population
+from epistrata.tidy.prepare import builtin_tables, prepare
+
+PACKAGE = Path(__file__).parent
+
+
+def code_key(*folders: str) -> str:
+    """A hash of the files in these folders of the package, and of the modules that all stages share."""
+    files = [*PACKAGE.glob("*.py"), *(file for folder in folders for file in (PACKAGE / folder).glob("*.*"))]
+    return digest(*(file.read_bytes() for file in sorted(files) if file.name not in ("cli.py", "api.py")))
+
+
+def _read(config: Config) -> Dataset:
+    """The user's own tables as they are. Built-in ones do not exist yet, and have stand-ins."""
+    builtin = builtin_tables(config.data)
+    changes = {
+        key: getattr(config.data, key).model_copy(update={"file": stand_in(key)})
+        for key in builtin.keys() - {"cases"}
+    }
+    data = config.data.model_copy(update=changes)
+    if "cases" not in builtin:
+        return prepare(data)[0]
+    population = read_population(data, Findings())
+    dates, groups = pd.date_range(*CASE_DATES[str(data.cases.file)]), population.people.shape[1]
+    first, last = (pd.Timestamp(day) if day else None for day in (data.cases.first, data.cases.last))
+    dates = dates[dates.slice_indexer(first, last)]
+    dates = dates[: len(dates) - data.cases.drop_last_days]
+    ones = np.ones((len(dates), *population.people.shape), np.int64)
+    contacts = read_contacts(data.contacts, population, Findings())
+    return Dataset(
+        dates, population.labels, ones, ones[:, 0, 0], population.people, contacts, np.ones((groups, groups))
+    )
+
+
+def outline(config: Config, cache: Path | None = None) -> Plan:
+    """The checked plan. Files are read again only if their size or time, or the settings, have changed."""
+    files = [table.file for table in config.data.tables().values() if isinstance(table.file, Path)]
+    stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.exists()]
+    key, data = (
+        digest(config.data.model_dump_json(), stamps, code_key("tidy", "sources"), pd.__version__),
+        None,
+    )
+    if cache:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), cache.open("rb") as file:
+            data = pickle.load(file) if pickle.load(file) == key else None
+    if data is None:
+        data = _read(config)
+        if cache:
+            with replacing(cache) as scratch:
+                scratch.write_bytes(pickle.dumps(key) + pickle.dumps(data))
+    plan = Plan(config, data)
+    plan.check()
+    return plan
+
+
+def builtin_key(config: Config) -> str:
+    """What decides the built-in tables, whose contents an outline cannot see."""
+    if not (builtin := builtin_tables(config.data)):
+        return ""
+    simulated = any(path.startswith("demo") for path in builtin.values())
+    settings = [getattr(config.data, key).model_dump_json() for key in sorted(builtin)]
+    mixing = config.data.deprivation_mixing
+    return digest(
+        settings,
+        config.data.label,
+        mixing and checksum(Path(mixing.file)),
+        config.seed,
+        code_key("sources", "tidy", *["model"] * simulated),
+    )
+
+
+def checksum(path: Path) -> str | None:
+    """A file's SHA-256, or None if there is no such file."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

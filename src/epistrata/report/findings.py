@@ -1,0 +1,171 @@
+"""The report's opening sentences, computed from a run's tables."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from epistrata.tidy.prepare import describe_dropped
+
+Tables = Mapping[str, pd.DataFrame]
+_LIKELY, _NAMED = 0.9, 3
+LABELS = {
+    "simulated": "These cases are simulated. Nothing here describes a real epidemic.",
+    "reconstructed": (
+        "These cases are reconstructed from published totals. How age and deprivation interact is assumed, "
+        "not observed, so findings about single strata may be artefacts."
+    ),
+}
+
+
+def day(when: Any) -> str:
+    stamp = pd.Timestamp(when)
+    return f"{stamp.day} {stamp:%B %Y}"
+
+
+def about(value: float) -> str:
+    """To three significant figures, or two below ten."""
+    return (
+        f"{float(f'{value:.3g}'):,.0f}" if abs(value) >= 100 else f"{value:.{3 if abs(value) >= 10 else 2}g}"
+    )
+
+
+def chance(probability: float) -> str:
+    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
+
+
+def listed(items: Iterable[str]) -> str:
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _stratum(row: Any) -> str:
+    return f"age {row.age_group} in deprivation group {row.deprivation}"
+
+
+def rates(tables: Tables, summary: Mapping[str, Any]) -> list[str]:
+    strata = tables["strata"].dropna(subset="recent_rate")
+    if strata.empty:
+        return ["No cases were reported in the last 14 days of training."]
+
+    def mean_by(column: str) -> pd.Series:
+        sums = strata.assign(weighted=strata["recent_rate"] * strata["population"]).groupby(
+            column, sort=False
+        )
+        return sums["weighted"].sum() / sums["population"].sum()
+
+    by_age, by_group = mean_by("age_group"), mean_by("deprivation")
+    top = (
+        f"{_stratum(row)} ({about(row.recent_rate)})"
+        for row in strata.nlargest(_NAMED, "recent_rate").itertuples()
+    )
+    found = [
+        f"In the 14 days to {day(summary['training_last'])}, daily cases per 100,000 were highest for {listed(top)}."
+    ]
+    if len(by_age) > 1:
+        found.append(
+            f"By age, the rate ran from {about(by_age.min())} at {by_age.idxmin()} to {about(by_age.max())} at {by_age.idxmax()}."
+        )
+    if len(by_group) > 1:
+        found.append(
+            f"It was {about(by_group.iloc[0])} in the most deprived group (1) and {about(by_group.iloc[-1])} in the least ({by_group.index[-1]})."
+        )
+    return found
+
+
+def reproduction(tables: Tables) -> list[str]:
+    found = []
+    for model, name in (("E", "reproduction_number_E"), ("D", "reproduction_number")):
+        if name in tables:
+            table = tables[name]
+            above, below = (
+                table[table["prob_above_one"] >= _LIKELY],
+                table[table["prob_above_one"] <= 1 - _LIKELY],
+            )
+            top = next(table.nlargest(1, "mean").itertuples())
+            ages = f" (ages {listed(above['age_group'].unique())})" if len(above) else ""
+            found.append(
+                f"{'Model E puts' if model == 'E' else 'The paper’s model D puts'} R above one, with a probability of at least {_LIKELY:.0%}, in "
+                f"{len(above)} of {len(table)} strata{ages}, and as surely below one in {len(below)}. It is highest for {_stratum(top)}: "
+                f"{top.mean:.2f} (90% interval {top.lower:.2f} to {top.upper:.2f}), with a probability of {chance(top.prob_above_one)} that it is above one."
+            )
+    return [
+        *found,
+        "R is the number of people whom one infectious person of a stratum would go on to infect, on the last day of training.",
+    ]
+
+
+def forecast(tables: Tables) -> list[str]:
+    weeks = tables["forecast_weekly_E"]
+    found = [f"The last training week had {weeks['last_training_week'].iloc[0]:,.0f} cases."]
+    for row in weeks.iloc[sorted({0, min(3, len(weeks) - 1)})].itertuples():
+        seen = f" The data show {row.observed:,.0f}." if pd.notna(row.observed) else ""
+        found.append(
+            f"For week {row.week}, to {day(row.date)}, model E forecasts about {about(row.median)} (90% interval {about(row.lower)} to "
+            f"{about(row.upper)}), with a probability of {chance(row.prob_higher)} that this is a rise.{seen}"
+        )
+    return [*found, _record(tables)]
+
+
+def _record(tables: Tables) -> str:
+    summary = tables.get("backtest_summary", pd.DataFrame(columns=["model", "by"]))
+    own = summary[summary["model"] == "E"]
+    if own.empty:
+        return "Model E has no record on these data yet. Run the backtest target to get one."
+    overall, origins = own[own["by"] == "all"].iloc[0], own.loc[own["by"] == "origin", "group"]
+    skill = (
+        f", and its error (CRPS) was {overall['relative_crps']:.2f} times that of repeating the last week"
+        if pd.notna(overall["relative_crps"])
+        else ""
+    )
+    return (
+        f"Its record: in {len(origins)} past forecasts, made from {day(origins.min())} to {day(origins.max())} for "
+        f"{(own['by'] == 'horizon_weeks').sum()} weeks ahead, its 90% intervals held {overall['coverage_90']:.0%} of the counts{skill}."
+    )
+
+
+def trust(tables: Tables, summary: Mapping[str, Any], notes: Iterable[str]) -> list[str]:
+    fits = tables["diagnostics"]
+    failed = [f"model {row.model} to {day(row.end)}" for row in fits.itertuples() if not row.converged]
+    measures = f"The worst R-hat is {fits['max_rhat'].max():.3f} and the smallest effective sample size {fits['min_ess'].min():,.0f}."
+    found = [
+        f"NOT CONVERGED: {listed(failed)}. Do not rely on what uses them. {measures}"
+        if failed
+        else f"Every fit converged ({len(fits)} in all). {measures}"
+    ]
+    for row in fits[(fits["end"] == summary["training_last"]) & (fits["model"] == "D")].itertuples():
+        if pd.notna(row.at_bound):
+            names = (
+                row.at_bound.replace("psi_centred[", "ψ for ")
+                .replace("rho[", "ρ for ")
+                .replace("]", "")
+                .split("; ")
+            )
+            found.append(
+                f"In model D, these sit at a bound of their prior, so the data may want more than the model allows: {listed(names)}."
+            )
+    for model, name in (("E", "forecast_scores_E"), ("D", "forecast_scores")):
+        if name in tables and len(tables[name]):
+            coverage = tables[name].set_index("scenario").loc["unperturbed", "coverage_90"]
+            found.append(
+                f"Model {model}’s 90% forecast intervals held {coverage:.0%} of the counts that followed training."
+            )
+    found += [f"Dropped from {describe_dropped(entry)}." for entry in summary["dropped"]] or [
+        "No rows of the input were dropped."
+    ]
+    return [*found, *summary["warnings"], *dict.fromkeys(notes)]
+
+
+def scenario(name: str, tables: Tables) -> list[str]:
+    found = []
+    for model, table in (("D", "switch"), ("E", "switch_E")):
+        for row in tables[table][tables[table]["scenario"] == name].itertuples() if table in tables else ():
+            switch = (
+                f"switch order on {day(row.switch_date)}" if pd.notna(row.switch_date) else "keep their order"
+            )
+            found.append(
+                f"Model {model}: {about(abs(row.gained_mean))} {'more' if row.gained_mean >= 0 else 'fewer'} cases than if nothing changes (90% interval of "
+                f"the change: {about(row.gained_lower)} to {about(row.gained_upper)}). The epidemic {'grows' if row.growing else 'does not grow'}. On average "
+                f"the most and least deprived {switch}; the probability of a switch is {chance(row.prob_switch)}."
+            )
+    return found

@@ -1,0 +1,93 @@
+"""Recognising what a column holds from its name, and what a cell's word stands for."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+# For each role: names that settle it, the surest first, and a pattern that will do if one column alone has it.
+Vocabulary = Mapping[str, tuple[tuple[str, ...], str]]
+
+_NEVER = r"(?!)"
+_AGE = ("age group", "age band", "age"), r"\bages?\b|\bage(group|band|grp)|^agegp$"
+_DEPRIVATION = ("deprivation", "imd", "decile", "quintile"), r"depriv|\b[sw]?imd|decile|quintile"
+_AREA = (
+    ("area", "neighbourhood", "neighborhood", "lsoa"),
+    r"\barea\b|neighbou?rhood|[lm]soa|postcode|\bzip\b|\bward\b|district|tract|region|municipality",
+)
+AREAS: Vocabulary = {"area": _AREA, "deprivation": ((*_DEPRIVATION[0], "rank"), _DEPRIVATION[1])}
+POPULATION: Vocabulary = {
+    "age": _AGE,
+    "deprivation": _DEPRIVATION,
+    "area": _AREA,
+    "count": (
+        ("population", "pop", "people", "persons", "residents", "count", "n", "value"),
+        r"\bpop(ulation)?\b",
+    ),
+}
+CASES: Vocabulary = {
+    "date": (
+        ("date", "day"),
+        r"^(?!.*(birth|death)).*\b(dates?|datum|fecha|week (ending|starting|beginning|commencing))\b|^week$",
+    ),
+    "age": _AGE,
+    "deprivation": _DEPRIVATION,
+    "area": _AREA,
+    "count": (
+        ("cases", "new cases", "count", "counts", "n", "case count", "number of cases", "value"),
+        r"^(?!.*\b(cum\w*|rate|per|rolling|id|name|date|age)\b).*\b(cases|count)\b",
+    ),
+    "id": (("id", "case id", "record id", "patient id"), _NEVER),
+    "days": (("days",), _NEVER),
+}
+MATRIX: Vocabulary = {
+    "participant": (
+        ("participant age", "age group", "from", "participant deprivation"),
+        r"participant|respondent|contactor|\bpart\b|\bfrom\b",
+    ),
+    "contact": (
+        ("contact age", "contact age group", "to", "contact deprivation"),
+        r"contactee|\bcnt\b|\bcontact (age|group)|age.* contact$|\bto\b",
+    ),
+    "value": (("contacts", "mixing", "value", "mean contacts", "mean", "rate"), r"\bcontacts\b|contact rate"),
+}
+
+TOTAL = r"(grand |sub ?)?totals?( .*)?|all( ages?| groups?| persons| deciles| quintiles| areas| sexes)?|both( sexes)?|overall|sum"
+UNKNOWN = r"|unknown( .*)?|unk|unbekannt|unassigned|missing|not (known|stated|recorded|reported|available|specified)|n ?a|nan|null|none|unspecified|undisclosed"
+
+
+def plain(text: str) -> str:
+    """Lower case, without accents or punctuation, for comparing labels."""
+    letters = (
+        c
+        for c in unicodedata.normalize("NFKD", text.casefold())
+        if unicodedata.category(c) not in ("Mn", "Cf")
+    )
+    return re.sub(r"[\W_]+", " ", "".join(letters)).strip()
+
+
+def words(name: str) -> str:
+    """A column's name in plain words: `newCases` and `NEW_CASES` are "new cases"."""
+    return plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+
+
+def is_total(label: str) -> bool:
+    return bool(re.fullmatch(TOTAL, plain(label)))
+
+
+def is_unknown(label: str) -> bool:
+    return bool(re.fullmatch(UNKNOWN, plain(label)))
+
+
+def named(header: Sequence[str], name: str) -> list[int]:
+    """The columns that have this name, whatever its case and spacing."""
+    return [
+        at for at, cell in enumerate(header) if plain(cell).replace(" ", "") == plain(name).replace(" ", "")
+    ]
+
+
+def candidates(header: Sequence[str], vocabulary: Vocabulary, role: str) -> list[int]:
+    sure, pattern = vocabulary[role]
+    for name in sure:
+        if found := named(header, name):
+            return found
+    return [at for at, cell in enumerate(header) if re.search(pattern, words(cell))]

@@ -1,0 +1,125 @@
+"""From the files that a config names to the tidy tables."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epistrata.config import Config
+from epistrata.config.data import DataConfig
+from epistrata.dataset import Dataset, Label, write_dataset
+from epistrata.errors import InputError
+from epistrata.files import StrPath, write_text
+from epistrata.plan import Plan
+from epistrata.tidy.cases import read_cases
+from epistrata.tidy.contacts import read_contacts, read_matrix
+from epistrata.tidy.findings import Findings
+from epistrata.tidy.population import read_population
+
+_BUILTIN_LABELS: dict[object, Label] = {"builtin:england": "reconstructed", "builtin:demo": "simulated"}
+
+
+def with_sources(data: DataConfig, folder: Path) -> DataConfig:
+    """The config with each built-in table replaced by its file under `folder`, and labelled."""
+    changes: dict[str, Any] = {"label": data.label or _BUILTIN_LABELS.get(data.cases.file, "observed")}
+    for key, path in builtin_tables(data).items():
+        changes[key] = getattr(data, key).model_copy(update={"file": folder / path})
+    return data.model_copy(update=changes)
+
+
+def builtin_tables(data: DataConfig) -> dict[str, str]:
+    """The tables that the workflow builds, by key, as paths such as england/cases.csv."""
+    found = {
+        key: table.file.removeprefix("builtin:")
+        for key, table in data.tables().items()
+        if isinstance(table.file, str)
+    }
+    for key in found.keys() - {"cases", "population", "contacts"}:
+        raise InputError(f"data.{key}: there is no built-in table of this kind.")
+    return {key: f"{source}/{key}.csv" for key, source in found.items()}
+
+
+def prepare(data: DataConfig) -> tuple[Dataset, Findings]:
+    findings = Findings()
+    population = read_population(data, findings)
+    contacts = read_contacts(data.contacts, population, findings)
+    groups = [str(group + 1) for group in range(population.people.shape[1])]
+    mixing = np.ones((len(groups), len(groups)))
+    if data.deprivation_mixing:
+        mixing = read_matrix(data.deprivation_mixing, "data.deprivation_mixing", groups, findings)
+    calendar, cases = read_cases(data, population, findings)
+    dates = pd.date_range(calendar.first, periods=len(cases))
+    dataset = Dataset(
+        dates,
+        population.labels,
+        cases,
+        calendar.span,
+        population.people,
+        contacts,
+        mixing,
+        data.label or "observed",
+    )
+    return dataset, findings
+
+
+def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
+    """The data and a summary of them, once it is certain that the analysis can run on them."""
+    for key in builtin_tables(config.data):
+        raise InputError(
+            f"data.{key} is built by the workflow. Run its `data` target, and read results/{config.name}/data."
+        )
+    data, findings = prepare(config.data)
+    plan = Plan(config, data)
+    plan.check()
+    if not plan.window.is_daily:
+        findings.warnings.append("The training window lacks daily counts, so only model E is fitted.")
+    return data, {
+        "daily": plan.window.is_daily,
+        "training_first": str(plan.window.first),
+        "training_last": str(plan.end),
+        "training_cases": int(plan.window.cases.sum()),
+        "label": data.label,
+        "first": str(data.first),
+        "last": str(data.last),
+        "age_groups": list(data.age_groups),
+        "deprivation_groups": len(data.deprivation),
+        "population": int(data.population.sum()),
+        "total_cases": int(data.cases.sum()),
+        "cases_by_age": data.cases.sum(axis=(0, 2)).tolist(),
+        "cases_by_deprivation": data.cases.sum(axis=(0, 1)).tolist(),
+        **asdict(findings),
+    }
+
+
+def write(data: Dataset, summary: Mapping[str, Any], folder: StrPath) -> None:
+    write_dataset(data, folder)
+    write_text(json.dumps(summary, indent=1, ensure_ascii=False) + "\n", Path(folder, "summary.json"))
+
+
+def describe_dropped(entry: Mapping[str, Any]) -> str:
+    count = "" if entry["count"] in (None, entry["rows"]) else f" that count {entry['count']:,}"
+    return f"{entry['file']}: {entry['rows']:,} row{'s' * (entry['rows'] > 1)}{count}, {entry['reason']} ({entry['where']})"
+
+
+def describe(summary: Mapping[str, Any]) -> str:
+    """What was read, for the terminal."""
+
+    def totals(labels: Any, counts: list[int]) -> str:
+        return "; ".join(f"{label}: {count:,}" for label, count in zip(labels, counts, strict=True))
+
+    groups = range(1, summary["deprivation_groups"] + 1)
+    lines = [
+        *summary["read"],
+        f"Cases: {summary['total_cases']:,} ({summary['label']}), from {summary['first']} to {summary['last']}, among {summary['population']:,} people.",
+        f"  by age: {totals(summary['age_groups'], summary['cases_by_age'])}",
+        f"  by deprivation, 1 the most deprived: {totals(groups, summary['cases_by_deprivation'])}",
+        f"Training window: {summary['training_first']} to {summary['training_last']}, with {summary['training_cases']:,} cases.",
+        "Dropped:" if summary["dropped"] else "No rows were dropped.",
+        *(f"  {describe_dropped(entry)}" for entry in summary["dropped"]),
+        *(f"Warning: {warning}" for warning in summary["warnings"]),
+    ]
+    return "\n".join(lines)

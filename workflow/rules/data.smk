@@ -1,0 +1,41 @@
+rule tidy_data:
+    """From here on, the workflow sees only these tables."""
+    input:
+        input_tables(),
+    output:
+        DATA,
+    log:
+        log_of("tidy_data"),
+    benchmark:
+        benchmark_of("tidy_data")
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(2500),
+        runtime=scaled(20),
+    params:
+        key=digest(key("tidy", "data", "training"), str(END)),
+    script:
+        "../../scripts/tidy_data.py"
+
+
+rule summarise_cases:
+    """What the figures of the cases need."""
+    input:
+        DATA,
+    output:
+        **named("summaries", "incidence", "monthly", "strata"),
+    log:
+        log_of("summarise_cases"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(800),
+        runtime=scaled(10),
+    params:
+        key=key("score", "training"),
+    script:
+        "../../scripts/summarise_cases.py"

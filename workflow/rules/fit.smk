@@ -1,0 +1,92 @@
+rule fit_model:
+    """The tables are ancient because `key` covers the part of them that this fit sees."""
+    input:
+        [ancient(file) for file in DATA],
+    output:
+        posterior("{model}", "{end}"),
+    log:
+        log_of("fit_{model}_{end}"),
+    benchmark:
+        benchmark_of("fit_{model}_{end}")
+    wildcard_constraints:
+        model="[A-E]",
+        end=r"\d{4}-\d\d-\d\d",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(2000, 500, FIT_SIZE),
+        runtime=scaled(15, 10, FIT_SIZE),
+    params:
+        key=fit_key,
+    script:
+        "../../scripts/fit_model.py"
+
+
+rule diagnose_fits:
+    """Convergence of every fit of `all`."""
+    input:
+        FITS,
+    output:
+        **named("tables", "diagnostics"),
+    log:
+        log_of("diagnose_fits"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(800),
+        runtime=scaled(10),
+    params:
+        key=key("fit"),
+    script:
+        "../../scripts/diagnose_fits.py"
+
+
+rule summarise_fit:
+    """What the figures of model D need."""
+    input:
+        DATA,
+        fit=posterior("D"),
+        truth=results(*["sources/demo/truth.csv"] * TRUTH),
+    output:
+        **named("summaries", "chi", "chi_example", "traces"),
+        **named("tables", *["recovery"] * TRUTH),
+    log:
+        log_of("summarise_fit"),
+    benchmark:
+        benchmark_of("summarise_fit")
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(1500, 200, FIT_SIZE),
+        runtime=scaled(10),
+    params:
+        key=analysis_key(),
+    script:
+        "../../scripts/summarise_fit.py"
+
+
+rule tabulate_rolling:
+    """Model D over the rolling refits."""
+    input:
+        DATA,
+        fits=[posterior("D", end) for end in PLAN.rolling_ends],
+    output:
+        **named("tables", "rolling"),
+    log:
+        log_of("tabulate_rolling"),
+    benchmark:
+        benchmark_of("tabulate_rolling")
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(1500, 200, FIT_SIZE),
+        runtime=scaled(10),
+    params:
+        key=analysis_key(),
+    script:
+        "../../scripts/tabulate_rolling.py"

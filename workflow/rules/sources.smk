@@ -1,0 +1,109 @@
+from epistrata.sources.download import ENGLAND
+
+SOURCES = {role: str(RESULTS / "sources" / "downloads" / source.name) for role, source in ENGLAND.items()}
+
+
+rule fetch_source:
+    """Runs where Snakemake does, so that compute nodes need no internet."""
+    output:
+        RESULTS / "sources" / "downloads" / "{file}",
+    log:
+        log_of("fetch_source_{file}"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(800),
+        runtime=scaled(10),
+    params:
+        source=lambda wildcards: next(vars(source) for source in ENGLAND.values() if source.name == wildcards.file),
+    script:
+        "../../scripts/fetch_source.py"
+
+
+rule count_population:
+    """England by age and deprivation decile."""
+    input:
+        population=SOURCES["population"],
+        deprivation=SOURCES["deprivation"],
+    output:
+        **named("sources/england", "population"),
+    log:
+        log_of("count_population"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(800),
+        runtime=scaled(10),
+    params:
+        key=key("sources"),
+    script:
+        "../../scripts/count_population.py"
+
+
+rule average_contacts:
+    """The reciprocal POLYMOD matrix."""
+    input:
+        survey=SOURCES["survey"],
+        **named("sources/england", "population"),
+    output:
+        **named("sources/england", "contacts"),
+    log:
+        log_of("average_contacts"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(800),
+        runtime=scaled(10),
+    params:
+        key=key("sources"),
+    script:
+        "../../scripts/average_contacts.py"
+
+
+rule reconstruct_cases:
+    """Cases by day, age and decile, from their two public margins."""
+    input:
+        cases=SOURCES["cases"],
+        report=SOURCES["report"],
+        **named("sources/england", "population"),
+    output:
+        **named("sources/england", "cases"),
+    log:
+        log_of("reconstruct_cases"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(800),
+        runtime=scaled(10),
+    params:
+        key=key("sources", "seed"),
+    script:
+        "../../scripts/reconstruct_cases.py"
+
+
+rule simulate_demo:
+    """An epidemic from model D, with known parameters."""
+    output:
+        **named("sources/demo", "cases", "population", "contacts", "truth"),
+    log:
+        log_of("simulate_demo"),
+    benchmark:
+        benchmark_of("simulate_demo")
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(1500),
+        runtime=scaled(10),
+    params:
+        key=key("sources model", "seed"),
+    script:
+        "../../scripts/simulate_demo.py"
