@@ -112,7 +112,6 @@ def read_dataset(folder: StrPath) -> Dataset:
             source / f"{name}.csv",
             dtype={"age_group": str},
             keep_default_na=False,
-            float_precision="round_trip",
         )
 
     population, table = read("population"), read("cases")

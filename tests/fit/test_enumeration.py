@@ -19,7 +19,7 @@ pytestmark = pytest.mark.xdist_group("enumeration")
 CHAINS, DAYS = 30_000, 3
 CASES = np.array([[1, 0, 0, 0], [0, 1, 0, 1], [1, 0, 1, 0]])
 DATA = reference.make_data(
-    CASES.reshape(3, 2, 2), [[4, 3], [3, 4]], [[2, 0.3], [1.1, 0.8]], [[1.5, 0.2], [0.7, 1]], "2024-01-05"
+    CASES.reshape(3, 2, 2), [[4, 3], [3, 3]], [[2, 0.3], [1.1, 0.8]], [[1.5, 0.2], [0.7, 1]], "2024-01-05"
 )
 A, PSI, RHO, GAMMA1 = np.array([-1.0, -0.3, -0.6]), np.array([0.8, 0.3]), np.array([0.9, 0.2]), np.array(0.7)
 
@@ -97,8 +97,9 @@ def run(kernel, posterior, sweeps=6):
     )
     state = State(*map(tf.constant, (*parameters, infected.astype(np.int32), infectious.astype(np.int32))))
     problem = build_problem(build_model(DATA, "D", ModelConfig()), DATA.cases, weekday_covariate(DATA.dates))
+    compiled = tf.function(lambda *arguments: kernel(*arguments), jit_compile=True, autograph=False)
     for sweep in range(sweeps):
-        state = kernel(problem, state, tf.constant([7, sweep]))
+        state = compiled(problem, state, tf.constant([7, sweep]))
     after = np.stack([np.diff(total, axis=0).swapaxes(0, 1) for total in state[4:]], axis=1)
 
     def codes(flows):

@@ -51,9 +51,7 @@ class ModelEConfig(Section):
     """Model E. It shares `nu`, `gamma0` and `xi` with models A–D, and `sampler` too."""
 
     priors: PriorsE = PriorsE()
-    reversion_days: PositiveFloat = 10.0
+    reversion_days: PositiveFloat = 5.0
     """In a forecast, log R closes all but 1/e of the gap to its long-run value in this many days."""
-    long_run_sd: NonNegativeFloat = Field(0.2, le=2)
+    long_run_sd: NonNegativeFloat = Field(0.25, le=2)
     """Standard deviation of that long-run value, whose mean is zero."""
-    volatility: NonNegativeFloat = Field(1.0, le=10)
-    """Multiplies the fitted scale of changes in overall transmission, in a forecast."""

@@ -97,7 +97,7 @@ def expected_paths(
     swings = np.exp(mean_field.interpolation(np.arange(1, len(paths) + 1), bends) @ swings)[..., None, None]
     for day, weekday in enumerate(days_after(end, len(paths)).day_of_week):
         paths[day] = mean_field.removals(model, state[2]) * reporting[:, weekday, :, None] * swings[day]
-        log_r = long_run + kept * (log_r - long_run) + settings.volatility * change("level_walk", 1)[:, 0]
+        log_r = long_run + kept * (log_r - long_run) + change("level_walk", 1)[:, 0]
         age_effect = age_effect + change("age_walk", slope.shape[1])
         slope = slope + change("slope_walk", 1) + change("age_slope_walk", slope.shape[1])
         group_effect = group_effect + change("group_walk", group_effect.shape[1])
