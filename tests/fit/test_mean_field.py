@@ -94,7 +94,7 @@ def test_the_chain_keeps_the_joint_distribution_under_a_poor_guide():
     given = [conditional(design, *guide[:2], scales) for scales in log_scales]
     white = np.stack([one.factor @ (row - one.mean) for one, row in zip(given, vector, strict=True)])
     chain = Chain(likelihood, guide, white, log_scales)
-    assert np.min([chain.iterate(0.8, rng) for _ in range(4)]) > 0.2
+    assert np.min([chain.iterate(0.8, rng, step) for step in range(6)]) > 0.2
 
     def statistics(scales, z):
         return np.hstack(

@@ -20,6 +20,8 @@ class PriorsE(Section):
     """Standard deviation of each deprivation group's departure from the slope."""
     initial: PositiveFloat = 0.5
     """Standard deviation of the initial E and I, around what the first cases suggest."""
+    exposed: PositiveFloat = 0.2
+    """Standard deviation of the initial ratio of E to I, around that of a steady epidemic."""
     weekday: PositiveFloat = 0.3
     """Standard deviation of the weekday effects on reporting."""
     reporting: PositiveFloat = 0.1

@@ -22,7 +22,7 @@ CHECKPOINT_SECONDS = 5.0
 # Past this many draws a chain, every other one is dropped, and later ones are thinned alike.
 _MOST_DRAWS = 2000
 # Convergence is checked each time the chains have grown by this factor, whatever the clock says.
-_GROWTH = 1.15
+_GROWTH = 1.12
 # All quantities are checked only once this many of the slowest pass.
 _WATCHED = 6
 
@@ -94,7 +94,7 @@ def extend(sampler: Sampler, config: SamplerConfig, checkpoint: Path | None, key
     else:
         log.info("%s: warming up %d chains.", sampler.title, config.chains)
         progress = _Progress({f"state.{name}": value for name, value in sampler.warm_up().items()})
-        progress.due = math.ceil(config.min_ess / 2)
+        progress.due = math.ceil(0.75 * config.min_ess)
 
     last_saved, slowest = -math.inf, list[str]()
     while True:

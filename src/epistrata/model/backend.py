@@ -1,6 +1,9 @@
 """The one place that imports TensorFlow, so that every job starts it in the same way."""
 
+import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
@@ -10,13 +13,29 @@ os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 os.environ.setdefault("TF_NUM_INTRAOP_THREADS", "1")
 os.environ.setdefault("TF_NUM_INTEROP_THREADS", "1")
 
-import tensorflow as tf
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """An import makes a million lasting objects. Scanning them again and again would cost two seconds."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        if enabled:
+            gc.enable()
+
+
+with _uncollected():
+    import tensorflow as tf
 
 __all__ = ["load_tfp", "tf"]
 
 
 def load_tfp() -> ModuleType:
     """TensorFlow Probability, on demand, since it takes seconds to import."""
-    import tensorflow_probability
+    with _uncollected():
+        import tensorflow_probability
 
     return tensorflow_probability

@@ -110,8 +110,8 @@ class Chain:
         self.guide = guide
         self._recondition(self.point.log_scales)
 
-    def iterate(self, step_size: float, rng: np.random.Generator) -> Array:
-        """Every move once. Returns the acceptance rates, in the order of MOVES."""
+    def iterate(self, step_size: float, rng: np.random.Generator, iteration: int) -> Array:
+        """A trajectory, and the two moves of the scales in turn. Returns the two acceptance rates."""
         with np.errstate(all="ignore"):  # A trajectory that diverges is rejected.
-            moves = self._trajectory(step_size, rng), self._rescale(rng), self._redraw_scales(rng)
+            moves = self._trajectory(step_size, rng), (self._rescale, self._redraw_scales)[iteration % 2](rng)
         return np.mean(moves, axis=1)

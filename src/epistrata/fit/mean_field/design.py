@@ -61,7 +61,8 @@ class Design:
             "weekday": Term((7, 1), "weekday"),
             "age_weekday": Term((7, ages), "age_weekday"),
             "reporting": Term((self._swings.shape[1],), "reporting"),
-            "initial_age": Term((2, ages, 1), "initial"),
+            "initial_age": Term((1, ages, 1), "initial"),
+            "exposed": Term((1, ages, 1), "exposed"),
             "initial_group": Term((1, 1, groups), "initial"),
             "noise": Term((len(NOISES),), "spread"),
         }
@@ -96,7 +97,8 @@ class Design:
             return tf.einsum("ns,dsk->dnk", tf.constant(walk), z[name])
 
         weekday = self._has_weekdays * (z["weekday"] + centred(z["age_weekday"]))
-        odds = self._initial_odds * tf.exp(z["initial_age"] + centred(z["initial_group"]))
+        exposed = tf.concat([z["exposed"], 0 * z["exposed"]], axis=1)
+        odds = self._initial_odds * tf.exp(z["initial_age"] + centred(z["initial_group"]) + exposed)
         odds = tf.concat([tf.ones_like(odds[:, :1]), odds], axis=1)
         # A coefficient of variation stays below one, or else no miss of the totals would count for much.
         variance = tf.sigmoid(2 * (math.log(self.priors.noise) + z["noise"]))

@@ -22,7 +22,7 @@ from epistrata.fit.mean_field.likelihood import Likelihood
 from epistrata.model.backend import tf
 from epistrata.seeds import derive_seed
 
-_BLOCK = 25
+_BLOCK = 20
 _ACCEPTANCE = 0.8
 # The chains start this many times as spread as the guide.
 _DISPERSION = 1.5
@@ -45,7 +45,7 @@ def _warm_up(likelihood: Likelihood, config: Config, seed: int) -> Arrays:
     chain, step_size = Chain(likelihood, guide, white, guide.centre + shift @ guide.root.T), 0.2
     iterations, slopes = math.ceil(_WARMUP_SHARE * config.sampler.warmup), []
     for iteration in range(iterations):
-        miss = chain.iterate(step_size, rng)[0] - _ACCEPTANCE
+        miss = chain.iterate(step_size, rng, iteration)[0] - _ACCEPTANCE
         step_size = min(step_size * math.exp(miss / math.sqrt(1 + iteration)), math.pi / 4)
         slopes.append(chain.point.gradient + chain.point.vector @ guide.information)
         if iteration == iterations * 2 // 3:
@@ -61,13 +61,15 @@ def _advance(likelihood: Likelihood, seed: int, state: Arrays, done: int) -> Blo
         likelihood, Guide(*(state[name] for name in Guide._fields)), state["white"], state["log_scales"]
     )
     rates, points = [], []
-    for _ in range(_BLOCK):
-        rates.append(chain.iterate(step_size, rng))
+    for iteration in range(_BLOCK):
+        rates.append(chain.iterate(step_size, rng, iteration))
         points.append(chain.point)
     draws = {
         name: np.stack([getattr(at, name) for at in points]) for name in ("vector", "log_scales", "final")
     }
-    return Block(_state(chain, step_size), draws, np.mean(rates, axis=0))
+    trajectories, scales = np.transpose(rates)
+    acceptance = np.append(trajectories.mean(), scales.reshape(-1, 2).mean(axis=0))
+    return Block(_state(chain, step_size), draws, acceptance)
 
 
 def _effects(design: Design, draws: Arrays) -> Arrays:
