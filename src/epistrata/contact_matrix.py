@@ -22,7 +22,9 @@ def survey_matrix(
     group = pd.Series(np.digitize(kept["age"], limits) - 1, index=kept["part_id"])
     sizes = np.bincount(group, minlength=len(limits))
     if not sizes.all():
-        raise InputError(f"The survey has no participant in the age group from {limits[sizes.argmin()]}.")
+        raise InputError(
+            f"The survey has no participant in the age group from {limits[int(sizes.argmin())]}."
+        )
     met = contacts[contacts["part_id"].isin(group.index) & (contacts["age"] >= limits[0])]
     counts = np.zeros((len(limits), len(limits)))
     np.add.at(counts, (group.loc[met["part_id"]].to_numpy(), np.digitize(met["age"], limits) - 1), 1)

@@ -1,5 +1,6 @@
 """Which windows an analysis fits, given the cases at hand. Needs no TensorFlow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
@@ -75,10 +76,8 @@ class Plan:
     @cached_property
     def backtest_models(self) -> list[str]:
         """By default, those of the baseline, D and E that the cases allow."""
-        chosen = self.config.backtest.models or [
-            "baseline",
-            *(model for model in "DE" if model in self.models),
-        ]
+        allowed = ["baseline", *(model for model in "DE" if model in self.models)]
+        chosen: Sequence[str] = self.config.backtest.models or allowed
         return list(dict.fromkeys(chosen))
 
     @cached_property

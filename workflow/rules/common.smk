@@ -100,7 +100,9 @@ def fit_key(wildcards):
 
 def input_tables():
     tables = SETTINGS.data.tables()
-    return [str(RESULTS / "sources" / BUILTIN[name] if name in BUILTIN else tables[name].file) for name in tables]
+    return [
+        str(RESULTS / "sources" / BUILTIN[name] if name in BUILTIN else tables[name].file) for name in tables
+    ]
 
 
 def scenario_files():
@@ -153,7 +155,9 @@ def targets():
     files = {
         "data": [*DATA, *results("summaries/strata.csv")],
         "fit": [posterior("D" if DAILY else "E"), *results(*["tables/recovery.csv"] * TRUTH)],
-        "selection": results(*(f"tables/{name}" for name in ("model_selection.csv", "table1.md", "table1.tex") if DAILY)),
+        "selection": results(
+            *(f"tables/{name}" for name in ("model_selection.csv", "table1.md", "table1.tex") if DAILY)
+        ),
         "forecast": [*scenarios, *results("tables/rate_ratio_E.csv"), *hub_config("hub")],
         "rolling": results(*["tables/rolling.csv"] * DAILY),
         "experiments": [*scenarios, *results(*["tables/sweeps.csv"] * bool(SWEEPS))],
@@ -170,7 +174,9 @@ def report_inputs():
 def backtest_record():
     """The backtest's outputs if they all exist. The report shows them, but never causes them to be built."""
     files = [*results("tables/backtest.csv", "tables/backtest_summary.csv"), *figure_files("backtest")]
-    return {file: checksum(Path(file)) for file in files} if all(Path(file).exists() for file in files) else {}
+    return (
+        {file: checksum(Path(file)) for file in files} if all(Path(file).exists() for file in files) else {}
+    )
 
 
 # Sizes against England's, at which the rules' memory and time were measured.

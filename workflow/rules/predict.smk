@@ -95,7 +95,9 @@ rule run_sweep:
         runtime=scaled(10, 0.2, FORECAST_SIZE * LARGEST_SWEEP),
     params:
         scenario=lambda wildcards: SWEEP_NAMES[wildcards.sweep],
-        key=lambda wildcards: digest(analysis_key("forecast"), config["scenarios"][SWEEP_NAMES[wildcards.sweep]]),
+        key=lambda wildcards: digest(
+            analysis_key("forecast"), config["scenarios"][SWEEP_NAMES[wildcards.sweep]]
+        ),
     script:
         "../../scripts/run_sweep.py"
 
@@ -124,7 +126,15 @@ rule collect_sweeps:
 rule compare_paper:
     """Each published number and claim beside this run's."""
     input:
-        **named("tables", "model_selection", "forecast_scores", "reproduction_number", "switch", "rolling", *["sweeps"] * bool(SWEEPS)),
+        **named(
+            "tables",
+            "model_selection",
+            "forecast_scores",
+            "reproduction_number",
+            "switch",
+            "rolling",
+            *["sweeps"] * bool(SWEEPS),
+        ),
     output:
         **named("tables", "paper_comparison"),
     log:

@@ -8,7 +8,15 @@ for target in dict.fromkeys(entry.target for entry in FIGURES):
         input:
             results(*sorted({file for entry in batch for file in entry.inputs})),
         output:
-            [report(str(RESULTS / entry.files[0]), caption="../report/figure.rst", category=target, labels={"id": entry.id, "figure": entry.title}) for entry in batch],
+            [
+                report(
+                    str(RESULTS / entry.files[0]),
+                    caption="../report/figure.rst",
+                    category=target,
+                    labels={"id": entry.id, "figure": entry.title},
+                )
+                for entry in batch
+            ],
             results(*(entry.files[1] for entry in batch)),
         log:
             log_of(f"draw_{target}"),

@@ -17,7 +17,9 @@ rule fetch_source:
         mem_mb=scaled(800),
         runtime=scaled(10),
     params:
-        source=lambda wildcards: next(vars(source) for source in ENGLAND.values() if source.name == wildcards.file),
+        source=lambda wildcards: next(
+            vars(source) for source in ENGLAND.values() if source.name == wildcards.file
+        ),
     script:
         "../../scripts/fetch_source.py"
 
@@ -47,8 +49,8 @@ rule count_population:
 rule average_contacts:
     """The reciprocal POLYMOD matrix."""
     input:
-        survey=SOURCES["survey"],
         **named("sources/england", "population"),
+        survey=SOURCES["survey"],
     output:
         **named("sources/england", "contacts"),
     log:
@@ -69,9 +71,9 @@ rule average_contacts:
 rule reconstruct_cases:
     """Cases by day, age and decile, from their two public margins."""
     input:
+        **named("sources/england", "population"),
         cases=SOURCES["cases"],
         report=SOURCES["report"],
-        **named("sources/england", "population"),
     output:
         **named("sources/england", "cases"),
     log:

@@ -47,12 +47,12 @@ def diagnostics_table(fits: Iterable[xr.DataTree]) -> pd.DataFrame:
     """One row a fit."""
     rows = []
     for fit in fits:
-        flags = fit["diagnostics"]["at_bound"]
+        flags = fit["diagnostics"].to_dataset()["at_bound"].to_series()
         rows.append(
             {
                 **{name: fit.attrs[name] for name in ("model", "end", "max_rhat", "min_ess")},
                 "converged": bool(fit.attrs["converged"]),
-                "at_bound": "; ".join(flags["quantity"].values[flags.values.astype(bool)]),
+                "at_bound": "; ".join(flags.index[flags > 0]),
             }
         )
     columns = ["model", "end", "max_rhat", "min_ess", "converged", "at_bound"]

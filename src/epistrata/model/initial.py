@@ -18,10 +18,10 @@ def initial_state(data: Dataset, first: date, config: ModelConfig) -> NDArray[np
         days = slice(max(start + day - LEAD_IN_DAYS, 0), start + day + LEAD_IN_DAYS + 1)
         return cases[days][data.span[days] == 1].mean(axis=0)
 
-    first, second = cases[start], cases[start + 1]
+    today, tomorrow = cases[start], cases[start + 1]
     infectious = np.round(weekly_mean(0) / -math.expm1(-math.exp(config.gamma0))).astype(np.int64)
     exposed = np.round(weekly_mean(4) / -math.expm1(-config.nu)).astype(np.int64)
     # The upper limits act only where a stratum is too small to hold these estimates.
-    infectious = np.minimum(np.maximum(infectious, np.maximum(first, 1)), population)
-    exposed = np.minimum(np.maximum(exposed, second), population - infectious)
+    infectious = np.minimum(np.maximum(infectious, np.maximum(today, 1)), population)
+    exposed = np.minimum(np.maximum(exposed, tomorrow), population - infectious)
     return np.stack([population - exposed - infectious, exposed, infectious, np.zeros_like(population)])

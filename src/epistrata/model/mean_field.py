@@ -131,8 +131,10 @@ def expected_cases(
 
     `weights` interpolates the knots to days, and `weekdays` [day, 7] marks each day's weekday.
     """
-    paths = (tf.einsum("tn,dnk->tdk", weights, getattr(effects, name)) for name in PATHS)
-    susceptibility = chi(model, *paths, effects.stratum_effect)
+    age_effect, slope, group_effect = (
+        tf.einsum("tn,dnk->tdk", weights, getattr(effects, name)) for name in PATHS
+    )
+    susceptibility = chi(model, age_effect, slope, group_effect, effects.stratum_effect)
     infectious, final = _run(model, effects.initial, tf.transpose(effects.a), susceptibility)
     reporting = tf.einsum("tw,dwk->tdk", weekdays, tf.exp(effects.weekday_effect))
     reporting *= tf.exp(tf.transpose(effects.reporting))[..., None]

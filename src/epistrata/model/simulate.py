@@ -64,7 +64,7 @@ def simulate(
     start = np.broadcast_to(np.asarray(state, np.float64), (draws, 4, *model.population.shape))
     current = np.moveaxis(start, 1, 0)[:3]
     events = np.empty((3, days, *current.shape[1:]), np.int32)
-    seeds = np.random.default_rng(seed).integers(2**62, size=days)
+    seeds = np.random.default_rng(seed).integers(2**62, size=(days,))
     for day in range(days):
         today = Parameters(np.asarray(a[day]), psi, rho, gamma1)
         in_force = Conditions(*(field[day] for field in conditions))

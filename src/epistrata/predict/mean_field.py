@@ -21,8 +21,8 @@ Array = NDArray[np.float64]
 
 def last_chi(model: hazards.Model, sample: xr.Dataset) -> tf.Tensor:
     """χ [draw, K, J] on the last training day."""
-    last = (sample[name].to_numpy()[:, -1] for name in mean_field.PATHS)
-    return mean_field.chi(model, *last, sample["stratum_effect"].to_numpy())
+    age_effect, slope, group_effect = (sample[name].to_numpy()[:, -1] for name in mean_field.PATHS)
+    return mean_field.chi(model, age_effect, slope, group_effect, sample["stratum_effect"].to_numpy())
 
 
 @tf.function(jit_compile=True, autograph=False)

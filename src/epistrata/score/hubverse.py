@@ -40,7 +40,7 @@ def _target(data: Dataset) -> str:
 def write_model_output(draws: NDArray[np.int32], data: Dataset, origin: date, path: StrPath) -> None:
     """Quantiles, and whole trajectories as samples, of the cases [day, draw, K, J] after `origin`."""
     count = min(SAMPLES, draws.shape[1])
-    outputs = {
+    outputs: dict[str, tuple[Sequence[float], NDArray[Any]]] = {
         "quantile": (QUANTILES, np.quantile(draws, QUANTILES, axis=1).swapaxes(0, 1)),
         "sample": (range(1, count + 1), draws[:, np.arange(count) * draws.shape[1] // count]),
     }
@@ -104,7 +104,7 @@ def write_hub_config(hub: Path, config: Config, data: Dataset, origins: Sequence
         "model_tasks": [task],
         "submissions_due": {"relative_to": "origin_date", "start": 0, "end": 1},
     }
-    files = {
+    files: dict[str, dict[str, Any]] = {
         "tasks": {
             "rounds": [rounds],
             "output_type_id_datatype": "character",

@@ -26,9 +26,10 @@ PSI = np.array([0.2, 0.45, 0.8, 0.7, 0.4, 0.5, 0.35, 0.25])
 RHO = np.array([0.85, 0.75, 0.9, 0.85, 0.65, 0.55, 0.5, 0.35])
 GAMMA1 = 0.3
 # Transmission follows this course, with the prior's random walk around it.
-_COURSE = {"2021-03-01": 6.03, "2021-05-10": 6.05, "2021-06-20": 6.2, "2021-08-08": 6.02, "2021-10-24": 6.02}
+_COURSE = {"2021-05-03": 6.22, "2021-06-20": 6.24, "2021-08-08": 6.02, "2021-10-24": 6.02}
 _SWITCH = Scenario(behaviour=Behaviour(start=SWITCH_FROM, drift=0.02, factor=1.17))
-_INITIAL_PREVALENCE = 4e-4
+# Low, because a fit takes nobody to be immune when its window starts.
+_INITIAL_PREVALENCE = 1e-4
 
 
 def simulate_demo(seed: int) -> dict[str, pd.DataFrame]:

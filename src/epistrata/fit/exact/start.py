@@ -46,9 +46,7 @@ def starting_state(
 
     def state(infected: NDArray[np.int64], infectious: NDArray[np.int64]) -> State:
         parameters = np.zeros((days, chains)), psi, rho, np.zeros(chains)
-        return State(
-            *map(tf.constant, parameters), tf.constant(infected, tf.int32), tf.constant(infectious, tf.int32)
-        )
+        return State(*map(tf.constant, (*parameters, infected.astype(np.int32), infectious.astype(np.int32))))
 
     psi, rho = rng.uniform(0.1, 0.9, (2, chains, ages))
     # Nobody is infected on a day without a source. Bring those infections forward: on the first day

@@ -53,12 +53,12 @@ class Chain:
         return Point(white, log_scales, vector, excess, force, *found)
 
     def _decide(self, new: Point, correction: Array, rng: np.random.Generator) -> Array:
-        """Accept or reject for each chain. NaN rejects."""
+        """Accept (1) or reject (0) for each chain. NaN rejects."""
         accepted = -rng.exponential(size=len(correction)) < new.excess - self.point.excess + correction
         self.point = Point(
             *(np.where(accepted, a.T, b.T).T.copy() for a, b in zip(new, self.point, strict=True))
         )
-        return accepted
+        return 1.0 * accepted
 
     def _trajectory(self, step_size: float, rng: np.random.Generator) -> Array:
         """Hamiltonian Monte Carlo that turns exactly under the standard normal, and is kicked by the rest."""

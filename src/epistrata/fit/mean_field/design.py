@@ -97,8 +97,12 @@ class Design:
             return tf.einsum("ns,dsk->dnk", tf.constant(walk), z[name])
 
         weekday = self._has_weekdays * (z["weekday"] + centred(z["age_weekday"]))
+        by_age = centred(z["age_slope"] + summed(self._fortnightly, "age_slope_walk"))
+        # The first infections share χ's interaction of age with deprivation, which their rough rate lacks.
+        interaction = by_age[:, 0, :, None] * self.model.gradient + centred(z["stratum"])
         exposed = tf.concat([z["exposed"], 0 * z["exposed"]], axis=1)
-        odds = self._initial_odds * tf.exp(z["initial_age"] + centred(z["initial_group"]) + exposed)
+        shift = z["initial_age"] + centred(z["initial_group"]) + interaction[:, None] + exposed
+        odds = self._initial_odds * tf.exp(shift)
         odds = tf.concat([tf.ones_like(odds[:, :1]), odds], axis=1)
         # A coefficient of variation stays below one, or else no miss of the totals would count for much.
         variance = tf.sigmoid(2 * (math.log(self.priors.noise) + z["noise"]))
@@ -106,9 +110,7 @@ class Design:
         return mean_field.Effects(
             a=self._level + z["level"] + tf.matmul(z["level_walk"], self._daily.T),
             age_effect=centred(z["age"] + summed(self._weekly, "age_walk")),
-            slope=z["slope"]
-            + summed(self._weekly, "slope_walk")
-            + centred(z["age_slope"] + summed(self._fortnightly, "age_slope_walk")),
+            slope=z["slope"] + summed(self._weekly, "slope_walk") + by_age,
             group_effect=centred(z["group"] + summed(self._fortnightly, "group_walk")),
             stratum_effect=centred(z["stratum"]),
             weekday_effect=weekday - tf.math.log(tf.reduce_mean(tf.exp(weekday), axis=1, keepdims=True)),

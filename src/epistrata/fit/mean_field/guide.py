@@ -57,7 +57,9 @@ def fit_scales(design: Design, information: Array, linear: Array, start: Array) 
         given = conditional(design, information, linear, log_scales)
         variance = np.sum(linalg.lapack.dtrtri(given.factor)[0] ** 2, axis=1)
         slope = design.scaled_by @ ((given.mean**2 + variance) / given.sd**2 - 1)
-        return -given.log_weight - linear @ given.mean / 2, log_scales / design.priors.spread**2 - slope
+        return -given.log_weight - float(
+            linear @ given.mean
+        ) / 2, log_scales / design.priors.spread**2 - slope
 
     bounds = [(-5, 5)] * len(SCALES)
     found = optimize.minimize(objective, start, jac=True, bounds=bounds, options={"gtol": 0.02, "ftol": 0})
