@@ -3,7 +3,7 @@ VENV ?= .venv
 CORES ?= all
 SNAKEMAKE = $(VENV)/bin/snakemake --quiet rules host --rerun-incomplete --cores $(CORES)
 
-.PHONY: demo england test lint benchmark install
+.PHONY: demo england test lint benchmark schema install
 
 demo: install
 	$(SNAKEMAKE) --configfile config/demo.yaml
@@ -25,6 +25,9 @@ lint: install
 benchmark: install .venv-gemlib/.installed
 	$(SNAKEMAKE) data --configfile config/england.yaml
 	$(VENV)/bin/python -m benchmarks --gemlib .venv-gemlib/bin/python $(BENCHMARKS)
+
+schema: install
+	$(VENV)/bin/python -m epistrata.config.reference
 
 install: $(VENV)/.installed
 

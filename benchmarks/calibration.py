@@ -105,7 +105,8 @@ def measure(folder: Path) -> pd.DataFrame:
             ax.bar(range(1, BINS + 1), counts, color="#0072b2")
             ax.set(title=label if regime == next(iter(REGIMES)) else "", xticks=range(1, BINS + 1))
     figure.supxlabel(
-        f"Fifth of the posterior in which the truth lies, in {REPLICATES} simulated epidemics a row. Grey: 99% of bars if exact.",
+        f"Fifth of the posterior in which the truth lies, in {REPLICATES} simulated epidemics a row. Grey: "
+        "99% of bars if exact.",
         size=10,
     )
     figure.savefig(folder / "calibration.png", dpi=100)

@@ -14,7 +14,7 @@ _BLOCKS = 4
 
 
 def _run(ages: int, groups: int, days: int) -> dict[str, Any]:
-    """England's training window, repeated along each axis; in time, forward and back, so that it has no jumps."""
+    """England's training window, repeated along each axis: in time, forward and back, to avoid jumps."""
     from epistrata.fit.exact.chain import BLOCK
     from epistrata.fit.exact.run import exact_sampler
     from epistrata.model.initial import initial_state

@@ -63,7 +63,8 @@ def check(file: ConfigFile) -> None:
     if unbuilt := [key for key, path in builtin_tables(config.data).items() if not (sources / path).exists()]:
         outline(config)
         print(
-            f"The config is valid. Run its `data` target to build the {' and '.join(unbuilt)}, and check again for totals."
+            f"The config is valid. Run its `data` target to build the {' and '.join(unbuilt)}, and check "
+            "again for totals."
         )
     else:
         print(

@@ -46,8 +46,9 @@ class Plan:
             start = window_start(end, self.config.training.weeks)
             if start < self.data.first or end > self.data.last:
                 raise InputError(
-                    f"{section}: the window {start} to {end} lies beyond the cases, which run from {self.data.first} "
-                    f"to {self.data.last}. Change {section}.first, {section}.last or training.weeks."
+                    f"{section}: the window {start} to {end} lies beyond the cases, which run from "
+                    f"{self.data.first} to {self.data.last}. Change {section}.first, {section}.last or "
+                    "training.weeks."
                 )
             for model in models:
                 try:

@@ -25,7 +25,7 @@ A, PSI, RHO, GAMMA1 = np.array([-1.0, -0.3, -0.6]), np.array([0.8, 0.3]), np.arr
 
 
 def histories(people, cases):
-    """Every possible occupancy and events [history, 3, day] of one stratum, which starts with one E and one I."""
+    """All occupancies and events [history, 3, day] of a stratum that starts with one E and one I."""
     found = []
     for flows in product(range(4), repeat=2 * DAYS):
         events = np.array([flows[:DAYS], flows[DAYS:], cases])

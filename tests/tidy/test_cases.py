@@ -115,7 +115,10 @@ def test_subtotals_and_unknown_ages_are_dropped_and_counted(read):
 
 
 def test_a_line_list_by_area_keeps_its_rows_private(read):
-    cases = "name,date,age,area\nSECRET,2024-03-12,7,St. Élan\nSECRET,2024-03-14,45.5,north\nSECRET,2024-03-14,,North\nSECRET,2024-03-14,3,SECRET\n"
+    cases = (
+        "name,date,age,area\nSECRET,2024-03-12,7,St. Élan\nSECRET,2024-03-14,45.5,north\n"
+        "SECRET,2024-03-14,,North\nSECRET,2024-03-14,3,SECRET\n"
+    )
     data, findings = read(
         cases, areas=("area,rank\nSt Elan,1\nNorth,2\n", {"deprivation_order": "least_deprived_first"})
     )

@@ -1,7 +1,6 @@
 """Reading a config, with errors that name the key."""
 
 import difflib
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -96,9 +95,3 @@ def load_config(path: StrPath) -> Config:
         return parse_config(settings, Path(path).parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def schema_text() -> str:
-    """The JSON schema of a config."""
-    schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **Config.model_json_schema()}
-    return json.dumps(schema, indent=1, ensure_ascii=False) + "\n"

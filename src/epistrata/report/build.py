@@ -27,9 +27,18 @@ _SECTIONS = {
     "experiments": "Scenarios",
     "backtest": "Backtest",
 }
-_R = "R of each stratum on the last training day, with its 90% interval and the probability that it is above one."
-_SCORES = "CRPS over all strata and days after training, in cases (lower is better), and the share of counts inside the 90% intervals."
-_SWITCH = "The rate of the most over the least deprived in the last training week and the last forecast week, when it crosses one, and the cases gained against no change."
+_R = (
+    "R of each stratum on the last training day, with its 90% interval and the probability that it is "
+    "above one."
+)
+_SCORES = (
+    "CRPS over all strata and days after training, in cases (lower is better), and the share of counts "
+    "inside the 90% intervals."
+)
+_SWITCH = (
+    "The rate of the most over the least deprived in the last training week and the last forecast week, "
+    "when it crosses one, and the cases gained against no change."
+)
 _EFFECTS = (
     "Cases gained, or averted if negative, in each stratum over the whole forecast, with 90% intervals."
 )
@@ -39,7 +48,8 @@ _TABLES = {
     "forecast_weekly": (
         "forecast",
         "Weekly forecast",
-        "All cases in each week, with 90% intervals and the probability of more than in the last training week.",
+        "All cases in each week, with 90% intervals and the probability of more than in the last training "
+        "week.",
     ),
     "diagnostics": (
         "fit",
@@ -72,7 +82,8 @@ _TABLES = {
     "sweeps": (
         "experiments",
         "Sweeps",
-        "Score and switch for each setting. They are scored on the period they were chosen for, so are no evidence of cause.",
+        "Score and switch for each setting. They are scored on the period they were chosen for, so are no "
+        "evidence of cause.",
     ),
     "paper_comparison": (
         "experiments",

@@ -60,15 +60,18 @@ def rates(tables: Tables, summary: Mapping[str, Any]) -> list[str]:
         for row in strata.nlargest(_NAMED, "recent_rate").itertuples()
     )
     found = [
-        f"In the 14 days to {day(summary['training_last'])}, daily cases per 100,000 were highest for {listed(top)}."
+        f"In the 14 days to {day(summary['training_last'])}, daily cases per 100,000 were highest for "
+        f"{listed(top)}."
     ]
     if len(by_age) > 1:
         found.append(
-            f"By age, the rate ran from {about(by_age.min())} at {by_age.idxmin()} to {about(by_age.max())} at {by_age.idxmax()}."
+            f"By age, the rate ran from {about(by_age.min())} at {by_age.idxmin()} to {about(by_age.max())} "
+            f"at {by_age.idxmax()}."
         )
     if len(by_group) > 1:
         found.append(
-            f"It was {about(by_group.iloc[0])} in the most deprived group (1) and {about(by_group.iloc[-1])} in the least ({by_group.index[-1]})."
+            f"It was {about(by_group.iloc[0])} in the most deprived group (1) and "
+            f"{about(by_group.iloc[-1])} in the least ({by_group.index[-1]})."
         )
     return found
 
@@ -85,13 +88,16 @@ def reproduction(tables: Tables) -> list[str]:
             top = next(table.nlargest(1, "mean").itertuples())
             ages = f" (ages {listed(above['age_group'].unique())})" if len(above) else ""
             found.append(
-                f"{'Model E puts' if model == 'E' else 'The paper’s model D puts'} R above one, with a probability of at least {_LIKELY:.0%}, in "
-                f"{len(above)} of {len(table)} strata{ages}, and as surely below one in {len(below)}. It is highest for {_stratum(top)}: "
-                f"{top.mean:.2f} (90% interval {top.lower:.2f} to {top.upper:.2f}), with a probability of {chance(top.prob_above_one)} that it is above one."
+                f"{'Model E puts' if model == 'E' else 'The paper’s model D puts'} R above one, with a "
+                f"probability of at least {_LIKELY:.0%}, in {len(above)} of {len(table)} strata{ages}, and "
+                f"as surely below one in {len(below)}. It is highest for {_stratum(top)}: {top.mean:.2f} "
+                f"(90% interval {top.lower:.2f} to {top.upper:.2f}), with a probability of "
+                f"{chance(top.prob_above_one)} that it is above one."
             )
     return [
         *found,
-        "R is the number of people whom one infectious person of a stratum would go on to infect, on the last day of training.",
+        "R is the number of people whom one infectious person of a stratum would go on to infect, on the "
+        "last day of training.",
     ]
 
 
@@ -101,8 +107,9 @@ def forecast(tables: Tables) -> list[str]:
     for row in weeks.iloc[sorted({0, min(3, len(weeks) - 1)})].itertuples():
         seen = f" The data show {row.observed:,.0f}." if pd.notna(row.observed) else ""
         found.append(
-            f"For week {row.week}, to {day(row.date)}, model E forecasts about {about(row.median)} (90% interval {about(row.lower)} to "
-            f"{about(row.upper)}), with a probability of {chance(row.prob_higher)} that this is a rise.{seen}"
+            f"For week {row.week}, to {day(row.date)}, model E forecasts about {about(row.median)} (90% "
+            f"interval {about(row.lower)} to {about(row.upper)}), with a probability of "
+            f"{chance(row.prob_higher)} that this is a rise.{seen}"
         )
     return [*found, _record(tables)]
 
@@ -119,15 +126,19 @@ def _record(tables: Tables) -> str:
         else ""
     )
     return (
-        f"Its record: in {len(origins)} past forecasts, made from {day(origins.min())} to {day(origins.max())} for "
-        f"{(own['by'] == 'horizon_weeks').sum()} weeks ahead, its 90% intervals held {overall['coverage_90']:.0%} of the counts{skill}."
+        f"Its record: in {len(origins)} past forecasts, made from {day(origins.min())} to "
+        f"{day(origins.max())} for {(own['by'] == 'horizon_weeks').sum()} weeks ahead, its 90% intervals "
+        f"held {overall['coverage_90']:.0%} of the counts{skill}."
     )
 
 
 def trust(tables: Tables, summary: Mapping[str, Any], notes: Iterable[str]) -> list[str]:
     fits = tables["diagnostics"]
     failed = [f"model {row.model} to {day(row.end)}" for row in fits.itertuples() if not row.converged]
-    measures = f"The worst R-hat is {fits['max_rhat'].max():.3f} and the smallest effective sample size {fits['min_ess'].min():,.0f}."
+    measures = (
+        f"The worst R-hat is {fits['max_rhat'].max():.3f} and the smallest effective sample size "
+        f"{fits['min_ess'].min():,.0f}."
+    )
     found = [
         f"NOT CONVERGED: {listed(failed)}. Do not rely on what uses them. {measures}"
         if failed
@@ -142,13 +153,15 @@ def trust(tables: Tables, summary: Mapping[str, Any], notes: Iterable[str]) -> l
                 .split("; ")
             )
             found.append(
-                f"In model D, these sit at a bound of their prior, so the data may want more than the model allows: {listed(names)}."
+                "In model D, these sit at a bound of their prior, so the data may want more than the model "
+                f"allows: {listed(names)}."
             )
     for model, name in (("E", "forecast_scores_E"), ("D", "forecast_scores")):
         if name in tables and len(tables[name]):
             coverage = tables[name].set_index("scenario").loc["unperturbed", "coverage_90"]
             found.append(
-                f"Model {model}’s 90% forecast intervals held {coverage:.0%} of the counts that followed training."
+                f"Model {model}’s 90% forecast intervals held {coverage:.0%} of the counts that followed "
+                "training."
             )
     found += [f"Dropped from {describe_dropped(entry)}." for entry in summary["dropped"]] or [
         "No rows of the input were dropped."
@@ -164,8 +177,10 @@ def scenario(name: str, tables: Tables) -> list[str]:
                 f"switch order on {day(row.switch_date)}" if pd.notna(row.switch_date) else "keep their order"
             )
             found.append(
-                f"Model {model}: {about(abs(row.gained_mean))} {'more' if row.gained_mean >= 0 else 'fewer'} cases than if nothing changes (90% interval of "
-                f"the change: {about(row.gained_lower)} to {about(row.gained_upper)}). The epidemic {'grows' if row.growing else 'does not grow'}. On average "
-                f"the most and least deprived {switch}; the probability of a switch is {chance(row.prob_switch)}."
+                f"Model {model}: {about(abs(row.gained_mean))} "
+                f"{'more' if row.gained_mean >= 0 else 'fewer'} cases than if nothing changes (90% interval "
+                f"of the change: {about(row.gained_lower)} to {about(row.gained_upper)}). The epidemic "
+                f"{'grows' if row.growing else 'does not grow'}. On average the most and least deprived "
+                f"{switch}; the probability of a switch is {chance(row.prob_switch)}."
             )
     return found

@@ -42,7 +42,8 @@ def _read_counts(table: Table, spec: CasesFile) -> NDArray[np.int32]:
     if (wrong := (counts % 1 != 0) | (np.abs(counts) > limits.MAX_COUNT)).any():
         table.fail(
             wrong,
-            f"counts in column {table.names['count']!r} must be whole numbers up to {limits.MAX_COUNT:,}. See {table.key}.columns.count.",
+            f"counts in column {table.names['count']!r} must be whole numbers up to {limits.MAX_COUNT:,}. "
+            f"See {table.key}.columns.count.",
         )
     if (negative := counts < 0).any():
         if not spec.negative:
@@ -80,7 +81,8 @@ def _deprivation_index(
     elif own > highest:
         table.fail(
             ranks > highest,
-            f"deprivation {own} is beyond the population's {highest} ranks. If the two are on different scales, set data.deprivation_groups.",
+            f"deprivation {own} is beyond the population's {highest} ranks. If the two are on different "
+            "scales, set data.deprivation_groups.",
         )
     elif (
         "area" not in table.labels
@@ -89,8 +91,9 @@ def _deprivation_index(
         and table.values["number"].sum() >= _MANY_CASES
     ):
         raise InputError(
-            f"{table.path}: its ranks run to {own} and the population's to {highest}, so they seem to be on different "
-            f"scales. Set data.deprivation_groups to {own}, or add a row with 0 cases for rank {highest}."
+            f"{table.path}: its ranks run to {own} and the population's to {highest}, so they seem to be on "
+            f"different scales. Set data.deprivation_groups to {own}, or add a row with 0 cases for rank "
+            f"{highest}."
         )
     return groups.merge_ranks(ranks, highest, count, reverse)
 
@@ -116,8 +119,9 @@ def _check_line_list(table: Table, spec: CasesFile) -> None:
         keys = np.stack([table.values[key] for key in ("day", "band", "place")], axis=1)
         if np.ptp(np.unique(keys, axis=0, return_counts=True)[1]) == 0:
             raise InputError(
-                f"{table.path}: looks like a table of counts, perhaps in the column {table.numeric_others[-1]!r}. Name that "
-                f"as {table.key}.columns.count or, if each row is one case, set {table.key}.line_list to true."
+                f"{table.path}: looks like a table of counts, perhaps in the column "
+                f"{table.numeric_others[-1]!r}. Name that as {table.key}.columns.count or, if each row is "
+                f"one case, set {table.key}.line_list to true."
             )
 
 
@@ -157,7 +161,8 @@ def read_cases(data: DataConfig, population: Population, findings: Findings) -> 
 
     columns = ", ".join(f"{role} = {name!r}" for role, name in table.names.items())
     findings.read.append(
-        f"{table.path.name}: {'counts' if counted else 'a line list'}, {len(table):,} rows used, with {columns}."
+        f"{table.path.name}: {'counts' if counted else 'a line list'}, {len(table):,} rows used, with "
+        f"{columns}."
     )
     for noun, labels, axis in (
         ("age", population.labels, (0, 2)),

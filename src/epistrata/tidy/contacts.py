@@ -119,7 +119,8 @@ def _read_by_band(spec: ContactsFile, population: Population, findings: Findings
     for a, b in pairwise(bands):
         if a.high + 1 != b.low:
             raise InputError(
-                f"{table.path}: the bands {a} and {b} {'overlap' if a.meets(b) else 'leave a gap'}. Label both sides with the same bands, or see data.contacts.age_labels."
+                f"{table.path}: the bands {a} and {b} {'overlap' if a.meets(b) else 'leave a gap'}. Label "
+                "both sides with the same bands, or see data.contacts.age_labels."
             )
     index = [
         table.translate(role, {code: bands.index(band) for code, band in side.items()})
@@ -130,8 +131,9 @@ def _read_by_band(spec: ContactsFile, population: Population, findings: Findings
         return matrix
     if bands[0].low > population.bands[0].low or bands[-1].high < population.bands[-1].low:
         raise InputError(
-            f"{table.path}: covers the ages {Band(bands[0].low, bands[-1].high)}, and the groups run from {population.labels[0]} to "
-            f"{population.labels[-1]}. Widen a band with data.contacts.age_labels, or change data.age_groups."
+            f"{table.path}: covers the ages {Band(bands[0].low, bands[-1].high)}, and the groups run from "
+            f"{population.labels[0]} to {population.labels[-1]}. Widen a band with "
+            "data.contacts.age_labels, or change data.age_groups."
         )
     findings.read.append(
         f"{table.path.name}: {len(bands)} bands were regrouped by population, taken as even within its bands."
@@ -188,8 +190,8 @@ def _read_survey(spec: ContactsFile, population: Population, findings: Findings)
     if not matrix.any():
         raise InputError(f"{spec.file}: no contact has the part_id of a participant.")
     findings.read.append(
-        f"Survey: {sizes.sum():,} of {len(participants):,} participants used, at least {sizes.min()} in each group. The others, or "
-        "one of their contacts, have no age or one outside the groups."
+        f"Survey: {sizes.sum():,} of {len(participants):,} participants used, at least {sizes.min()} in "
+        "each group. The others, or one of their contacts, have no age or one outside the groups."
     )
     return matrix
 
@@ -211,7 +213,8 @@ def read_contacts(spec: ContactsFile, population: Population, findings: Findings
     as_given, flipped = _imbalance(matrix, people), _imbalance(matrix.T, people)
     if not spec.participants and as_given > max(1.5 * flipped, 0.01):
         findings.warnings.append(
-            "The contact matrix looks transposed: groups agree better on how many contacts they have with each other when rows "
-            f"and columns are swapped. Its rows should be the participants. If they are not, set data.contacts.transpose to {str(not spec.transpose).lower()}."
+            "The contact matrix looks transposed: groups agree better on how many contacts they have with "
+            "each other when rows and columns are swapped. Its rows should be the participants. If they "
+            f"are not, set data.contacts.transpose to {str(not spec.transpose).lower()}."
         )
     return reciprocal(matrix, people) if spec.reciprocal else matrix

@@ -94,6 +94,7 @@ def read_days(table: Table, spec: CasesFile) -> NDArray[np.int32]:
                 table.refuse(
                     "date",
                     code,
-                    f"could be {readings[best][code]} or {day}. Set {table.key}.date_order to {best} or {order}.",
+                    f"could be {readings[best][code]} or {day}. Set {table.key}.date_order to {best} or "
+                    f"{order}.",
                 )
     return table.translate("date", ordinals)

@@ -124,7 +124,8 @@ def drop_subtotals(table: Table, bands: Mapping[int, Band]) -> dict[int, Band]:
             if alone.any():
                 table.fail(
                     alone,
-                    f"the band {band} stands alone here, but beside its parts on other days. Keep one set of bands with {table.key}.filter.",
+                    f"the band {band} stands alone here, but beside its parts on other days. Keep one set "
+                    f"of bands with {table.key}.filter.",
                 )
     table.drop(
         table.having("age", [code for code in bands if bands[code] in wholes]),
@@ -176,6 +177,7 @@ def settle_duplicates(table: Table, keys: Sequence[str], policy: str | None, wha
         same = (frame() == frame().iloc[again.argmax()]).all(axis=1)
         table.fail(
             same,
-            f"are for the same {what} ({again.sum():,} rows repeat an earlier one). Set {table.key}.duplicates to sum or first, or choose rows with {table.key}.filter.",
+            f"are for the same {what} ({again.sum():,} rows repeat an earlier one). Set "
+            f"{table.key}.duplicates to sum or first, or choose rows with {table.key}.filter.",
         )
     table.drop(again, "a duplicate")

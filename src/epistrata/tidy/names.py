@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
-# For each role: names that settle it, the surest first, and a pattern that will do if one column alone has it.
+# For each role: names that settle it, the surest first, and a pattern that does if one column alone has it.
 Vocabulary = Mapping[str, tuple[tuple[str, ...], str]]
 
 _NEVER = r"(?!)"
@@ -51,8 +51,14 @@ MATRIX: Vocabulary = {
     "value": (("contacts", "mixing", "value", "mean contacts", "mean", "rate"), r"\bcontacts\b|contact rate"),
 }
 
-TOTAL = r"(grand |sub ?)?totals?( .*)?|all( ages?| groups?| persons| deciles| quintiles| areas| sexes)?|both( sexes)?|overall|sum"
-UNKNOWN = r"|unknown( .*)?|unk|unbekannt|unassigned|missing|not (known|stated|recorded|reported|available|specified)|n ?a|nan|null|none|unspecified|undisclosed"
+TOTAL = (
+    r"(grand |sub ?)?totals?( .*)?|all( ages?| groups?| persons| deciles| quintiles| areas| sexes)?"
+    r"|both( sexes)?|overall|sum"
+)
+UNKNOWN = (
+    r"|unknown( .*)?|unk|unbekannt|unassigned|missing|n ?a|nan|null|none|unspecified|undisclosed"
+    r"|not (known|stated|recorded|reported|available|specified)"
+)
 
 
 def plain(text: str) -> str:

@@ -32,7 +32,7 @@ def decimal_mark(texts: Collection[str], whole: bool) -> str | None:
     failures = {mark: values.count(None) for mark, values in readings.items()}
     if failures["."] != failures[","] or readings["."] == readings[","]:
         return min(".,", key=failures.__getitem__)
-    # Every mark stands before three digits, as in 1,234. That is a fraction of a contact, but not of a person.
+    # Every mark stands before three digits, as in 1,234. Contacts come in fractions; people do not.
     marks = [mark for mark in ".," if any(mark in text for text in texts)]
     if len(marks) > 1:
         return None

@@ -81,7 +81,8 @@ def _place_ages(table: Table, data: DataConfig) -> tuple[tuple[str, ...], tuple[
     for a, b in pairwise(own):
         if a.high + 1 != b.low:
             raise InputError(
-                f"{table.path}: has nobody aged {Band(a.high + 1, b.low - 1)}. If a label is misread, mend it with {table.key}.age_labels."
+                f"{table.path}: has nobody aged {Band(a.high + 1, b.low - 1)}. If a label is misread, mend "
+                f"it with {table.key}.age_labels."
             )
     chosen = _configured_bands(data.age_groups) if data.age_groups else own
     groups.place_by_age(table, bands, chosen, chosen=True)
@@ -108,12 +109,14 @@ def read_population(data: DataConfig, findings: Findings) -> Population:
     count = data.deprivation_groups or highest
     if highest % count and highest < _FINE_RANKS * count:
         raise InputError(
-            f"{table.path}: its {highest} ranks cannot be merged evenly into data.deprivation_groups = {count}."
+            f"{table.path}: its {highest} ranks cannot be merged evenly into data.deprivation_groups = "
+            f"{count}."
         )
     if len(labels) * count > limits.MAX_STRATA:
         raise InputError(
-            f"{table.path}: {len(labels):,} age groups by {count:,} deprivation groups is more than the limit of "
-            f"{limits.MAX_STRATA:,} strata. Merge them with data.age_groups or data.deprivation_groups."
+            f"{table.path}: {len(labels):,} age groups by {count:,} deprivation groups is more than the "
+            f"limit of {limits.MAX_STRATA:,} strata. Merge them with data.age_groups or "
+            "data.deprivation_groups."
         )
     people, numbers = np.zeros((len(labels), count)), table.values["number"]
     np.add.at(
@@ -127,8 +130,9 @@ def read_population(data: DataConfig, findings: Findings) -> Population:
         )
     for k, j in np.argwhere((people < 0.5) | (people > limits.MAX_COUNT))[:1]:
         raise InputError(
-            f"{table.path}: has {people[k, j]:,.0f} people aged {labels[k]} in deprivation group {j + 1}, and a stratum needs from 1 to "
-            f"{limits.MAX_COUNT:,}. Add the row, or merge groups with data.age_groups or data.deprivation_groups."
+            f"{table.path}: has {people[k, j]:,.0f} people aged {labels[k]} in deprivation group {j + 1}, "
+            f"and a stratum needs from 1 to {limits.MAX_COUNT:,}. Add the row, or merge groups with "
+            "data.age_groups or data.deprivation_groups."
         )
     by_year = np.zeros(OLDEST + 1)
     if bands:

@@ -70,7 +70,8 @@ def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
     """The data and a summary of them, once it is certain that the analysis can run on them."""
     for key in builtin_tables(config.data):
         raise InputError(
-            f"data.{key} is built by the workflow. Run its `data` target, and read results/{config.name}/data."
+            f"data.{key} is built by the workflow. Run its `data` target, and read "
+            f"results/{config.name}/data."
         )
     data, findings = prepare(config.data)
     plan = Plan(config, data)
@@ -102,7 +103,8 @@ def write(data: Dataset, summary: Mapping[str, Any], folder: StrPath) -> None:
 
 def describe_dropped(entry: Mapping[str, Any]) -> str:
     count = "" if entry["count"] in (None, entry["rows"]) else f" that count {entry['count']:,}"
-    return f"{entry['file']}: {entry['rows']:,} row{'s' * (entry['rows'] > 1)}{count}, {entry['reason']} ({entry['where']})"
+    rows = f"{entry['rows']:,} row{'s' * (entry['rows'] > 1)}"
+    return f"{entry['file']}: {rows}{count}, {entry['reason']} ({entry['where']})"
 
 
 def describe(summary: Mapping[str, Any]) -> str:
@@ -114,10 +116,12 @@ def describe(summary: Mapping[str, Any]) -> str:
     groups = range(1, summary["deprivation_groups"] + 1)
     lines = [
         *summary["read"],
-        f"Cases: {summary['total_cases']:,} ({summary['label']}), from {summary['first']} to {summary['last']}, among {summary['population']:,} people.",
+        f"Cases: {summary['total_cases']:,} ({summary['label']}), from {summary['first']} to "
+        f"{summary['last']}, among {summary['population']:,} people.",
         f"  by age: {totals(summary['age_groups'], summary['cases_by_age'])}",
         f"  by deprivation, 1 the most deprived: {totals(groups, summary['cases_by_deprivation'])}",
-        f"Training window: {summary['training_first']} to {summary['training_last']}, with {summary['training_cases']:,} cases.",
+        f"Training window: {summary['training_first']} to {summary['training_last']}, with "
+        f"{summary['training_cases']:,} cases.",
         "Dropped:" if summary["dropped"] else "No rows were dropped.",
         *(f"  {describe_dropped(entry)}" for entry in summary["dropped"]),
         *(f"Warning: {warning}" for warning in summary["warnings"]),

@@ -98,8 +98,9 @@ class Sheet:
                 for at, row in enumerate(batch):
                     if any(cell.strip() for cell in row[width:]) and not row[0].startswith("#"):
                         raise InputError(
-                            f"{self.path}, row {number + at}: has more cells than the header's {width}. Quote any "
-                            f"value that holds the separator, or set {self.key}.separator or {self.key}.header_row."
+                            f"{self.path}, row {number + at}: has more cells than the header's {width}. "
+                            f"Quote any value that holds the separator, or set {self.key}.separator or "
+                            f"{self.key}.header_row."
                         )
                     batch[at] = row[:width] + [""] * (width - len(row))
             yield (

@@ -1,4 +1,4 @@
-"""The columns of a file that matter, held as small codes, so that a line list of any length fits in memory."""
+"""The columns of a file that matter, held as small codes, so that a long line list fits in memory."""
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -17,7 +17,10 @@ from epistrata.tidy.findings import Findings, name_rows
 from epistrata.tidy.sheet import Sheet
 
 Mask = NDArray[np.bool_]
-_TIME_OF_DAY = r"(?i)(T|,?\s+(at\s+)?)\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(Z|UTC|GMT|[+-]\d{2}:?\d{0,2})?$"
+_TIME_OF_DAY = (
+    r"(?i)(T|,?\s+(at\s+)?)\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)?"
+    r"\s*([ap]\.?m\.?)?\s*(Z|UTC|GMT|[+-]\d{2}:?\d{0,2})?$"
+)
 _SAMPLE_ROWS = 1000
 
 
@@ -121,7 +124,8 @@ class Table:
             found[role] = codes[encoded.indices.to_numpy()]
             if len(seen) > limits.MAX_DISTINCT_VALUES:
                 raise InputError(
-                    f"{self.path}: column {header[at]!r} has over {limits.MAX_DISTINCT_VALUES:,} different values, which is the limit."
+                    f"{self.path}: column {header[at]!r} has over {limits.MAX_DISTINCT_VALUES:,} different "
+                    "values, which is the limit."
                 )
         return found
 
@@ -225,6 +229,7 @@ def find_columns(
             known = any(names.candidates(sheet.header, vocabulary, other) for other in vocabulary)
             listed = f" among {', '.join(map(repr, sheet.header[:30]))}" if known else ""
             raise InputError(
-                f"{sheet.path}: has no {role} column{f' {name!r}' if name else ''}{listed}. Name it with {setting}."
+                f"{sheet.path}: has no {role} column{f' {name!r}' if name else ''}{listed}. Name it with "
+                f"{setting}."
             )
     return columns

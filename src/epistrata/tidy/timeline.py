@@ -39,8 +39,8 @@ def _trim(table: Table, spec: CasesFile) -> None:
         stray = int(max(days.min(), days.max(), key=lambda day: abs(day - middle)))
         table.fail(
             days == stray,
-            f"the date {date.fromordinal(stray)} makes the table {np.ptp(days) + 1:,} days long, and the limit is "
-            f"{MAX_DAYS:,}. Mend it, or set {table.key}.first or {table.key}.last.",
+            f"the date {date.fromordinal(stray)} makes the table {np.ptp(days) + 1:,} days long, and the "
+            f"limit is {MAX_DAYS:,}. Mend it, or set {table.key}.first or {table.key}.last.",
         )
 
 
@@ -63,8 +63,8 @@ def read_calendar(table: Table, spec: CasesFile, counted: bool) -> Calendar:
     elif not spec.weekly and len(gaps) > 1 and not (gaps % 7).any() and not spec.missing_days:
         table.fail(
             days == reported[1],
-            f"all dates fall on a {date.fromordinal(start):%A}, so the counts seem to be weekly. Set {table.key}.weekly "
-            "to starting or ending; only model E takes such data.",
+            f"all dates fall on a {date.fromordinal(start):%A}, so the counts seem to be weekly. Set "
+            f"{table.key}.weekly to starting or ending; only model E takes such data.",
         )
     if (overlap := gaps < covers[1:]).any():
         table.fail(
@@ -75,13 +75,15 @@ def read_calendar(table: Table, spec: CasesFile, counted: bool) -> Calendar:
         before = int(reported[skipped.argmax()])
         table.fail(
             days == before,
-            f"after these, no row is for {date.fromordinal(before + 1)} ({(gaps - covers[1:]).sum():,} days are missing in all). "
-            f"Set {table.key}.missing_days to zero, or to unreported, which only model E takes.",
+            f"after these, no row is for {date.fromordinal(before + 1)} ({(gaps - covers[1:]).sum():,} days "
+            f"are missing in all). Set {table.key}.missing_days to zero, or to unreported, which only model "
+            "E takes.",
         )
     if not counted and len(gaps) and gaps.max() > _LONG_GAP:
         ends = " and ".join(str(date.fromordinal(day)) for day in reported[gaps.argmax() :][:2])
         table.findings.warnings.append(
-            f"{table.path.name} has no cases between {ends}. If a date is mistyped, mend it, or set {table.key}.first or {table.key}.last."
+            f"{table.path.name} has no cases between {ends}. If a date is mistyped, mend it, or set "
+            f"{table.key}.first or {table.key}.last."
         )
 
     first = start - int(covers[0]) + 1
@@ -116,7 +118,8 @@ def finish(table: Table, spec: CasesFile, calendar: Calendar, cases: NDArray[np.
         and (changes >= 0).all()
     ):
         raise InputError(
-            f"{table.path}: no count ever falls, so they seem to be running totals. Set {table.key}.cumulative to true or false."
+            f"{table.path}: no count ever falls, so they seem to be running totals. Set "
+            f"{table.key}.cumulative to true or false."
         )
     if spec.cumulative:
         if not len(changes):
@@ -129,7 +132,8 @@ def finish(table: Table, spec: CasesFile, calendar: Calendar, cases: NDArray[np.
         calendar, cases = Calendar(calendar.first + timedelta(days=after), span[after:]), cases[after:]
     if (calendar.span[-28:] == 1).all() and (low := incomplete_days(cases.sum(axis=(1, 2)))):
         table.findings.warnings.append(
-            f"The last {low} days of {table.path.name} look incomplete: they are far below the same weekdays before, which a fit "
-            f"would take for a fall. To drop them, set {table.key}.drop_last_days to {low + spec.drop_last_days} or more."
+            f"The last {low} days of {table.path.name} look incomplete: they are far below the same "
+            "weekdays before, which a fit would take for a fall. To drop them, set "
+            f"{table.key}.drop_last_days to {low + spec.drop_last_days} or more."
         )
     return Series(calendar, cases)

@@ -58,7 +58,7 @@ class Chain:
         self.point = Point(
             *(np.where(accepted, a.T, b.T).T.copy() for a, b in zip(new, self.point, strict=True))
         )
-        return 1.0 * accepted
+        return accepted.astype(np.float64)
 
     def _trajectory(self, step_size: float, rng: np.random.Generator) -> Array:
         """Hamiltonian Monte Carlo that turns exactly under the standard normal, and is kicked by the rest."""

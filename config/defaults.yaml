@@ -1,0 +1,161 @@
+# Every default. Written by `make schema` for reference: the workflow does not read this file.
+
+# Every job's seed derives from this one.
+seed: 1
+
+# The window of the main fits.
+training:
+  # Its last day. By default the last day of the cases.
+  end: null
+  # Its length.
+  weeks: 12
+
+# Fixed quantities of models A–D.
+model:
+  # Daily hazard of becoming infectious.
+  nu: 0.28
+  # Log of the daily hazard of being reported and removed.
+  gamma0: -1.3862943611198906
+  # Weight of the deprivation term in χ.
+  eta: 2.0
+  # Weight of the age term in χ.
+  phi: 2.0
+  # Steepness of the deprivation gradient. By default 3 over the number of deprivation groups.
+  xi: null
+  # Leave out the paper's extra 1/n, so that χ scales risk per person.
+  per_person: false
+  # Priors of models A–D. Scales are standard deviations.
+  priors:
+    # The two shapes of the Beta prior on each ψ.
+    psi: [1.0, 1.0]
+    # The two shapes of the Beta prior on each ρ.
+    rho: [1.0, 1.0]
+    # Scale of the weekday effect on reporting.
+    gamma1_sd: 100.0
+    # Mean of the first day's log transmission rate.
+    alpha0_mean: 0.0
+    # Scale of the first day's log transmission rate.
+    alpha0_sd: 10.0
+    # Scale of the daily steps of the log transmission rate.
+    alpha_sd: 0.005
+
+# How long the chains of models A–D run. Iterations are per chain.
+sampler:
+  # Number of chains.
+  chains: 4
+  # Iterations of tuning, which are not kept.
+  warmup: 300
+  # The cap after warm-up. A fit that reaches it is marked unconverged.
+  max_iterations: 50000
+  # Largest rank-normalised R-hat that counts as converged.
+  max_rhat: 1.01
+  # Smallest bulk effective sample size that counts as converged.
+  min_ess: 400.0
+
+# Model E. It shares `nu`, `gamma0` and `xi` with models A–D, and `sampler` too.
+model_e:
+  # Scales of model E's priors, all on the log scale of what they act on.
+  priors:
+    # Standard deviation of the first day's transmission, around the level at which R is one.
+    level: 1.0
+    # Standard deviation of the first day's age effects.
+    age: 0.7
+    # Standard deviation of the first day's deprivation slope.
+    slope: 0.4
+    # Standard deviation of each age group's departure from that slope.
+    age_slope: 0.2
+    # Standard deviation of each deprivation group's departure from the slope.
+    group: 0.1
+    # Standard deviation of the initial E and I, around what the first cases suggest.
+    initial: 0.5
+    # Standard deviation of the initial ratio of E to I, around that of a steady epidemic.
+    exposed: 0.2
+    # Standard deviation of the weekday effects on reporting.
+    weekday: 0.3
+    # Standard deviation of swings in reporting that last a few days.
+    reporting: 0.1
+    # Median of the estimated scale of a week's change in transmission.
+    level_walk: 0.12
+    # Median of the estimated scale of a week's change in an age effect.
+    age_walk: 0.08
+    # Median of the estimated scale of a week's change in the slope.
+    slope_walk: 0.04
+    # Median of the estimated scale of a week's change in an age group's departure from the slope.
+    age_slope_walk: 0.015
+    # Median of the estimated scale of a week's change in a deprivation group's departure from the slope.
+    group_walk: 0.02
+    # Median of the estimated scale of the strata's own effects.
+    stratum: 0.04
+    # Median of the estimated scale of an age group's own weekday effects.
+    age_weekday: 0.04
+    # Median of the three estimated coefficients of variation of reporting.
+    noise: 0.1
+    # A floor under the coefficients of the two shares. Without it, a million cases pin the shares so
+    # tightly that the fit bends overall transmission out of shape to follow them.
+    least_noise: 0.1
+    # Standard deviation of the logarithm of each estimated scale and coefficient of variation.
+    spread: 0.4
+  # In a forecast, log R closes all but 1/e of the gap to its long-run value in this many days.
+  reversion_days: 5.0
+  # Standard deviation of that long-run value, whose mean is zero.
+  long_run_sd: 0.25
+
+# Simulation from the posterior.
+forecast:
+  # How far forecasts and scenarios run past the training window.
+  weeks: 8
+  # Posterior draws to simulate.
+  draws: 1000
+
+# Refits of model D on windows as long as the training window.
+rolling:
+  # Last day of the first window. By default up to two steps before the training window's.
+  first: null
+  # No window ends later. By default the training window's last day.
+  last: null
+  # Days between windows.
+  every_days: 14
+
+# Added to the paper's seven. An entry replaces the one of its name, and null drops it.
+scenarios:
+  unperturbed: {}
+  depletion:
+    depletion: {multiple: 5.0}
+  mixing:
+    deprivation_mixing:
+      start: 11
+      rate: 0.00085
+      pattern: full
+      weights: [6, 8, 11, 16, 23, 35, 41, 55, 75, 141]
+  mixing_assortative:
+    deprivation_mixing:
+      start: 11
+      rate: 0.00085
+      pattern: assortative
+      weights: [65, 85, 115, 150, 190, 250, 270, 300, 330, 370]
+  mixing_disassortative:
+    deprivation_mixing:
+      start: 11
+      rate: 0.00085
+      pattern: disassortative
+      weights: [6, 8, 11, 17, 26, 40, 53, 73, 169, 0]
+  behaviour:
+    behaviour: {drift: 0.017, factor: 1.265}
+  behaviour_no_boost:
+    behaviour: {drift: 0.017, factor: 1.0}
+
+# Out-of-sample scoring. An origin is the last day of data that a forecast may see.
+backtest:
+  # The first origin. By default up to five steps before the last.
+  first: null
+  # No origin is later. By default the latest whose horizon the cases cover.
+  last: null
+  # Days between origins.
+  every_days: 14
+  # How far each forecast runs.
+  horizon_weeks: 4
+  # The models to score. By default the baseline, E and, if the cases are daily, D.
+  models: null
+
+# Write tables/paper_comparison.csv, which means something only for England's 2021 cases.
+compare_with_paper: false

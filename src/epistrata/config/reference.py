@@ -1,0 +1,63 @@
+"""The schema and the list of defaults, generated from the typed config. `make schema` writes them."""
+
+import json
+import textwrap
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import BaseModel
+
+from epistrata.config.load import parse_config
+from epistrata.config.root import Config
+from epistrata.config.scenarios import PAPER_SCENARIOS
+from epistrata.files import write_text
+
+
+def schema_text() -> str:
+    """The JSON schema of a config."""
+    schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **Config.model_json_schema()}
+    return json.dumps(schema, indent=1, ensure_ascii=False) + "\n"
+
+
+def defaults_text() -> str:
+    """Every setting that has a default, as YAML with each key's description."""
+
+    def lines(section: type[BaseModel], values: Mapping[str, Any], indent: str) -> Iterator[str]:
+        for key, field in section.model_fields.items():
+            inner = (
+                field.annotation
+                if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel)
+                else None
+            )
+            text = " ".join((field.description or (inner and inner.__doc__) or "").split())
+            if key in values:
+                yield from [""] * (not indent)
+                yield from textwrap.wrap(
+                    text, 108, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}# "
+                )
+                if inner:
+                    yield f"{indent}{key}:"
+                    yield from lines(inner, values[key], indent + "  ")
+                else:
+                    style = None if key == "scenarios" or isinstance(values[key], list) else False
+                    yield textwrap.indent(
+                        yaml.safe_dump({key: values[key]}, default_flow_style=style, sort_keys=False), indent
+                    ).rstrip()
+
+    tables = dict.fromkeys(("cases", "population", "contacts"), "builtin:demo")
+    values = parse_config({"name": "defaults", "data": tables}).model_dump(
+        mode="json", exclude={"name", "data"}
+    )
+    head = "# Every default. Written by `make schema` for reference: the workflow does not read this file."
+    return "\n".join(
+        [head, *lines(Config, values | {"scenarios": json.loads(json.dumps(PAPER_SCENARIOS))}, ""), ""]
+    )
+
+
+GENERATED = {"workflow/schemas/config.schema.json": schema_text, "config/defaults.yaml": defaults_text}
+
+if __name__ == "__main__":
+    for path, text in GENERATED.items():
+        write_text(text(), Path(path))

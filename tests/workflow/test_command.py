@@ -1,0 +1,67 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_check_describes_the_example_without_tensorflow(tmp_path, epistrata):
+    epistrata("init", "new folder", cwd=tmp_path)
+    output = epistrata("check", "new folder/config.yaml", cwd=tmp_path, PYTHONPROFILEIMPORTTIME="1")
+    assert "from 2024-01-01 to 2024-03-24" in output
+    assert "pandas" in output
+    assert "tensorflow" not in output
+
+
+def test_init_overwrites_nothing(tmp_path, epistrata):
+    (tmp_path / "cases.csv").write_text("mine")
+    assert "exists already" in epistrata("init", ".", cwd=tmp_path, fails=True)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("weeks: 6", "weks: 6", "training.weks: is not a known key (did you mean weeks?)"),
+        ("weeks: 6", "weeks: 60", "lies beyond the cases"),
+        ("- 0-19", "- 5-17", "scenarios.fewer school contacts: the data have no group '5-17'"),
+        ("cases: cases.csv", "cases: absent.csv", "absent.csv: cannot be read"),
+    ],
+)
+def test_a_wrong_config_is_refused_before_any_job(old, new, message, unrun, epistrata):
+    config = unrun / "config.yaml"
+    config.write_text(config.read_text().replace(old, new))
+    assert message in epistrata("run", config, cwd=unrun, fails=True)
+    assert not (unrun / "results").exists()
+
+
+def test_weekly_cases_plan_model_e_alone(unrun, epistrata):
+    lines = (unrun / "cases.csv").read_text().splitlines(keepends=True)
+    (unrun / "cases.csv").write_text(
+        "".join([lines[0], *(line for at, line in enumerate(lines[1:]) if at // 15 % 7 == 6)])
+    )
+    tables = "{cases: {file: cases.csv, weekly: ending}, population: population.csv, contacts: contacts.csv}"
+    (unrun / "config.yaml").write_text(f"name: weekly\ndata: {tables}\n")
+    output = epistrata("run", "config.yaml", "-n", cwd=unrun)
+    assert "model=E" in output
+    assert "model=D" not in output
+
+
+def test_a_wheel_runs_outside_the_checkout(tmp_path, epistrata):
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    subprocess.run(
+        [*pip, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", tmp_path, ROOT], check=True
+    )
+    subprocess.run(
+        [*pip, "install", "--no-deps", "--no-index", "--target", tmp_path / "site", *tmp_path.glob("*.whl")],
+        check=True,
+    )
+    installed = {"PYTHONPATH": os.fspath(tmp_path / "site")}
+    epistrata("init", "town", cwd=tmp_path, **installed)
+    output = epistrata("run", "town/config.yaml", "data", "-c1", "--verbose", cwd=tmp_path, **installed)
+    assert str(tmp_path / "site/epistrata/bundled") in output
+    assert (tmp_path / "results/example/figures/fig1a_incidence.png").stat().st_size > 10_000
+    assert (tmp_path / "site/epistrata/report/report.html.jinja").exists()

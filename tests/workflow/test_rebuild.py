@@ -1,0 +1,101 @@
+"""What a change causes to be rebuilt, seen in dry runs on a copy of the small analysis."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from epistrata.files import read_table
+
+pytestmark = pytest.mark.xdist_group("analysis")
+
+ROOT = Path(__file__).parents[2]
+EXACT = {"A/2024-03-10", "B/2024-03-10", "C/2024-03-10", "D/2024-03-10", "D/2024-03-24"}
+
+
+@pytest.fixture
+def copy(analysis, tmp_path):
+    return Path(shutil.copytree(analysis, tmp_path / "copy"))
+
+
+def refits(output):
+    return {f"{model}/{end}" for model, end in re.findall(r"wildcards: model=(\w), end=(\S+)", output)}
+
+
+def edit(path, old, new):
+    text = path.read_text("utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new), "utf-8")
+
+
+def test_a_second_run_does_nothing(analysis, epistrata):
+    assert "Nothing to be done" in epistrata("run", "config.yaml", "all", "backtest", "-n", cwd=analysis)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("factor: 0.667", "factor: 0.5", set()),
+        ("sampler:", "model: {priors: {alpha_sd: 0.01}}\nsampler:", EXACT),
+    ],
+    ids=["scenario", "prior"],
+)
+def test_a_change_of_setting(old, new, expected, copy, epistrata):
+    edit(copy / "config.yaml", old, new)
+    output = epistrata("run", "config.yaml", "-n", cwd=copy)
+    assert refits(output) == expected
+    assert "run_scenarios_D" in output
+
+
+@pytest.mark.parametrize(
+    ("module", "expected"), [("figures/strata.py", set()), ("model/hazards.py", EXACT | {"E/2024-03-10"})]
+)
+def test_a_change_of_code(module, expected, analysis, tmp_path, epistrata):
+    for folder in ("src", "workflow", "scripts", "envs"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    edit(tmp_path / "src/epistrata" / module, "\nimport numpy", "\n# changed\nimport numpy")
+    output = epistrata("run", "config.yaml", "-n", cwd=analysis, PYTHONPATH=str(tmp_path / "src"))
+    assert refits(output) == expected
+    assert "draw_fit" in output
+    assert ("run_scenarios_D" in output) == bool(expected)
+
+
+def test_a_new_week_refits_only_the_windows_whose_data_changed(copy, epistrata):
+    cases = pd.read_csv(copy / "cases.csv", parse_dates=["date"])
+    week = cases[cases["date"] > "2024-03-17"]
+    cases = pd.concat([cases, week.assign(date=week["date"] + pd.Timedelta(days=7))])
+    cases.to_csv(copy / "cases.csv", index=False)
+    assert refits(epistrata("run", "config.yaml", "-n", cwd=copy)) == set()
+    cases.assign(cases=cases["cases"] + (cases["date"] == "2024-03-23")).to_csv(
+        copy / "cases.csv", index=False
+    )
+    assert refits(epistrata("run", "config.yaml", "-n", cwd=copy)) == {"D/2024-03-24"}
+
+
+def test_cases_that_end_with_training_are_forecast_but_not_scored(copy, epistrata):
+    pd.read_csv(copy / "cases.csv").query("date <= '2024-03-10'").to_csv(copy / "cases.csv", index=False)
+    (copy / "config.yaml").write_text(
+        re.sub(r"(rolling|backtest):\n(  .*\n)+", "", (copy / "config.yaml").read_text())
+    )
+    output = epistrata("run", "config.yaml", "results/schools/tables/forecast_scores.csv", "-c1", cwd=copy)
+    assert "warming up" not in output
+    assert "no cases after 2024-03-10, so the forecasts are not scored" in output
+    assert read_table(copy / "results/schools/tables/forecast_scores.csv").empty
+    assert read_table(copy / "results/schools/summaries/forecast.csv")["mean"].notna().all()
+
+
+def test_a_failed_job_leaves_no_output_and_one_line(analysis, copy, epistrata):
+    fit, table = (
+        copy / "results/schools" / name
+        for name in ("fits/A/2024-03-10/posterior.nc", "tables/diagnostics.csv")
+    )
+    fit.write_bytes(b"damaged")
+    os.utime(table, (0, 0))
+    output = epistrata("run", "config.yaml", table.relative_to(copy), "-c1", cwd=copy, fails=True)
+    assert re.search(
+        r"Error: .*posterior.nc: cannot be read .*\(log: results/schools/logs/diagnose_fits.log\)", output
+    )
+    assert not [*table.parent.glob("diagnostics*"), *table.parent.glob(".diagnostics*")]
