@@ -13,5 +13,7 @@ with running(globals()["snakemake"]) as job:
     share_compiled_code(Path(".snakemake", "epistrata"))
     checkpoint = Path(job.output[0]).with_name("checkpoint.npz")
     end = date.fromisoformat(job.wildcards.end)
-    write_posterior(fit(job.data, job.config, job.wildcards.model, end, checkpoint), job.output[0])
+    posterior = fit(job.data, job.config, job.wildcards.model, end, checkpoint)
+    posterior.attrs["key"] = job.params.key
+    write_posterior(posterior, job.output[0])
     checkpoint.unlink(missing_ok=True)

@@ -86,7 +86,8 @@ def test_a_wrong_matrix_is_refused(table, message, read):
 
 def test_a_survey_is_averaged_as_socialmixr_does(read, tmp_path):
     (tmp_path / "people.csv").write_text("part_id,part_age\n1,5\n2,12\n3,40\n4,50\n5,NA\n")
-    contacts = "part_id,cnt_age_exact,cnt_age_est_min,cnt_age_est_max\n1,6,,\n1,,15,24\n1,33,,\n3,,20,30\n4,8,,\n4,,,\n5,3,,\n"
+    contacts = "part_id,cnt_age_exact,cnt_age_est_min,cnt_age_est_max\n"
+    contacts += "1,6,,\n1,,15,24\n1,33,,\n3,,20,30\n4,8,,\n4,,,\n5,3,,\n"
     assert read(contacts=(contacts, {"participants": "people.csv"}))[0].contacts.tolist() == [
         [1, 0.5],
         [0, 1],

@@ -44,6 +44,7 @@ def test_a_second_run_does_nothing(analysis, epistrata):
     ids=["scenario", "prior"],
 )
 def test_a_change_of_setting(old, new, expected, copy, epistrata):
+    # The copy's paths differ, so its tidy tables are rebuilt too, which must not hide a refit.
     edit(copy / "config.yaml", old, new)
     output = epistrata("run", "config.yaml", "-n", cwd=copy)
     assert refits(output) == expected

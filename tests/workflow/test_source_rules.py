@@ -23,7 +23,7 @@ def snakemake(folder, *arguments):
 
 
 def write_tiny_sources(folder):
-    """Ten English areas and a Welsh one, with twice the rate in the first quintile, in the sources' formats."""
+    """Ten English areas and a Welsh one, with twice the rate in the first quintile."""
     folder.mkdir(parents=True)
     codes, ages = np.array([f"E{decile}" for decile in range(10)], object), np.arange(5.0, 85, 10)
     days = (DATES - pd.Timestamp(0)).days.to_numpy(float)

@@ -9,7 +9,7 @@ from epistrata.config.load import parse_config, read_settings
 from epistrata.errors import InputError
 from epistrata.figures import catalog
 from epistrata.files import digest
-from epistrata.fit.key import checkpoint_key
+from epistrata.fit.key import checkpoint_key, stored_key
 from epistrata.outline import builtin_key, checksum, code_key, outline
 from epistrata.provenance import commit
 from epistrata.tidy.prepare import builtin_tables
@@ -96,6 +96,12 @@ def fit_key(wildcards):
     """Changes with the window's own data, the model's settings and its code, and with nothing else."""
     end = date.fromisoformat(wildcards.end)
     return digest(checkpoint_key(PLAN.data, SETTINGS, wildcards.model, end), BUILTIN_KEY)
+
+
+def fit_inputs(wildcards):
+    """The tidy tables, whose changes a fit ignores for as long as its posterior holds the current key."""
+    current = stored_key(posterior(wildcards.model, wildcards.end)) == fit_key(wildcards)
+    return [ancient(file) if current else file for file in DATA]
 
 
 def input_tables():

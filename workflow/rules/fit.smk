@@ -1,7 +1,7 @@
 rule fit_model:
-    """The tables are ancient because `key` covers the part of them that this fit sees."""
+    """One model on one window."""
     input:
-        [ancient(file) for file in DATA],
+        fit_inputs,
     output:
         posterior("{model}", "{end}"),
     log:
@@ -26,7 +26,8 @@ rule fit_model:
 rule diagnose_fits:
     """Convergence of every fit of `all`."""
     input:
-        FITS,
+        DATA,
+        fits=FITS,
     output:
         **named("tables", "diagnostics"),
     log:

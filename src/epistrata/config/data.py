@@ -16,8 +16,12 @@ def _text(value: object) -> object:
     return str(value) if isinstance(value, int | float | date) else value
 
 
-Text = Annotated[str, BeforeValidator(_text)]
-Texts = Annotated[tuple[Text, ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else [v])]
+def _one_or_more(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Text = Annotated[str, BeforeValidator(_text, json_schema_input_type=str | float)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_one_or_more, json_schema_input_type=Text | list[Text])]
 
 
 def _shorthand(schema: dict[str, Any]) -> None:

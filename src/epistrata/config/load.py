@@ -34,7 +34,8 @@ def _describe(fault: ErrorDetails) -> tuple[str, str]:
     ]
     if fault["type"] == "extra_forbidden":
         place = list(map(str, fault["loc"]))
-        near = difflib.get_close_matches(place[-1], _known_keys() - {place[-1]}, n=1, cutoff=0.75)
+        known = _known_keys() if len(place) > 1 else set(Config.model_fields)
+        near = difflib.get_close_matches(place[-1], known - {place[-1]}, n=1, cutoff=0.75)
         return ".".join(place), "is not a known key" + (f" (did you mean {near[0]}?)" if near else "")
     if fault["type"] == "missing":
         return ".".join(place), "is required"

@@ -3,9 +3,11 @@
 from datetime import date
 from pathlib import Path
 
+import h5py
+
 from epistrata.config import Config
 from epistrata.dataset import LEAD_IN_DAYS, Dataset
-from epistrata.files import digest
+from epistrata.files import StrPath, digest
 
 _PACKAGE = Path(__file__).parents[1]
 _SHARED = ("dataset.py", "dates.py", "posterior.py", "seeds.py", "model/backend.py", "model/hazards.py")
@@ -37,3 +39,12 @@ def fit_key(data: Dataset, config: Config, model: str, end: date) -> str:
 def checkpoint_key(data: Dataset, config: Config, model: str, end: date) -> str:
     """A hash of the data, the settings and the code."""
     return digest(fit_key(data, config, model, end), *(file.read_bytes() for file in code_files(model)))
+
+
+def stored_key(posterior: StrPath) -> str | None:
+    """The key that the workflow left in a posterior file, if there is one that can be read."""
+    try:
+        with h5py.File(posterior) as file:
+            return file.attrs.get("key")
+    except OSError:
+        return None

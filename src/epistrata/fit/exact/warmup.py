@@ -42,6 +42,9 @@ def warm_up(
             tf.constant, Tuning(metric, directions, np.bool_(settling), tuning.onset_share(state))
         )
 
+    # TensorFlow names a trace by the number of tensors made so far, and XLA's cache goes by that name.
+    # So trace before the search for the mode, whose length differs from one fit to the next.
+    run_block.get_concrete_function(problem, priors, tune(state, settling=True), state, seed, tf.constant(0))
     state = tuning.at_conditional_mode(problem, priors, state)
     for block in range(blocks):
         settings = tune(state, settling=block < _SETTLING_SHARE * blocks)
