@@ -44,8 +44,7 @@ class Job:
 def running(snakemake: Any) -> Iterator[Job]:
     """Progress goes to the terminal and the log. A traceback goes to the log alone."""
     path = snakemake.log[0]
-    # Appended to, so that a retry keeps what the failed attempt said.
-    with open(path, "a", encoding="utf-8", buffering=1) as file:
+    with open(path, "w", encoding="utf-8", buffering=1) as file:
         logger = logging.getLogger("epistrata")
         logger.handlers = [logging.StreamHandler(file), logging.StreamHandler()]
         logger.propagate = False

@@ -86,10 +86,10 @@ def run(context: typer.Context, file: ConfigFile) -> None:
     for at in range(1, len(options)):
         if options[at - 1 : at + 1] == ["--profile", "slurm"]:
             options[at] = str(WORKFLOW / "profiles/slurm")
-    # Snakemake's list of each job's files would bury the progress of the fits.
-    quiet = (
-        [] if {"-n", "--dry-run", "--dryrun", "--verbose"} & set(options) else ["--quiet", "rules", "host"]
-    )
+    # Snakemake's list of each job's files would bury the progress of the fits. A dry run is for that list,
+    # and on a cluster the same messages say why a job never started.
+    wordy = {"-n", "--dry-run", "--dryrun", "--verbose", "--profile", "--executor", "-e"} & set(options)
+    quiet = [] if wordy else ["--quiet", "rules", "host"]
     workflow = [*quiet, "--configfile", str(file.resolve()), "--snakefile", str(WORKFLOW / "Snakefile")]
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *workflow, *options])
 

@@ -119,6 +119,7 @@ def test_a_cancelled_fit_resumes_and_gives_the_local_runs_bytes(slurm, unrun, re
         "slurm_partition=test",
     ]
     options += ["--slurm-init-seconds-before-status-checks", 2, "--seconds-between-status-checks", 2]
+    options += ["--latency-wait", 2]
     with ThreadPoolExecutor() as pool:
         target, path = "results/schools/tables/forecast_scores.csv", f"{slurm}:{os.environ['PATH']}"
         run = pool.submit(epistrata, "run", "config.yaml", target, *options, cwd=unrun, PATH=path)

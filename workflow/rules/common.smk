@@ -210,6 +210,7 @@ def refresh_diagnostics():
 def show_errors():
     """End with each failed job's error in one line, wherever the job ran."""
     for log in sorted((RESULTS / "logs").glob("*.log")):
-        last = log.read_text("utf-8", "replace").splitlines()[-1:]
-        if log.stat().st_mtime >= STARTED and last and last[0].startswith("Error: "):
-            print(f"{last[0]} (log: {log})", file=sys.stderr)
+        last = "".join(log.read_text("utf-8", "replace").splitlines()[-1:])
+        if log.stat().st_mtime >= STARTED and last != "Done.":
+            line = last if last.startswith("Error: ") else "Error: a job was stopped, or ran out of memory."
+            print(f"{line} (log: {log})", file=sys.stderr)
