@@ -53,6 +53,12 @@ FAULTS = {
         {"columns": {"count": "k"}},
         4,
     ),
+    "lost counts": (
+        "date,age,imd\n" + "".join(f"2024-03-{day},{age},1\n" for day in range(13, 17) for age in (5, 50)),
+        "line_list",
+        {"line_list": True},
+        8,
+    ),
     "two dates": (
         "onset date,test date,age,imd\n2024-03-12,2024-03-13,5,1\n",
         "columns.date",

@@ -41,6 +41,7 @@ FORMS = {
     "other names": lambda text: text.replace(
         "date,age_group,deprivation,cases", "Specimen date,AgeBand,IMD quintile,newCases"
     ),
+    "exponents": lambda text: text.replace(",2,", ",2.00E+00,").replace("1200", "1.2e3"),
     "totals": lambda text: text + "2024-03-12,All ages,1,1\n2024-03-12,20+,Total,1200\nTotal,,,1204\n",
 }
 

@@ -76,7 +76,7 @@ def test_bands_are_regrouped_by_population_and_made_reciprocal(read):
         (",0-19,20+\n0-19,5,\n20+,1,4\n", "row 2.*missing"),
         (",0-19,20+\n0-19,5,3\n", "no contacts of 20\\+ with 0-19"),
         (",0-9,10-14\n0-9,5,3\n10-14,1,4\n", "covers the ages 0-14"),
-        ("5,3\n1,4\n", "bands|no contacts"),
+        ("5,3\n1,4\n", "needs the groups' labels"),
     ],
 )
 def test_a_wrong_matrix_is_refused(table, message, read):

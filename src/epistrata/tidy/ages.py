@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from epistrata.tidy.days import month_number, parse_date
+from epistrata.tidy.names import without_exponent
 from epistrata.tidy.table import Table
 
 OLDEST = 125  # stands for "and over"
@@ -33,7 +34,12 @@ class Band(NamedTuple):
 
 
 def _simplify(label: str) -> str:
-    text = unicodedata.normalize("NFKC", label).casefold().replace("≤", "<=").replace("≥", ">=")
+    text = (
+        unicodedata.normalize("NFKC", without_exponent(label))
+        .casefold()
+        .replace("≤", "<=")
+        .replace("≥", ">=")
+    )
     text = re.sub(r"[‐-―−~]|\.\.+", "-", text)
     text = re.sub(r"(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)", " ", re.sub(r"(?<=\d)_(?=\d)", "-", text)).replace(
         "_", " "

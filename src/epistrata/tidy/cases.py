@@ -17,6 +17,8 @@ from epistrata.tidy.table import Table, find_columns, open_sheet
 
 # With this many cases, a deprivation group without a single row means that the ranks are on another scale.
 _MANY_CASES = 100
+# A line list does not fill this many days and strata evenly by chance.
+_SMALLEST_GRID = 8
 
 
 def _open(spec: CasesFile, population: Population, findings: Findings) -> Table:
@@ -114,14 +116,16 @@ def _check_line_list(table: Table, spec: CasesFile) -> None:
         again = np.zeros(len(table), bool)
         again[np.delete(suspects, np.unique(ids[suspects], return_index=True)[1])] = True
         table.drop(again, "a duplicate")
-    elif spec.line_list is None and table.numeric_others and len(table) <= limits.MAX_DISTINCT_VALUES:
+    elif spec.line_list is None and len(table) <= limits.MAX_DISTINCT_VALUES:
         # In a table of counts, every day and stratum has as many rows as any other.
-        keys = np.stack([table.values[key] for key in ("day", "band", "place")], axis=1)
-        if np.ptp(np.unique(keys, axis=0, return_counts=True)[1]) == 0:
+        keys = [table.values[key] for key in ("day", "band", "place")]
+        repeats = np.unique(np.stack(keys, axis=1), axis=0, return_counts=True)[1]
+        full = len(repeats) == np.prod([len(np.unique(key)) for key in keys]) >= _SMALLEST_GRID
+        if np.ptp(repeats) == 0 and (full or table.numeric_others):
+            where = f", perhaps {table.numeric_others[-1]!r}," if table.numeric_others else ""
             raise InputError(
-                f"{table.path}: looks like a table of counts, perhaps in the column "
-                f"{table.numeric_others[-1]!r}. Name that as {table.key}.columns.count or, if each row is "
-                f"one case, set {table.key}.line_list to true."
+                f"{table.path}: looks like a table of counts. Name their column{where} as "
+                f"{table.key}.columns.count or, if each row is one case, set {table.key}.line_list to true."
             )
 
 

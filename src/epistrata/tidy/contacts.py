@@ -11,7 +11,7 @@ from epistrata.config.data import ContactsFile, MatrixFile, TableFile
 from epistrata.contact_matrix import reciprocal, survey_age, survey_matrix
 from epistrata.errors import InputError
 from epistrata.tidy import names
-from epistrata.tidy.ages import OLDEST, Band, parse_band, read_bands
+from epistrata.tidy.ages import OLDEST, Band, looks_like_date, parse_band, read_bands
 from epistrata.tidy.findings import Findings
 from epistrata.tidy.numbers import read_numbers
 from epistrata.tidy.population import Population, place_by_name
@@ -22,10 +22,10 @@ Array = NDArray[np.float64]
 _SIDES = ("participant", "contact")
 
 
-def _melt(sheet: Sheet) -> Table:
-    """A square table as a long one."""
-    columns = [at for at, name in enumerate(sheet.header) if name and at]
-    start = columns[0] - 1 if columns else 0
+def _melt(sheet: Sheet, columns: Sequence[int]) -> Table:
+    """A square table, with contacts in `columns`, as a long one. Its labels stand just before those."""
+    others = [at for at in range(len(sheet.header)) if at not in columns]
+    start = columns[0] - 1 if columns[0] else others[0]
     table = Table(sheet, {"participant": start, **{str(at): at for at in columns}})
     offsets = np.cumsum([0, *(len(table.labels[str(at)]) for at in columns)])
     table.labels |= {
@@ -53,17 +53,25 @@ def _read_cells(spec: MatrixFile, key: str, labels: Sequence[str], findings: Fin
         ]
         return len({columns[0] for columns in found if columns})
 
-    def headings(row: Sequence[str]) -> int:
-        return sum(
-            bool(parse_band(cell)) or cell.strip().casefold() in map(str.casefold, labels) for cell in row[1:]
-        )
+    def is_heading(cell: str) -> bool:
+        known = {label.casefold() for label in (*labels, *spec.age_labels)}
+        return bool(parse_band(cell)) or cell.strip().casefold() in known
 
     def likeness(row: Sequence[str]) -> int:
-        return 2 if roles(row) == len(given) else int(headings(row) > 0)
+        return 2 if roles(row) == len(given) else int(any(map(is_heading, row[1:])))
 
     sheet = Sheet(spec, key, findings, likeness)
     square = likeness(sheet.header) == 1 and not any(given.values())
-    table = _melt(sheet) if square else Table(sheet, find_columns(sheet, names.MATRIX, given, list(given)))
+    columns = [at for at, cell in enumerate(sheet.header) if is_heading(cell) or looks_like_date(cell)]
+    if square and len(columns) == len(sheet.header):
+        raise InputError(
+            f"{sheet.path}: a square table needs the groups' labels along its top and down its side."
+        )
+    table = (
+        _melt(sheet, columns)
+        if square
+        else Table(sheet, find_columns(sheet, names.MATRIX, given, list(given)))
+    )
     for side in _SIDES:
         table.relabel(side, spec.age_labels)
         if len(table.present(side)) > 1:
@@ -158,12 +166,17 @@ def _read_survey_table(spec: TableFile, key: str, prefix: str, findings: Finding
             f"{sheet.path}: a survey table needs the column part_id and one of {', '.join(wanted[1:])}."
         )
     table = Table(sheet, columns, keep_sparse=True)
+    table.drop(table.where("part_id", names.is_total), "a total")
     ages = pd.DataFrame(
         {name: read_numbers(table, name, spec.decimal, False, np.nan) for name in list(columns)[1:]}
     )
     if (wrong := ((ages < 0) | (ages > OLDEST)).any(axis=1)).any():
         table.fail(wrong, f"an age must be from 0 to {OLDEST}, or blank.")
-    ids = pd.Series(np.array(table.labels["part_id"])[table.values["part_id"]])
+    ids = pd.Series(
+        np.array([names.without_exponent(label) for label in table.labels["part_id"]])[
+            table.values["part_id"]
+        ]
+    )
     if prefix == "part" and ids.duplicated().any():
         table.fail(
             ids == ids[ids.duplicated()].iloc[0], f"have the same part_id. Choose rows with {key}.filter."

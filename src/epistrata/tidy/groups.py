@@ -41,7 +41,7 @@ def read_ranks(table: Table, reverse: bool) -> NDArray[np.int32]:
     """Each row's rank, from a label such as `3`, `Q3` or `1 - most deprived`."""
     ranks = {}
     for code, label in table.present("deprivation").items():
-        text = re.sub(r"[.,]0+$|\d+ ?%|\b20\d\d\b(?=\D+\d)", "", label)
+        text = re.sub(r"[.,]0+$|\d+ ?%|\b20\d\d\b(?=\D+\d)", "", names.without_exponent(label))
         found = re.findall(r"\d+", text) or [
             str(at + 1) for at, word in enumerate(_ORDINALS) if word in text.casefold()
         ]
@@ -61,7 +61,7 @@ def read_ranks(table: Table, reverse: bool) -> NDArray[np.int32]:
 
 
 def _area_key(label: str) -> str:
-    return re.sub(r"^0+(?=\d+$)", "", names.plain(re.sub(r"\.0$", "", label)).replace(" ", ""))
+    return re.sub(r"^0+(?=\d+$)", "", names.plain(names.without_exponent(label)).replace(" ", ""))
 
 
 def read_lookup(spec: AreasFile, data: DataConfig, findings: Findings) -> Lookup:

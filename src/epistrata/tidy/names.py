@@ -76,6 +76,12 @@ def words(name: str) -> str:
     return plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
 
 
+def without_exponent(label: str) -> str:
+    """A number that a program wrote as 1.0E+01 or 10.0, as 10. Any other label as it is."""
+    is_number = re.fullmatch(r"\d+(\.0+|(\.\d+)?[eE][+-]\d\d?)", label)
+    return f"{float(label):.15g}" if is_number else label
+
+
 def is_total(label: str) -> bool:
     return bool(re.fullmatch(TOTAL, plain(label)))
 

@@ -26,6 +26,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp850", "cp932", "gb18030"]
+_DAMAGED = "utf-8:replace"
 _BLOCK = 2**20
 _SAMPLE_LINES = 300
 
@@ -52,6 +53,10 @@ def _encoding(path: Path, key: str, findings: Findings) -> str:
             return "utf-8"
         except UnicodeDecodeError:
             lines = b"\n".join(line for line in block.splitlines() if not line.isascii())
+    text = lines.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
+        findings.warnings.append(f"{path.name} is UTF-8 with a few damaged characters.")
+        return _DAMAGED
     matches = charset_normalizer.from_bytes(lines, cp_isolation=_CODE_PAGES, threshold=1)
     least = min((match.chaos for match in matches), default=0)
     likely = {
@@ -80,7 +85,8 @@ def text_rows(path: Path, spec: TableFile, key: str, findings: Findings) -> Iter
     reader = None
     try:
         encoding = spec.encoding or _encoding(path, key, findings)
-        with io.TextIOWrapper(_open(path), encoding, newline=None) as file:
+        codec, _, errors = encoding.partition(":")
+        with io.TextIOWrapper(_open(path), codec, errors or None, newline=None) as file:
             head = [line.lstrip("\ufeff") for line in islice(file, _SAMPLE_LINES)]
             if any("\0" in line for line in head):
                 raise InputError(f"{path}: is not a table. Save it as CSV, xlsx or Parquet.")
