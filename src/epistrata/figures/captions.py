@@ -21,7 +21,8 @@ _SWITCH = (
 )
 _SMOOTHED = (
     "Scenario “{scenario}”: model D, smoothed",
-    f"Moving mean of daily cases per 100,000 in the scenario “{{scenario}}”. {_LINES} {_PANELS} "
+    f"Daily cases per 100,000 in the scenario “{{scenario}}”, as a mean of the 14 days up to each date. "
+    f"{_LINES} {_PANELS} "
     "Below: each deprivation group's rate over the overall rate, in the forecast and in the data.",
 )
 _DAILY = (
@@ -104,7 +105,8 @@ CAPTIONS: dict[str, tuple[str, str]] = {
     "figS14": ("Age effect over the rolling refits", f"ψ − mean ψ of model D by age group. {_ROLLING}"),
     "figE1": (
         "Forecast: model E",
-        f"Daily cases per 100,000 after training, if nothing changes. {_LINES} {_PANELS}",
+        f"Daily cases per 100,000 after training, if nothing changes. {_LINES} {_PANELS} A doubling is about "
+        "as likely as a halving, so the mean rises even where the middle forecast is flat.",
     ),
     "figE2": ("Reproduction number: model E", _R),
     "figE3": ("Next-day forecast: model E", _NEXT_DAY),

@@ -104,7 +104,7 @@ def _image(path: Path) -> dict[str, Any]:
         image = original.convert("RGB")
     image.thumbnail((_IMAGE_WIDTH, 10 * _IMAGE_WIDTH), Image.Resampling.LANCZOS)
     buffer = io.BytesIO()
-    image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(buffer, "PNG")
+    image.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(buffer, "PNG")
     return {
         "data": base64.b64encode(buffer.getvalue()).decode(),
         "width": image.width,

@@ -97,7 +97,8 @@ def reproduction(tables: Tables) -> list[str]:
     return [
         *found,
         "R is the number of people whom one infectious person of a stratum would go on to infect, on the "
-        "last day of training.",
+        "last day of training. Unless a mixing matrix says otherwise, the models give every deprivation "
+        "group the same share of contacts, so within an age group R is higher where there are fewer people.",
     ]
 
 
@@ -176,11 +177,12 @@ def scenario(name: str, tables: Tables) -> list[str]:
             switch = (
                 f"switch order on {day(row.switch_date)}" if pd.notna(row.switch_date) else "keep their order"
             )
+            word = "more" if row.gained_mean >= 0 else "fewer"
             found.append(
-                f"Model {model}: {about(abs(row.gained_mean))} "
-                f"{'more' if row.gained_mean >= 0 else 'fewer'} cases than if nothing changes (90% interval "
-                f"of the change: {about(row.gained_lower)} to {about(row.gained_upper)}). The epidemic "
-                f"{'grows' if row.growing else 'does not grow'}. On average the most and least deprived "
-                f"{switch}; the probability of a switch is {chance(row.prob_switch)}."
+                f"Model {model}: on average {about(abs(row.gained_mean))} {word} cases than if nothing "
+                f"changes (90% interval of the change: {about(row.gained_lower)} to "
+                f"{about(row.gained_upper)}), and the most and least deprived {switch}. The probability of a "
+                f"switch is {chance(row.prob_switch)}, and that of a growing epidemic "
+                f"{chance(row.prob_growing)}."
             )
     return found

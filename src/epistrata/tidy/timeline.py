@@ -131,9 +131,10 @@ def finish(table: Table, spec: CasesFile, calendar: Calendar, cases: NDArray[np.
         cases[reports[1:]], span[reports[1:]] = np.maximum(changes, 0), np.diff(reports)
         calendar, cases = Calendar(calendar.first + timedelta(days=after), span[after:]), cases[after:]
     if (calendar.span[-28:] == 1).all() and (low := incomplete_days(cases.sum(axis=(1, 2)))):
+        last = calendar.first + timedelta(days=len(cases) - 1)
         table.findings.warnings.append(
-            f"The last {low} days of {table.path.name} look incomplete: they are far below the same "
-            "weekdays before, which a fit would take for a fall. To drop them, set "
+            f"The last {low} days of {table.path.name}, to {last}, look incomplete: they are far below the "
+            "same weekdays before, which a fit would take for a fall. To drop them, set "
             f"{table.key}.drop_last_days to {low + spec.drop_last_days} or more."
         )
     return Series(calendar, cases)
