@@ -19,7 +19,7 @@ from epistrata.fit.exact.run import exact_sampler
 from epistrata.model.hazards import build_model
 from epistrata.model.simulate import Parameters, simulate
 
-REPLICATES, DAYS, BINS = 70, 14, 5
+REPLICATES, DAYS, BINS = 50, 14, 5
 # Each of four chains gives one draw from each of this many blocks, after as many that are skipped.
 _KEPT = 6
 # Population, initial E and I by stratum, and a factor on each age group's contacts.

@@ -59,7 +59,7 @@ def test_a_file_reads_alike_however_it_was_saved(form, read):
         ("date,age,deprivation,cases\n", "no rows"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(256)), "not a table"),
         (b"PK\x03\x04 cut short", "workbook"),
-        (gzip.compress(b"date,age\n" * 99)[:30], "cut short"),
+        (gzip.compress(b"date,age\n" * 99, mtime=0)[:30], "cut short"),
         ("date,age,deprivation,cases\n2024-03-12,0-19,1,1,200\n", "row 2: has more cells"),
         (
             'date,age,deprivation,cases\n2024-03-12,"0-19,1,1\n2024-03-13,0-19,1,1\n',

@@ -1,3 +1,4 @@
+import re
 import sys
 import time
 from datetime import date

@@ -13,7 +13,7 @@ for target in dict.fromkeys(entry.target for entry in FIGURES):
                     str(RESULTS / entry.files[0]),
                     caption="../report/figure.rst",
                     category=target,
-                    labels={"id": entry.id, "figure": entry.title},
+                    labels={"id": entry.id, "figure": re.sub("[{}]", "", entry.title)},
                 )
                 for entry in batch
             ],

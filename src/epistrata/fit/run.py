@@ -1,6 +1,5 @@
 """Fitting any model."""
 
-import logging
 from datetime import date
 from pathlib import Path
 
@@ -10,8 +9,6 @@ from epistrata.config import Config
 from epistrata.config.model import VARIANTS
 from epistrata.dataset import Dataset
 from epistrata.errors import InputError
-
-log = logging.getLogger("epistrata")
 
 
 def fit(data: Dataset, config: Config, model: str, end: date, checkpoint: Path | None = None) -> xr.DataTree:
