@@ -139,6 +139,8 @@ def test_scenarios_act_on_model_e_and_a_null_one_changes_nothing(recovered):
 def test_growth_reverts_to_none(recovered):
     data, _, result = recovered
     result = result.copy(deep=True)
+    # Few are infected, so that nothing but transmission changes the growth.
+    result["posterior"]["final_state"][:] = np.multiply.outer([0.9998, 1e-4, 1e-4, 0], POPULATION)
     result["posterior"]["a"] = result["posterior"]["a"] - 1.5
     assert reproduction_numbers(result, data, CONFIG, 100)[0].mean() < 0.9
     weeks = run_scenario(result, data, CONFIG, Scenario()).sum(axis=(2, 3)).reshape(8, 7, -1).sum(axis=1)

@@ -1,10 +1,10 @@
 """What a change causes to be rebuilt, seen in dry runs on a copy of the small analysis."""
 
-import os
 import re
 import shutil
 from pathlib import Path
 
+import h5py
 import pandas as pd
 import pytest
 
@@ -88,15 +88,16 @@ def test_cases_that_end_with_training_are_forecast_but_not_scored(copy, epistrat
     assert read_table(copy / "results/schools/summaries/forecast.csv")["mean"].notna().all()
 
 
-def test_a_failed_job_leaves_no_output_and_one_line(analysis, copy, epistrata):
+def test_a_failed_job_leaves_no_output_and_one_line(copy, epistrata):
     fit, table = (
         copy / "results/schools" / name
         for name in ("fits/A/2024-03-10/posterior.nc", "tables/diagnostics.csv")
     )
-    fit.write_bytes(b"damaged")
-    os.utime(table, (0, 0))
+    with h5py.File(fit, "r+") as file:
+        file.attrs["format_version"] = 99
     output = epistrata("run", "config.yaml", table.relative_to(copy), "-c1", cwd=copy, fails=True)
     assert re.search(
-        r"Error: .*posterior.nc: cannot be read .*\(log: results/schools/logs/diagnose_fits.log\)", output
+        r"Error: .*posterior.nc: has format version 99.*\(log: results/schools/logs/diagnose_fits.log\)",
+        output,
     )
     assert not [*table.parent.glob("diagnostics*"), *table.parent.glob(".diagnostics*")]

@@ -63,7 +63,8 @@ def write_tiny_sources(folder):
 
 
 def test_the_england_rules_on_tiny_sources(tmp_path):
-    write_tiny_sources(tmp_path / "results/england/sources/downloads")
+    with pd.option_context("mode.string_storage", "python"):  # rdata cannot write Arrow strings.
+        write_tiny_sources(tmp_path / "results/england/sources/downloads")
     done = snakemake(tmp_path, "results/england/data/cases.csv", "--configfile", ROOT / "config/england.yaml")
     assert done.returncode == 0, done.stderr
     data = read_dataset(tmp_path / "results/england/data")
