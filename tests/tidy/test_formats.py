@@ -71,3 +71,9 @@ def test_a_file_reads_alike_however_it_was_saved(form, read):
 def test_an_unreadable_file_gets_one_clear_error(contents, message, read):
     with pytest.raises(InputError, match=rf"cases\.csv.*{message}"):
         read(contents)
+
+
+@pytest.mark.parametrize("method", ["to_excel", "to_parquet"])
+def test_a_typed_fraction_is_not_taken_for_thousands(method, read):
+    with pytest.raises(InputError, match="whole numbers"):
+        read(saved(read.cases.replace("1200", "1.234"), method))

@@ -192,7 +192,7 @@ def _read_survey(spec: ContactsFile, population: Population, findings: Findings)
         )
     participants = _read_survey_table(spec.participants, "data.contacts.participants", "part", findings)
     contacts = _read_survey_table(spec, "data.contacts", "cnt", findings)
-    limits = [*(band.low for band in population.bands)]
+    limits = [band.low for band in population.bands]
     too_old = population.bands[-1].high + 1
     try:
         matrix, sizes = survey_matrix(

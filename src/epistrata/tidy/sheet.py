@@ -1,5 +1,6 @@
 """A file of any supported format as a header and batches of text columns."""
 
+import re
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
@@ -23,16 +24,13 @@ from epistrata.tidy.text import text_rows
 Batch = tuple[NDArray[np.int64], list[pa.Array]]  # row numbers, and every column
 _TITLE_ROWS = 50
 _BATCH_CELLS = 200_000
+# A typed number such as 1.234 gets a fourth decimal, so that it is not read as a thousand and more.
+_THREE_DECIMALS = r"(\.\d{3})$"
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
-        # A fourth decimal keeps 1.234 from being taken for a thousand and more.
-        return (
-            str(int(value))
-            if value.is_integer()
-            else repr(value) + "0" * ("e" not in repr(value) and len(repr(value).partition(".")[2]) == 3)
-        )
+        return str(int(value)) if value.is_integer() else re.sub(_THREE_DECIMALS, r"\g<1>0", repr(value))
     return value.isoformat() if isinstance(value, date) else str(value)
 
 
@@ -115,7 +113,7 @@ class Sheet:
                 return pa.array([""] * len(column))
             cells = pc.fill_null(column.cast(pa.string()), "")
             numeric = pa.types.is_floating(column.type) or pa.types.is_decimal(column.type)
-            return pc.replace_substring_regex(cells, r"(\.\d{3})$", r"\10") if numeric else cells
+            return pc.replace_substring_regex(cells, _THREE_DECIMALS, r"\10") if numeric else cells
 
         number = 1
         for batch in parquet.iter_batches(_BATCH_CELLS):
