@@ -48,7 +48,6 @@ def measure(folder: Path) -> pd.DataFrame:
         ("England", "D"),
         ("England, compiled before", "D"),
         ("20 strata, 2 cases a day", "D"),
-        ("England", "E"),
     ]
     with tempfile.TemporaryDirectory() as cache:
         return pd.DataFrame([in_new_process(_fit, *run, cache) for run in runs])
