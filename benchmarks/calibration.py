@@ -97,7 +97,7 @@ def measure(folder: Path) -> pd.DataFrame:
     rows = []
     for regime, row in zip(REGIMES, axes, strict=True):
         ranks = pd.DataFrame([_ranks(config, regime, replicate) for replicate in range(REPLICATES)])
-        row[0].set_ylabel(regime)
+        row[0].set_ylabel(regime, size=8)
         for ax, (label, values) in zip(row, ranks.items(), strict=True):
             counts = np.bincount(values * BINS // (4 * _KEPT + 1), minlength=BINS)
             rows.append({"regime": regime, "quantity": label, "p_value": stats.chisquare(counts).pvalue})
