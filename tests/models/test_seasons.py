@@ -72,6 +72,17 @@ def test_without_a_season_counts_far_above_the_years_mean_are_expected_to_fall(m
     assert medians[0] < 0.9 * medians[1]
 
 
+@pytest.mark.parametrize("model", ["trend", "ensemble"])
+def test_a_new_outbreak_is_not_taken_for_a_peak(model):
+    """After 40 quiet weeks, six that each bring 1.8 times the cases."""
+    means = np.outer(60 * 1.8 ** np.maximum(np.arange(-39, 11), 0), [1 / 3, 2 / 3])
+    data, config = weekly(np.random.default_rng(1).poisson(means[:46])), make_config(**QUICK)
+    fit = None if model == "trend" else api.fit(data, config, "E")
+    fourth_week = week_totals(api.forecast(fit, data, config, model=model))[3]
+    assert np.median(fourth_week) > 1.4 * means[45].sum()
+    assert np.quantile(fourth_week, 0.99) > means[49].sum()
+
+
 def test_excluded_years_do_not_shape_the_season():
     config = make_config(history={"exclude": [{"first": "2019-07-01", "last": "2020-06-28"}]}, **QUICK)
     usual, odd = winters(240), winters(240)

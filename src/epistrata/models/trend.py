@@ -170,6 +170,8 @@ def _draw_errors(regression: _Regression, errors: Array, draws: int, rng: np.ran
     size = np.sqrt(np.maximum(size**2 - sampling**2, (0.3 * size) ** 2))
     size = (weeks * size + prior_weeks * _PRIOR_ERROR * ahead**_ERROR_POWER) / (weeks + prior_weeks)
     size = np.maximum.accumulate(size, axis=0)
+    # A normal's mean absolute value is 0.8 standard deviations.
+    doubt = 0 if regression.is_seasonal else 0.8 * regression.weeks.growth_doubt * ahead
 
     standard = np.nan_to_num(errors[:, :2][:, -1] / size[:2][-1]).clip(-4, 4)
     between_ages = standard.T * weights @ standard + 5 * (0.7 + 0.3 * np.eye(ages))
@@ -182,7 +184,7 @@ def _draw_errors(regression: _Regression, errors: Array, draws: int, rng: np.ran
     )  # its mean absolute value
     # The counts get Poisson noise later, which is a part of the sampling noise.
     return student * np.sqrt(
-        size**2 + (_NOISE_IN_CHANGE - 1 / regression.weeks.dispersion) * regression.noise[-1]
+        size**2 + doubt**2 + (_NOISE_IN_CHANGE - 1 / regression.weeks.dispersion) * regression.noise[-1]
     )
 
 

@@ -51,6 +51,7 @@ class Background(NamedTuple):
     uncertain_reporting: Array  # [day, K, term]: added too, each times a standard normal
     seasonal: SeasonalFit | None = None
     excess: float = 0  # of the last week's cases, as in `Weeks.excess`
+    growth_doubt: float = 0  # as in `Weeks.growth_doubt`
 
 
 def papers_history(config: Config, ages: int) -> NaturalHistory:
@@ -162,4 +163,13 @@ def background(data: Dataset, config: Config, end: date, days_ahead: int = 0) ->
         reporting[rows[covered]] += np.log(estimate.completeness[-open_days:][report[covered]])
         uncertain.append(terms)
     terms = np.concatenate(uncertain, axis=2)
-    return Background(factors, log_r, age_effect, reporting, terms, seasonal_fit, float(weeks.excess[-1]))
+    return Background(
+        factors,
+        log_r,
+        age_effect,
+        reporting,
+        terms,
+        seasonal_fit,
+        float(weeks.excess[-1]),
+        weeks.growth_doubt,
+    )

@@ -1,7 +1,7 @@
 """Forecasts from model E, in which growth reverts to the mean."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,27 +37,38 @@ def _reported_share(draws: Draws, task: ForecastTask, known: Background, rng: np
     )
 
 
+class _LongRun(NamedTuple):
+    """What log R's departure from the season reverts to. Each is one number, or one for each draw."""
+
+    pulled: Array | float  # its mean while the pull lasts
+    later: Array | float
+    sd: Array | float
+
+
 def _long_run(
     draws: Draws, task: ForecastTask, known: Background, departure: Array, weekly_sd: Array
-) -> tuple[Any, Any]:
-    """The mean and standard deviation of what log R's `departure` from the season reverts to."""
+) -> _LongRun:
     generation = draws.history.generation_days
     if seasonal := known.seasonal:
         # A change of log R by 1 changes the log count by about 28 / generation within four weeks.
-        return -seasonal.pull * seasonal.departure * generation / 28, seasonal.error * generation / 28
-    pace, mean = generation / PAPERS_GENERATION_DAYS, np.zeros(draws.count)
+        mean = -seasonal.pull * seasonal.departure * generation / 28
+        return _LongRun(mean, mean, seasonal.error * generation / 28)
+    pace, means = generation / PAPERS_GENERATION_DAYS, np.zeros((2, draws.count))
+    sd = task.config.model_e.long_run_sd * pace
     if not draws.is_version_1:
         # High counts pull growth down, and low ones up. What two weeks' depletion will do is counted once.
         daily_attack_rate = (
             draws.final[:, 1].sum(axis=1) / draws.history.latent_days / draws.final[:, 0].sum(axis=1)
         )
         pull = WEEKLY_PULL * known.excess * generation / 7
-        mean = np.minimum(14 * daily_attack_rate, max(pull, 0)) - pull
+        means[0] = np.minimum(14 * daily_attack_rate, max(pull, 0)) - pull
         # Once the susceptible are depleted, R = 1 would take more transmission than the window ever had.
         fitted = draws["log_r"] - known.log_r[: -task.days]
-        mean = np.minimum(mean, fitted.max(axis=1) - fitted[:, -1] + departure)
+        means = np.minimum(means, fitted.max(axis=1) - fitted[:, -1] + departure)
+        sd = math.hypot(sd, known.growth_doubt * generation / 7)
     steady = 1 / (1 + (weekly_sd / (_STEADY_WALK * pace)) ** 4)
-    return mean + steady * (departure - mean), (1 - steady) * task.config.model_e.long_run_sd * pace
+    pulled, later = means + steady * (departure - means)
+    return _LongRun(pulled, later, (1 - steady) * sd)
 
 
 def _course_of_r(
@@ -65,11 +76,10 @@ def _course_of_r(
 ) -> Array:
     """log R [day, draw], but for further depletion: an autoregression that starts from its value `now`."""
     departure, kept = now - known.log_r[-task.days - 1], math.exp(-1 / task.config.model_e.reversion_days)
-    mean, spread = _long_run(draws, task, known, departure, daily_sd * math.sqrt(7))
-    after_pull = _long_run(draws, task, known._replace(excess=0), departure, daily_sd * math.sqrt(7))[0]
+    pulled, later, spread = _long_run(draws, task, known, departure, daily_sd * math.sqrt(7))
     error, course = spread * rng.normal(size=draws.count), np.empty((task.days, draws.count))
     for day, usual in enumerate(known.log_r[-task.days :]):
-        long_run = error + (mean if day < 7 / WEEKLY_PULL else after_pull)
+        long_run = error + (pulled if day < 7 / WEEKLY_PULL else later)
         departure = long_run + kept * (departure - long_run) + daily_sd * rng.normal(size=draws.count)
         course[day] = usual + departure
     return course
