@@ -13,6 +13,8 @@ os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 # Every job is one thread: the arrays are too small to gain from more, and sums keep one order.
 os.environ.setdefault("TF_NUM_INTRAOP_THREADS", "1")
 os.environ.setdefault("TF_NUM_INTEROP_THREADS", "1")
+# Where the processor has them, wide vectors save a quarter of the sampler's time.
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_prefer_vector_width=512")
 
 # Some savings suit only a process of our own, and not a user's notebook.
 _IS_JOB = "snakemake.script" in sys.modules
@@ -36,13 +38,21 @@ def _uncollected() -> Iterator[None]:
 
 with _uncollected():
     import tensorflow as tf
+    from tensorflow.compiler.tf2xla.python import xla
 
-__all__ = ["load_tfp", "tf"]
+__all__ = ["load_tfp", "once", "tf", "xla"]
+
+
+def once(value: tf.Tensor) -> tf.Tensor:
+    """Make XLA store a value. Left alone, it may compute it again for each use and each broadcast row."""
+    if tf.__internal__.get_enclosing_xla_context() is None:
+        return value
+    return xla.optimization_barrier(value)[0]
 
 
 def load_tfp() -> ModuleType:
     """TensorFlow Probability, on demand, since it takes seconds to import."""
-    with _uncollected():
+    with _uncollected(), tf.init_scope():
         import tensorflow_probability
 
     return tensorflow_probability

@@ -12,6 +12,8 @@ from llvmlite import binding
 from epistrata.errors import InputError
 from epistrata.files import digest
 
+_FLAG = "--tf_xla_persistent_cache_directory="
+
 
 def share_compiled_code(folder: Path) -> None:
     """Call before TensorFlow is imported. `folder` must hold no spaces.
@@ -20,7 +22,15 @@ def share_compiled_code(folder: Path) -> None:
     """
     machine = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     cache = folder / f"xla-{digest(machine, metadata.version('tensorflow'))[:16]}"
-    os.environ.setdefault("TF_XLA_FLAGS", f"--tf_xla_persistent_cache_directory={cache}")
+    os.environ.setdefault("TF_XLA_FLAGS", f"{_FLAG}{cache}")
+
+
+def shared_folder() -> Path | None:
+    """Where compiled code is kept, if anywhere."""
+    for flag in os.environ.get("TF_XLA_FLAGS", "").split():
+        if flag.startswith(_FLAG):
+            return Path(flag.removeprefix(_FLAG))
+    return None
 
 
 @contextmanager

@@ -4,11 +4,11 @@ from epistrata.config.model import Priors
 from epistrata.models.backend import load_tfp, tf
 from epistrata.models.chain_binomial import hazards
 
-tfd = load_tfp().distributions
-
 
 def log_prior(priors: Priors, a: tf.Tensor, psi: tf.Tensor, rho: tf.Tensor, gamma1: tf.Tensor) -> tf.Tensor:
     """For a [day, ...], ψ and ρ [..., K], and γ1 [...]."""
+
+    tfd = load_tfp().distributions
 
     def constants(*values: float) -> list[tf.Tensor]:
         return [tf.constant(value, tf.float64) for value in values]
@@ -43,6 +43,6 @@ def log_likelihood(
     infection = hazards.infection_hazard(model, a, hazards.chi(model, psi, rho), infectious)
     removal = hazards.removal_hazard(model, gamma1, weekday[:, None])[..., None, None]
     rates = tf.stack([tf.broadcast_to(rate, infectious.shape) for rate in (infection, model.nu, removal)])
-    terms = tfd.Binomial(occupancy, probs=hazards.probability(rates)).log_prob(events)
+    terms = load_tfp().distributions.Binomial(occupancy, probs=hazards.probability(rates)).log_prob(events)
     possible = (events >= 0) & (events <= occupancy)
     return tf.reduce_sum(tf.where(possible, terms, float("-inf")), axis=[0, 1, 3, 4])

@@ -9,7 +9,7 @@ import numpy as np
 
 from epistrata.config.model import ModelConfig, Variant
 from epistrata.dataset import Dataset
-from epistrata.models.backend import tf
+from epistrata.models.backend import once, tf
 from epistrata.models.deprivation import deprivation_gradient
 
 
@@ -67,7 +67,7 @@ def infection_hazard(
 ) -> tf.Tensor:
     """h_SE, from the log transmission rate a [...], χ and I."""
     contact = pressure(infectious, model.population, model.age_contacts, model.deprivation_contacts)
-    return tf.exp(a)[..., None, None] * (susceptibility * model.exposure) * contact
+    return once(tf.exp(a))[..., None, None] * (susceptibility * model.exposure) * contact
 
 
 def removal_hazard(model: Constants, gamma1: tf.Tensor, weekday: tf.Tensor) -> tf.Tensor:

@@ -13,6 +13,7 @@ from epistrata.config.model import Variant
 from epistrata.dataset import LEAD_IN_DAYS, Dataset
 from epistrata.dates import weekday_covariate
 from epistrata.models.backend import tf
+from epistrata.models.chain_binomial import programs
 from epistrata.models.chain_binomial.hazards import build_model
 from epistrata.models.chain_binomial.initial import initial_state
 from epistrata.models.chain_binomial.iteration import MOVES, Tuning, run_block
@@ -65,8 +66,8 @@ def exact_sampler(
 
 def _advance(problem: Problem, config: Config, seed: int, arrays: Arrays, done: int) -> Block:
     state, tuning = tf.nest.map_structure(lambda name: tf.constant(arrays[name]), _LAYOUT)
-    state, trace, rates = run_block(
-        problem, config.model.priors, tuning, state, seed_pair(seed), tf.constant(done)
+    state, trace, rates = programs.run(
+        run_block, problem, config.model.priors, tuning, state, seed_pair(seed), tf.constant(done)
     )
     a, others, infected, infectious = (part.numpy() for part in trace)
     removed = np.broadcast_to(problem.removed[-1], infected.shape)

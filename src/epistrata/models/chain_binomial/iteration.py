@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from epistrata.config.model import Priors
-from epistrata.models.backend import tf
+from epistrata.models.backend import once, tf
 from epistrata.models.chain_binomial.pair_moves import ProposalSettings, move_infections, move_onsets
 from epistrata.models.chain_binomial.parameter_moves import Metric, move_parameters, pack, shift_psi
 from epistrata.models.chain_binomial.problem import Problem, State
@@ -69,6 +69,7 @@ def iterate(
     """Every move once. The acceptance rates are in the order of MOVES, with one for each tail direction."""
     seed += tf.stack([0, iteration])
     state = shift_psi(priors, state, seed)
+    state = state._replace(psi=once(state.psi))
     state, hazard, parameters = move_parameters(problem, priors, state, tuning.metric, seed)
     manner = ProposalSettings(iteration % _WALK_EVERY == 0, tuning.settling, tuning.onset_share)
     state, pairs = sweep(problem, state, hazard, manner, seed)

@@ -7,7 +7,7 @@ days are conditionally independent, as are those that start on odd days, and eac
 from collections.abc import Callable
 from typing import NamedTuple
 
-from epistrata.models.backend import tf
+from epistrata.models.backend import once, tf
 from epistrata.models.chain_binomial import hazards
 from epistrata.models.chain_binomial.problem import (
     Problem,
@@ -63,7 +63,7 @@ class _Pairs:
         row = tf.range(self.days + 1)
         middle = ((row - self.parity) % 2 == 1) & (row > 0) & (row < self.days)
         pair = tf.clip_by_value((row - 1 - self.parity) // 2, 0, self.days // 2 - 1)
-        return running_total + tf.where(middle[:, None, None], tf.gather(change, pair), 0)
+        return running_total + tf.where(middle[:, None, None], tf.gather(once(change), pair), 0)
 
 
 def _update(
@@ -83,9 +83,9 @@ def _update(
     reflected = tf.cast(tf.floor(2 * mode - shortfall - 0.5 + 2 * noise[0]), tf.int32) - count
     step = (2 * noise[0] - 1) * tf.sqrt(to_float(total))
     walked = count + tf.where(step < 0, -1, 1) * (1 + tf.cast(tf.abs(step), tf.int32))
-    proposed = tf.where(manner.walk, walked, reflected)
+    proposed = once(tf.where(manner.walk, walked, reflected))
     possible = (proposed >= bounds[0]) & (proposed <= bounds[1])
-    accepted = possible & metropolis(log_density(proposed) - log_density(count), noise[1])
+    accepted = once(possible & metropolis(log_density(proposed) - log_density(count), noise[1]))
     return tf.where(accepted, proposed - count, 0), accepted
 
 

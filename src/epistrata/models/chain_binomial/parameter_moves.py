@@ -8,7 +8,7 @@ gradient of a Poisson approximation, and the Metropolis test uses the exact dens
 from typing import NamedTuple
 
 from epistrata.config.model import Priors
-from epistrata.models.backend import tf
+from epistrata.models.backend import once, tf
 from epistrata.models.chain_binomial import hazards
 from epistrata.models.chain_binomial.density import log_prior
 from epistrata.models.chain_binomial.problem import (
@@ -146,6 +146,7 @@ def move_parameters(
         lambda index, *_: index <= metric.steps, leapfrog, (0, state.a, others, normal)
     )
 
+    a, moved = once(a), once(moved)
     ill = (state.infectious - problem.removed)[:-1]
     infections, escapes = daily(state.infected), problem.population - state.infected[1:]
 

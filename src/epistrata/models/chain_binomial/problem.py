@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from epistrata.models.backend import tf
+from epistrata.models.backend import once, tf
 from epistrata.models.chain_binomial import density, hazards
 
 # Beyond this population in one stratum, a table of log-factorials (128 MB) gives way to lgamma.
@@ -82,7 +82,7 @@ def flat(grid: tf.Tensor) -> tf.Tensor:
 
 def infection_hazard(problem: Problem, state: State, a: tf.Tensor, infectious: tf.Tensor) -> tf.Tensor:
     """h_SE [day, chain, L] on the days for which `a` and I are given, with the state's χ."""
-    chi = hazards.chi(problem.model, state.psi, state.rho)
+    chi = once(hazards.chi(problem.model, state.psi, state.rho))
     return flat(hazards.infection_hazard(problem.model, a, chi, on_grid(problem, to_float(infectious))))
 
 
@@ -94,7 +94,7 @@ def coupling_slope(
     hazard = infection_hazard(problem, state, a, infectious)
     by_hazard = tf.math.divide_no_nan(to_float(events), hazard) - to_float(events) / 2 - to_float(escapes)
     # The hazard is linear in I, so its gradient is the same map with the matrices transposed.
-    rate = tf.exp(a)[..., None, None] * (hazards.chi(model, state.psi, state.rho) * model.exposure)
+    rate = tf.exp(a)[..., None, None] * once(hazards.chi(model, state.psi, state.rho) * model.exposure)
     matrices = tf.transpose(model.age_contacts), tf.transpose(model.deprivation_contacts)
     return flat(hazards.pressure(on_grid(problem, by_hazard) * rate, 1, *matrices) / model.population)
 
@@ -121,7 +121,8 @@ def binomial_kernel(events: tf.Tensor, escapes: tf.Tensor, hazard: tf.Tensor) ->
 
 def uniforms(seed: tf.Tensor, stream: int | tf.Tensor, shape: list[int]) -> tf.Tensor:
     """Uniform numbers that depend on the iteration's seed and a stream number alone."""
-    return tf.random.stateless_uniform(shape, seed + tf.stack([stream, 0]), dtype=tf.float64, alg="threefry")
+    seed += tf.stack([stream, 0])
+    return once(tf.random.stateless_uniform(shape, seed, dtype=tf.float64, alg="threefry"))
 
 
 def metropolis(log_ratio: tf.Tensor, uniform: tf.Tensor) -> tf.Tensor:

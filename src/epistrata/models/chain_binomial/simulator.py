@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epistrata.models.backend import tf
+from epistrata.models.backend import once, tf
 from epistrata.models.chain_binomial import hazards
 from epistrata.models.conditions import Conditions, unchanged
 from epistrata.seeds import seed_pair
@@ -37,12 +37,13 @@ def _start_day(
     model = model._replace(
         age_contacts=conditions.age_contacts, deprivation_contacts=conditions.deprivation_contacts
     )
-    chi = hazards.chi(model, today.psi, today.rho, conditions.slope_shift) * conditions.transmission
+    chi = once(hazards.chi(model, today.psi, today.rho, conditions.slope_shift) * conditions.transmission)
     infection = hazards.infection_hazard(model, today.a, chi, infectious)
     removal = hazards.removal_hazard(model, today.gamma1, weekday)[:, None, None]
-    rates = [tf.broadcast_to(rate, infectious.shape) for rate in (infection, model.nu, removal)]
+    chances = [once(hazards.probability(rate)) for rate in (infection, model.nu, removal)]
+    chances = [tf.broadcast_to(chance, infectious.shape) for chance in chances]
     susceptible = tf.maximum(susceptible - conditions.removed, 0)
-    return tf.stack([susceptible, exposed, infectious]), hazards.probability(tf.stack(rates))
+    return tf.stack([susceptible, exposed, infectious]), tf.stack(chances)
 
 
 def simulate(

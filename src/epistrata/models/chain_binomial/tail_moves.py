@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from epistrata.models.backend import tf
+from epistrata.models.backend import once, tf
 from epistrata.models.chain_binomial import hazards
 from epistrata.models.chain_binomial.problem import (
     Problem,
@@ -115,6 +115,7 @@ def shift_strata(
     step = tf.where(noise[1] < 0.5, -1, 1) * tf.cast(
         tf.floor(length * lines[:, :, None] + noise[2]), tf.int32
     )
+    step = once(step)
     a, removed = state.a[1 - rows :], problem.removed[-rows:]
     old = tf.stack([state.infected[-rows:], state.infectious[-rows:]])
 
@@ -126,7 +127,7 @@ def shift_strata(
     )
     before, after = (_tail_density(problem, state, hazard, *tf.unstack(at)) for at in (old, old + step))
     accepted = metropolis(after - before + tf.reduce_sum(slope * to_float(step[1, :-1]), axis=0), noise[3])
-    new = old + tf.where(accepted, step, 0)
+    new = once(old + tf.where(accepted, step, 0))
 
     def error(totals: tf.Tensor) -> tf.Tensor:
         counts, ill = (daily(totals[0]), problem.population - totals[0, 1:]), (totals[1] - removed)[:-1]
@@ -168,6 +169,7 @@ def shift_tail(
             * tf.cast(tf.floor(length[:, None] * line[which][:, None] + draws[:, 3:]), tf.int32)
             for total, line in zip(tail[1:], directions[1:], strict=True)
         ]
+        totals = [once(total) for total in totals]
         steps = daily(tf.concat([anchor[None], a], axis=0)) / alpha_sd
         hazard = infection_hazard(problem, state, a, (totals[1] - problem.removed[-days - 1 :])[:-1])
         proposed = tf.reduce_sum(_tail_density(problem, state, hazard, *totals), axis=-1)

@@ -1,6 +1,7 @@
 """Adaptation: the mass matrix for the parameters, and the proposal directions for the last weeks."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from scipy import linalg, optimize
 
 from epistrata.config.model import Priors
 from epistrata.models.backend import tf
+from epistrata.models.chain_binomial import programs
 from epistrata.models.chain_binomial.parameter_moves import Sums, approximate_density, pack, summarise, unpack
 from epistrata.models.chain_binomial.problem import Problem, State, infection_hazard
 from epistrata.models.chain_binomial.tail_moves import Directions
@@ -23,8 +25,8 @@ _UNIFORM_PRECISION = 12
 # Keeps the search for a mode, and finite differences, strictly inside the bounds.
 _MARGIN = 1e-6
 
-_summarise = tf.function(summarise, jit_compile=True, autograph=False)
-_density = tf.function(approximate_density, jit_compile=True, autograph=False)
+_summarise = partial(programs.run, tf.function(summarise, jit_compile=True, autograph=False))
+_density = partial(programs.run, tf.function(approximate_density, jit_compile=True, autograph=False))
 
 
 def _walk_precision(days: int, priors: Priors) -> Array:

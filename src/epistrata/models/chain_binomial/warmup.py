@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from epistrata.config.model import Priors
 from epistrata.models.backend import tf
-from epistrata.models.chain_binomial import tuning
+from epistrata.models.chain_binomial import programs, tuning
 from epistrata.models.chain_binomial.iteration import BLOCK, MOVES, Tuning, run_block
 from epistrata.models.chain_binomial.parameter_moves import Metric
 from epistrata.models.chain_binomial.problem import Problem, State, log_likelihood
@@ -20,6 +20,8 @@ _TRAJECTORY = 2.1
 _MOST_STEPS = 40
 _STRATUM_STEP = 2.0  # in standard deviations of a stratum's slowest direction
 _SETTLING_SHARE = 0.4
+
+_log_likelihood = tf.function(log_likelihood, jit_compile=True, autograph=False)
 
 
 def warm_up(
@@ -51,18 +53,15 @@ def warm_up(
             ),
         )
 
-    # TensorFlow names a trace by the number of tensors made so far, and XLA's cache goes by that name.
-    # So trace before the search for the mode, whose length differs from one fit to the next.
-    run_block.get_concrete_function(problem, priors, tune(state, settling=True), state, seed, tf.constant(0))
     state = tuning.at_conditional_mode(problem, priors, state)
     for block in range(blocks):
         settings = tune(state, settling=block < _SETTLING_SHARE * blocks)
-        state, _, accepted = run_block(
-            problem, priors, settings, state, seed, tf.constant((block - blocks) * BLOCK)
+        state, _, accepted = programs.run(
+            run_block, problem, priors, settings, state, seed, tf.constant((block - blocks) * BLOCK)
         )
         rates, gain = accepted.numpy(), 2 / math.sqrt(1 + block / 2)
         step_size = min(step_size * math.exp(gain * (rates[0] - _PARAMETER_ACCEPTANCE)), 1)
         lengths = np.minimum(lengths * np.exp(1.5 * gain * (rates[len(MOVES) - 1 :] - _TAIL_ACCEPTANCE)), 3)
-    if not np.isfinite(log_likelihood(problem, state)).all():
+    if not np.isfinite(programs.run(_log_likelihood, problem, state)).all():
         raise RuntimeError("Warm-up ended in a state that the model cannot reach.")
     return state, tune(state, settling=False)
