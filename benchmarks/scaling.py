@@ -50,20 +50,26 @@ def _exact(window: Dataset, config: Config) -> dict[str, float]:
 
 
 def _mean_field(window: Dataset, config: Config) -> dict[str, float]:
-    """At England's step size, so that each size does the same number of steps."""
+    """A whole fit, and then iterations at England's step size, so that each size does the same steps."""
+    from epistrata.api import fit
     from epistrata.models.mean_field.design import Design
     from epistrata.models.mean_field.hmc import Chain
     from epistrata.models.mean_field.laplace import approximate
     from epistrata.models.mean_field.likelihood import Likelihood
 
     config = config.model_copy(update={"training": Training(weeks=len(window.dates) // 7)})
+    whole = fit(window, config, "E", window.last).attrs
+    found = {
+        "fit_seconds": time.process_time(),
+        **{name: whole[name] for name in ("iterations", "converged")},
+    }
     likelihood, rng = Likelihood(window, Design(window, config)), np.random.default_rng(1)
     guide = approximate(likelihood)
     chain = Chain(likelihood, guide, rng.normal(size=(4, len(guide.linear))), np.tile(guide.centre, (4, 1)))
     start = time.process_time()
     for iteration in range(20):
         chain.iterate(0.55, rng, iteration)
-    return {"ms_per_iteration": 1000 * (time.process_time() - start) / 20}
+    return {"ms_per_iteration": 1000 * (time.process_time() - start) / 20, **found}
 
 
 def measure(folder: Path) -> pd.DataFrame:

@@ -14,8 +14,12 @@ import yaml
 
 
 def _timed(name: str, folder: Path, *arguments: str, module: str = "epistrata") -> dict[str, Any]:
+    """A run keeps numba's code in its own folder, so that the first one there includes the compilation."""
+    environment = os.environ | (
+        {} if module == "pytest" else {"NUMBA_CACHE_DIR": str(folder.resolve() / "compiled")}
+    )
     before, start = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.monotonic()
-    subprocess.run([sys.executable, "-m", module, *arguments], cwd=folder, check=True)
+    subprocess.run([sys.executable, "-m", module, *arguments], cwd=folder, env=environment, check=True)
     used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
     return {"run": name, "cpu_seconds": used, "wall_seconds": time.monotonic() - start}
 
@@ -29,7 +33,6 @@ def _empty(folder: Path) -> Path:
 def example(folder: Path) -> pd.DataFrame:
     """`init`'s example without its last day of cases, and then with it."""
     town = _empty(folder / "example")
-    os.environ["NUMBA_CACHE_DIR"] = str(town.resolve() / "compiled")  # so that the first run compiles
     _timed("init", town, "init", ".")
     cases = pd.read_csv(town / "cases.csv")
     cases[cases["date"] < cases["date"].max()].to_csv(town / "cases.csv", index=False)

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,6 +20,7 @@ from epistrata.models.mean_field.laplace import LaplaceApproximation, approximat
 from epistrata.models.mean_field.likelihood import Evaluation, Likelihood
 from epistrata.models.mean_field.observation import Observation
 from epistrata.models.mean_field.shear import Shear, shear_of
+from epistrata.models.mean_field.whitening import Whitening
 from epistrata.models.registry import reproduction_numbers
 from epistrata.scenarios.simulation import expected_total, run_scenario
 
@@ -135,6 +137,7 @@ def test_the_chain_keeps_the_joint_distribution_under_a_poor_approximation(shear
         jacobian=lambda effect: sparse.csr_array(np.tri(3, 6)),
         sd=lambda s: np.exp(s @ scaled_by),
     )
+    design.log_prior = partial(Design.log_prior, design)
     log_scales = rng.normal(0, design.spread, (chains, 2))
     vector = design.sd(log_scales) * rng.normal(size=(chains, 6))
     counts = rng.poisson(np.exp(vector / 2))
@@ -151,14 +154,9 @@ def test_the_chain_keeps_the_joint_distribution_under_a_poor_approximation(shear
     if shear:
         straight[:, shear.walk] -= shear(straight, poor.around)[0]
     Bend(design).undo(straight, poor.around)
-    given = [conditional(design, *poor[:2], scales) for scales in log_scales]
-    chain = Chain(
-        likelihood,
-        poor,
-        np.stack([one.whitened(row) for one, row in zip(given, straight, strict=True)]),
-        log_scales,
-        shear,
-    )
+    whitening = Whitening(design, poor)
+    whitened = whitening.whitened(straight, whitening.given(log_scales))
+    chain = Chain(likelihood, poor, whitened, log_scales, shear)
     assert np.nanmin([chain.iterate(0.8, rng, step) for step in range(6)]) > 0.2
 
     def statistics(scales, z):
@@ -168,6 +166,25 @@ def test_the_chain_keeps_the_joint_distribution_under_a_poor_approximation(shear
 
     change = statistics(chain.point.log_scales, chain.point.vector) - statistics(log_scales, vector)
     assert np.abs(reference.z_scores(change)).max() < 4
+
+
+def test_the_whitening_is_exact_for_a_change_of_one_scale_and_its_jacobian_for_all():
+    likelihood = likelihood_of(FLAT)
+    design, guide = likelihood.design, approximate(likelihood)
+    whitening, scales = Whitening(design, guide), len(design.scales)
+    for change in [*np.eye(scales), np.random.default_rng(1).normal(size=scales)]:
+        given = whitening.given(np.tile(guide.centre + change, (design.size + 1, 1)))
+        mean, *moved = whitening.vector(np.eye(design.size + 1, design.size, k=-1), given)
+        root, exact = np.array(moved) - mean, conditional(design, *guide[:2], guide.centre + change)
+        if np.count_nonzero(change) == 1:
+            assert mean == pytest.approx(exact.mean, abs=1e-7)
+            assert np.sum(root**2, axis=0) == pytest.approx(exact.variances())
+        at_mode = conditional(design, *guide[:2], guide.centre)
+        log_jacobian = np.linalg.slogdet(root)[1] + sum(
+            np.log(f.diagonal()).sum() for _, f in at_mode.factors
+        )
+        prior = design.log_prior(np.zeros((1, design.size)), (guide.centre + change)[None])
+        assert given.log_weight[0] == pytest.approx(prior[0] + log_jacobian)
 
 
 def test_the_force_is_the_gradient_through_both_changes_of_variables():

@@ -4,6 +4,7 @@ import time
 from functools import cache
 from pathlib import Path
 
+from snakemake import benchmark as job_meter
 from snakemake.logging import logger
 from snakemake.utils import update_config
 
@@ -17,6 +18,8 @@ from epistrata.steps import progress
 
 ENVIRONMENT = "../../envs/environment.yaml"
 STARTED, PROGRESS = time.time(), progress.follow(logger)
+if PROGRESS:  # Measuring each job's memory twice a second would add a twentieth to a run's CPU time.
+    job_meter.BENCHMARK_INTERVAL_SHORT = 2
 
 
 def checked(function, *arguments):

@@ -1,8 +1,8 @@
+from epistrata.config.data import builtin_tables
 from epistrata.models.registry import MODELS, NOWCAST, PAPER_MODEL
 from epistrata.planning.keys import backtest_key, builtin_key, checkpoint_key, stored_key
 from epistrata.planning.outline import outline
 from epistrata.planning.provenance import commit
-from epistrata.config.data import builtin_tables
 
 PLAN = checked(outline, SETTINGS, Path(".snakemake", "epistrata", f"{SETTINGS.name}.outline"))
 END, OUTPUTS = PLAN.end, outputs.Outputs(PLAN)

@@ -8,28 +8,32 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import matplotlib
+from fontTools.subset import Options, Subsetter
 from fontTools.ttLib import TTFont
 from matplotlib.font_manager import FontEntry, fontManager
 from matplotlib.ft2font import FT2Font
 
 FONT = "epistrata"
 _FOLDER = Path(matplotlib.get_data_path(), "fonts/ttf")
+_USUAL = "".join(map(chr, range(32, 256))) + "–−…≥≤’“”₀₁αβγηξρφχψ"
 
 log = logging.getLogger("epistrata")
 
 
 @cache
 def _install_font() -> TemporaryDirectory[str]:
-    """Register DejaVu Sans, which ships with matplotlib, less its OpenType layout tables.
+    """Register DejaVu Sans, which ships with matplotlib, cut down to the usual characters.
 
-    Embedding those tables would take half of a figure's time. The files last as long as the process.
+    Embedding from the whole font would take half of a figure's time. The files last as long as the process.
     """
     folder = TemporaryDirectory()
     for name, weight in (("DejaVuSans.ttf", 400), ("DejaVuSans-Bold.ttf", 700)):
         source, copy = _FOLDER / name, Path(folder.name, name)
         with TTFont(source, recalcTimestamp=False) as font:
-            for table in {"GDEF", "GPOS", "GSUB", "MATH"} & set(font.keys()):
-                del font[table]
+            unused = ["GDEF", "GPOS", "GSUB", "MATH", "FFTM"]
+            subsetter = Subsetter(Options(drop_tables=unused, legacy_kern=True, notdef_outline=True))
+            subsetter.populate(text=_USUAL)
+            subsetter.subset(font)
             font.save(copy)
         fontManager.ttflist.append(FontEntry(fname=str(copy), name=FONT, weight=weight, size="scalable"))
     return folder
@@ -44,9 +48,9 @@ def _characters(file: str | Path) -> set[str]:
 
 
 def font_families(labels: Iterable[str]) -> list[str]:
-    """Our font, then those on this machine that the `labels` need. Warns of labels that none can show."""
+    """Our font, its uncut original, and any that the `labels` need. Warns of labels that none can show."""
     _install_font()
-    texts, families = list(labels), [FONT]
+    texts, families = list(labels), [FONT, "DejaVu Sans"]
     missing = {letter for text in texts for letter in text if not letter.isspace()}
     missing -= _characters(_FOLDER / "DejaVuSans.ttf")
     for entry in sorted(fontManager.ttflist, key=lambda entry: ("Sans" not in entry.name, entry.name)):

@@ -48,11 +48,15 @@ class Effects(NamedTuple):
 
 
 class Term(NamedTuple):
-    """Entries with one prior standard deviation, and the matrix by which they add to each effect."""
+    """Entries with one prior standard deviation, and the matrix by which they add to each effect.
+
+    A random walk's entries are its steps, [step, series]. Its matrices act on their running sums.
+    """
 
     name: str
     sd: float
     maps: dict[str, Any]
+    steps: Array | None = None  # a random walk's, from `_steps`
 
     @property
     def size(self) -> int:
@@ -60,9 +64,13 @@ class Term(NamedTuple):
 
 
 def _walk(days: int, at: NDArray[np.int64], spacing: float) -> Array:
-    """[at, step]: sums a random walk's steps, each in units of a week's change."""
-    bends = knots(days, spacing)
-    return interpolation(at, bends) @ (np.tri(len(bends), len(bends) - 1, -1) * np.sqrt(np.diff(bends) / 7))
+    """[at, knot]: interpolates a random walk that starts at zero between its later knots."""
+    return interpolation(at, knots(days, spacing))[:, 1:]
+
+
+def _steps(days: int, spacing: float) -> Array:
+    """The size of each step of a random walk, in units of a week's."""
+    return np.sqrt(np.diff(knots(days, spacing)) / 7)
 
 
 def _kron(by_time: Array, by_group: Array) -> Any:
@@ -126,6 +134,11 @@ class Design:
         )
         self.medians = {term.name: term.sd for term in terms}
         self._log_sd = np.log([self.medians[name] for name in names])
+        self._walks = [
+            (slice(end - term.size, end), term.steps[:, None])
+            for term, end in zip(terms, np.cumsum([term.size for term in terms]), strict=True)
+            if term.steps is not None
+        ]
 
         def block(effect: str, term: Term) -> Any:
             return sparse.csr_array(term.maps.get(effect, (math.prod(self.shapes[effect]), term.size)))
@@ -147,7 +160,12 @@ class Design:
         swings = interpolation(np.arange(days), knots(days, SWING_DAYS))
         terms = [
             Term("level", priors.level * pace, {"log_r": np.ones((days, 1))}),
-            Term("level_walk", priors.level_walk * pace, {"log_r": _walk(days, np.arange(days), 7)}),
+            Term(
+                "level_walk",
+                priors.level_walk * pace,
+                {"log_r": _walk(days, np.arange(days), 7)},
+                _steps(days, 7),
+            ),
             Term("reporting", priors.reporting, {"swing": swings, "reporting": _kron(swings, together)}),
             Term("initial_age", priors.initial, {"initial_age": each}),
             Term("exposed", priors.exposed, {"exposed": each}),
@@ -157,9 +175,8 @@ class Design:
             terms.append(
                 Term("age", priors.age, {"age_effect": _kron(np.ones((len(self.knots), 1)), centred)})
             )
-            terms.append(
-                Term("age_walk", priors.age_walk, {"age_effect": _kron(_walk(days, self.knots, 7), centred)})
-            )
+            walks = _kron(_walk(days, self.knots, 7), centred)
+            terms.append(Term("age_walk", priors.age_walk, {"age_effect": walks}, _steps(days, 7)))
         if (window.span == 1).any():  # Totals over several days say nothing of weekdays.
             weekdays, week = np.eye(7)[window.dates.day_of_week], np.eye(7) - 1 / 7
             maps = {"weekday_effect": _kron(week, together), "reporting": _kron(weekdays @ week, together)}
@@ -184,26 +201,41 @@ class Design:
         weekly, fortnightly = _walk(days, self.knots, 7), _walk(days, self.knots, 14)
         terms = [
             Term("slope", priors.slope, {"slope": _kron(always, np.ones((ages, 1)))}),
-            Term("slope_walk", priors.slope_walk, {"slope": _kron(weekly, np.ones((ages, 1)))}),
+            Term(
+                "slope_walk", priors.slope_walk, {"slope": _kron(weekly, np.ones((ages, 1)))}, _steps(days, 7)
+            ),
             Term("group", priors.group, {"group_effect": _kron(always, np.eye(groups))}),
-            Term("group_walk", priors.group_walk, {"group_effect": _kron(fortnightly, np.eye(groups))}),
+            Term(
+                "group_walk",
+                priors.group_walk,
+                {"group_effect": _kron(fortnightly, np.eye(groups))},
+                _steps(days, 14),
+            ),
             Term("initial_group", priors.initial, {"initial_group": np.eye(groups)}),
             Term("noise", priors.spread, {"noise": np.eye(3)[:, 2:]}),
         ]
         if ages > 1:
             terms.append(Term("age_slope", priors.age_slope, {"slope": _kron(always, np.eye(ages))}))
-            terms.append(
-                Term("age_slope_walk", priors.age_slope_walk, {"slope": _kron(fortnightly, np.eye(ages))})
-            )
+            walks = _kron(fortnightly, np.eye(ages))
+            terms.append(Term("age_slope_walk", priors.age_slope_walk, {"slope": walks}, _steps(days, 14)))
         return [*terms, Term("stratum", priors.stratum, {"stratum_effect": sparse.eye_array(ages * groups)})]
 
     def sd(self, log_scales: Array) -> Array:
         """Each entry's prior standard deviation, given the scales' logarithms less their prior means."""
         return np.exp(self._log_sd + log_scales @ self.scaled_by)
 
+    def log_prior(self, vectors: Array, log_scales: Array) -> Array:
+        """[draw], up to a constant."""
+        sd, by_scales = self.sd(log_scales), np.sum((log_scales / self.spread) ** 2, axis=1) / 2
+        return -np.sum(np.log(sd) + (vectors / sd) ** 2 / 2, axis=1) - by_scales
+
     def effects(self, vector: Array) -> Effects:
         """From [draw, size]."""
-        values = np.ascontiguousarray((self._matrix @ vector.T).T) + self._offset
+        sums = vector.T.copy()
+        for entries, steps in self._walks:
+            walk = sums[entries].reshape(len(steps), -1)
+            np.cumsum(steps * walk, axis=0, out=walk)
+        values = np.ascontiguousarray((self._matrix @ sums).T) + self._offset
         return Effects(
             *(values[:, self._rows[name]].reshape(-1, *shape) for name, shape in self.shapes.items())
         )
@@ -213,8 +245,16 @@ class Design:
         stacked = np.zeros((len(self._offset), len(gradients["noise"])))
         for name, gradient in gradients.items():
             stacked[self._rows[name]] = gradient.reshape(len(gradient), -1).T
-        return np.ascontiguousarray((self._transpose @ stacked).T)
+        return self._by_steps(self._transpose @ stacked)
+
+    def _by_steps(self, by_sums: Array) -> Array:
+        """Gradients [draw, size] in the vector, from those [size, draw] in the walks' running sums."""
+        by_sums = np.ascontiguousarray(by_sums)
+        for entries, steps in self._walks:
+            walk = by_sums[entries].reshape(len(steps), -1)
+            walk[:] = steps * np.cumsum(walk[::-1], axis=0)[::-1]
+        return np.ascontiguousarray(by_sums.T)
 
     def jacobian(self, effect: str) -> Any:
         """The sparse matrix from the vector to one effect."""
-        return self._matrix[self._rows[effect]]
+        return sparse.csr_array(self._by_steps(self._matrix[self._rows[effect]].T.toarray()))

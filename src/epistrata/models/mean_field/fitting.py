@@ -27,6 +27,7 @@ from epistrata.models.mean_field.laplace import (
 )
 from epistrata.models.mean_field.likelihood import Likelihood
 from epistrata.models.mean_field.shear import shear_of
+from epistrata.models.mean_field.whitening import Whitening
 from epistrata.seeds import derive_seed
 
 _BLOCK = 20
@@ -74,6 +75,7 @@ def _start(likelihood: Likelihood, chains: int, rng: np.random.Generator) -> Cha
         _DISPERSION * rng.normal(size=(chains, len(part)))
         for part in (approximation.linear, approximation.centre)
     )
+    shear, whitening = shear_of(likelihood), Whitening(likelihood.design, approximation)
     for _ in range(8):
         with np.errstate(all="ignore"):
             chain = Chain(
@@ -81,7 +83,8 @@ def _start(likelihood: Likelihood, chains: int, rng: np.random.Generator) -> Cha
                 approximation,
                 whitened,
                 approximation.centre + shift @ approximation.root.T,
-                shear_of(likelihood),
+                shear,
+                whitening,
             )
             is_far = ~(np.sum(chain.force(whitened) ** 2, axis=1) < 10 * whitened.shape[1])
         if not is_far.any():
@@ -115,22 +118,26 @@ def _warm_up(likelihood: Likelihood, config: Config, seed: int) -> Arrays:
     return _state(chain, step_size)
 
 
-def _advance(likelihood: Likelihood, seed: int, state: Arrays, done: int) -> Block:
-    rng, step_size = np.random.default_rng([seed, done + 1]), float(state["step_size"])
-    information = [state[f"information_{block}"] for block in range(len(likelihood.design.blocks))]
-    approximation = LaplaceApproximation(
-        information, *(state[name] for name in LaplaceApproximation._fields[1:])
-    )
-    chain, rates, points = (
-        Chain(likelihood, approximation, state["whitened"], state["log_scales"], shear_of(likelihood)),
-        [],
-        [],
-    )
-    for iteration in range(_BLOCK):
-        rates.append(chain.iterate(step_size, rng, iteration))
-        points.append(chain.point)
-    draws = {name: np.stack([getattr(at, name) for at in points]) for name in ("vector", "log_scales")}
-    return Block(_state(chain, step_size), draws, np.nanmean(rates, axis=0))
+class _Advance:
+    """A block of iterations. The approximation is fixed after warm-up, so its whitening is found once."""
+
+    def __init__(self, likelihood: Likelihood, seed: int):
+        self.likelihood, self.seed, self.shear = likelihood, seed, shear_of(likelihood)
+        self._whitening: Whitening | None = None
+
+    def __call__(self, state: Arrays, done: int) -> Block:
+        rng, step_size = np.random.default_rng([self.seed, done + 1]), float(state["step_size"])
+        information = [state[f"information_{block}"] for block in range(len(self.likelihood.design.blocks))]
+        guide = LaplaceApproximation(information, *(state[name] for name in LaplaceApproximation._fields[1:]))
+        chain = Chain(
+            self.likelihood, guide, state["whitened"], state["log_scales"], self.shear, self._whitening
+        )
+        self._whitening, rates, points = chain.whitening, [], []
+        for iteration in range(_BLOCK):
+            rates.append(chain.iterate(step_size, rng, iteration))
+            points.append(chain.point)
+        draws = {name: np.stack([getattr(at, name) for at in points]) for name in ("vector", "log_scales")}
+        return Block(_state(chain, step_size), draws, np.nanmean(rates, axis=0))
 
 
 def _stored(likelihood: Likelihood, vectors: Array) -> Arrays:
@@ -215,7 +222,7 @@ def fit(data: Dataset, config: Config, end: date, checkpoint: Path | None, key: 
     sampler = Sampler(
         f"Model E to {end}",
         partial(_warm_up, likelihood, config, seed),
-        partial(_advance, likelihood, seed),
+        _Advance(likelihood, seed),
         posterior.quantities,
     )
     chains = extend(sampler, config.sampler, checkpoint, key)

@@ -11,9 +11,10 @@ import numpy as np
 
 from epistrata.models.mean_field.bend import Bend
 from epistrata.models.mean_field.design import Array
-from epistrata.models.mean_field.laplace import Conditional, LaplaceApproximation, conditional
+from epistrata.models.mean_field.laplace import LaplaceApproximation
 from epistrata.models.mean_field.likelihood import Likelihood
 from epistrata.models.mean_field.shear import Shear
+from epistrata.models.mean_field.whitening import Given, Whitening
 
 MOVES = ("trajectory", "scales_with_vector", "scales_alone")
 _MOST_STEPS = 40
@@ -42,50 +43,50 @@ class Chain:
         white: Array,
         log_scales: Array,
         shear: Shear | None = None,
+        whitening: Whitening | None = None,
     ):
         self.likelihood, self.approximation, self.shear = likelihood, guide, shear
         self.bend = Bend(likelihood.design)
-        self.given = self._condition(log_scales)
+        self.whitening = whitening or Whitening(likelihood.design, guide)
+        self.given = self.whitening.given(log_scales)
         self.point = self._evaluate(white, log_scales, self.given)
 
-    def _condition(self, log_scales: Array) -> list[Conditional]:
-        return [conditional(self.likelihood.design, *self.approximation[:2], scales) for scales in log_scales]
-
-    def _vector(self, whitened: Array, given: list[Conditional]) -> tuple[Array, Array, Array | None]:
+    def _vector(
+        self, whitening: Whitening, whitened: Array, given: Given
+    ) -> tuple[Array, Array, Array | None]:
         """The model's parameters, with the bend's departures and the shear's slopes."""
-        vector, slopes = np.array([one.vector(row) for one, row in zip(given, whitened, strict=True)]), None
+        vector, slopes = whitening.vector(whitened, given), None
         departures = self.bend.apply(vector, self.approximation.around)
         if self.shear:
             shift, slopes = self.shear(vector, self.approximation.around)
             vector[:, self.shear.walk] += shift
         return vector, departures, slopes
 
-    def _evaluate(self, whitened: Array, log_scales: Array, given: list[Conditional]) -> Point:
-        vector, departures, _ = self._vector(whitened, given)
+    def _evaluate(self, whitened: Array, log_scales: Array, given: Given) -> Point:
+        vector, departures, _ = self._vector(self.whitening, whitened, given)
         return self._point(whitened, log_scales, given, vector, self.likelihood.value(vector), departures)
 
     def _point(
         self,
         whitened: Array,
         log_scales: Array,
-        given: list[Conditional],
+        given: Given,
         vector: Array,
         value: Array,
         departures: Array,
     ) -> Point:
-        sd, weights = np.array([one.sd for one in given]), np.array([one.log_weight for one in given])
-        excess = value + weights + np.sum(whitened**2 - (vector / sd) ** 2, axis=1) / 2
+        excess = value + given.log_weight + np.sum(whitened**2 - (vector / given.sd) ** 2, axis=1) / 2
         return Point(whitened, log_scales, vector, excess + self.bend.log_jacobian(departures), value)
 
     def force(self, whitened: Array) -> Array:
-        """The gradient of `excess`, at the present scales."""
-        vector, departures, slopes = self._vector(whitened, self.given)
-        prior = vector / np.array([one.sd for one in self.given]) ** 2
+        """The gradient of `excess`, at the present scales. The Metropolis test corrects any error in it."""
+        vector, departures, slopes = self._vector(self.whitening.rough, whitened, self.given)
+        prior = vector / self.given.sd**2
         gradient = self.likelihood(vector, with_value=False).gradient - prior
         if self.shear:
             gradient[:, self.shear.entry] += np.sum(gradient[:, self.shear.walk] * slopes, axis=1)
         self.bend.pull_back(gradient, departures)
-        return whitened + np.array([one.whiten(row) for one, row in zip(self.given, gradient, strict=True)])
+        return whitened + self.whitening.rough.whiten(gradient, self.given)
 
     def _metropolis(self, new: Point, correction: Array, rng: np.random.Generator) -> Array:
         """Accept (1) or reject (0) for each chain. NaN rejects."""
@@ -120,7 +121,7 @@ class Chain:
         root, new = np.linalg.cholesky(root @ root.T), old.copy()
         shift = rng.normal(size=(len(old), len(centre))) @ root.T
         new[:, own] = centre + shift / np.sqrt(rng.chisquare(_TAIL_DEGREES, (len(old), 1)) / _TAIL_DEGREES)
-        # Ten e-folds from its prior median, a scale has no posterior mass, and the factorisation may fail.
+        # Ten e-folds from its prior median, a scale has no posterior mass, and rounding would take over.
         new = np.where((np.abs(new) < 10).all(axis=1, keepdims=True), new, old)
         before, after = (
             np.sum(np.linalg.solve(root, (at[:, own] - centre).T) ** 2, axis=0) for at in (old, new)
@@ -128,12 +129,9 @@ class Chain:
         correction = (
             (_TAIL_DEGREES + len(centre)) / 2 * np.log((_TAIL_DEGREES + after) / (_TAIL_DEGREES + before))
         )
-        given = [
-            conditional(design, *self.approximation[:2], scales, (block, one))
-            for scales, one in zip(new, self.given, strict=True)
-        ]
-        accepted = self._metropolis(self._evaluate(self.point.whitened, new, given), correction, rng)
-        self.given = [a if keep else b for keep, a, b in zip(accepted, given, self.given, strict=True)]
+        proposal = self._evaluate(self.point.whitened, new, self.whitening.given(new))
+        accepted = self._metropolis(proposal, correction, rng)
+        self.given = self.whitening.given(self.point.log_scales)
         return accepted
 
     def _squares(self, vector: Array) -> Array:
@@ -152,13 +150,9 @@ class Chain:
         vector[:, shear.walk] += after - before
         log_scales = old.log_scales + np.log(self._squares(vector) / self._squares(old.vector)) / 2
 
-        def log_prior(vector: Array, log_scales: Array) -> Array:
-            sd = design.sd(log_scales)
-            by_scales = np.sum((log_scales / design.spread) ** 2, axis=1) / 2
-            return -np.sum(np.log(sd) + (vector / sd) ** 2 / 2, axis=1) - by_scales
-
         value = self.likelihood.value(vector)
-        gain = value - old.value + log_prior(vector, log_scales) - log_prior(old.vector, old.log_scales)
+        gain = value - old.value + design.log_prior(vector, log_scales)
+        gain -= design.log_prior(old.vector, old.log_scales)
         accepted = -rng.exponential(size=len(gain)) < gain
         self.point = old._replace(
             vector=np.where(accepted[:, None], vector, old.vector), value=np.where(accepted, value, old.value)
@@ -176,17 +170,17 @@ class Chain:
 
     def _rewhiten(self, log_scales: Array) -> None:
         """Find the coordinates of the same vector under other scales or another approximation."""
-        self.given, straight = self._condition(log_scales), self.point.vector.copy()
+        self.given, straight = self.whitening.given(log_scales), self.point.vector.copy()
         if self.shear:
             straight[:, self.shear.walk] -= self.shear(straight, self.approximation.around)[0]
         departures = self.bend.undo(straight, self.approximation.around)
-        whitened = np.array([one.whitened(row) for one, row in zip(self.given, straight, strict=True)])
+        whitened = self.whitening.whitened(straight, self.given)
         self.point = self._point(
             whitened, log_scales, self.given, self.point.vector, self.point.value, departures
         )
 
     def follow(self, guide: LaplaceApproximation) -> None:
-        self.approximation = guide
+        self.approximation, self.whitening = guide, Whitening(self.likelihood.design, guide)
         self._rewhiten(self.point.log_scales)
 
     def iterate(self, step_size: float, rng: np.random.Generator, iteration: int) -> Array:

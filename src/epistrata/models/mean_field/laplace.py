@@ -43,42 +43,20 @@ class Conditional(NamedTuple):
             [blas.dtrsv(factor, whitened[block]) for block, factor in self.factors]
         )
 
-    def whitened(self, vector: Array) -> Array:
-        """The inverse of `vector`."""
-        return np.concatenate(
-            [blas.dtrmv(factor, (vector - self.mean)[block]) for block, factor in self.factors]
-        )
-
-    def whiten(self, gradient: Array) -> Array:
-        """A gradient in the vector, as one in the whitened coordinates."""
-        return np.concatenate(
-            [blas.dtrsv(factor, gradient[block], trans=1) for block, factor in self.factors]
-        )
-
     def variances(self) -> Array:
         return np.concatenate([np.sum(lapack.dtrtri(factor)[0] ** 2, axis=1) for _, factor in self.factors])
 
 
-def conditional(
-    design: Design,
-    information: list[Array],
-    linear: Array,
-    log_scales: Array,
-    changed: tuple[int, Conditional] | None = None,
-) -> Conditional:
-    """If one block's scales alone have `changed` since an earlier result, only that block is factorised."""
+def conditional(design: Design, information: list[Array], linear: Array, log_scales: Array) -> Conditional:
     sd, factors, means = design.sd(log_scales), [], []
     log_weight = -np.sum((log_scales / design.spread) ** 2) / 2 - np.log(sd).sum()
-    for at, (block, part) in enumerate(zip(design.blocks, information, strict=True)):
-        if changed and changed[0] != at:
-            factor, mean = changed[1].factors[at][1], changed[1].mean[block]
-        else:
-            precision = part.copy()
-            precision.flat[:: len(part) + 1] += sd[block] ** -2
-            factor, fault = lapack.dpotrf(precision.T, lower=False, overwrite_a=True)
-            if fault:
-                raise linalg.LinAlgError("The approximate posterior precision is not positive definite.")
-            mean = blas.dtrsv(factor, blas.dtrsv(factor, linear[block], trans=1))
+    for block, part in zip(design.blocks, information, strict=True):
+        precision = part.copy()
+        precision.flat[:: len(part) + 1] += sd[block] ** -2
+        factor, fault = lapack.dpotrf(precision.T, lower=False, overwrite_a=True)
+        if fault:
+            raise linalg.LinAlgError("The approximate posterior precision is not positive definite.")
+        mean = blas.dtrsv(factor, blas.dtrsv(factor, linear[block], trans=1))
         factors.append((block, factor))
         means.append(mean)
         log_weight -= np.log(factor.diagonal()).sum()

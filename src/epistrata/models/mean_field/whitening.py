@@ -1,0 +1,114 @@
+"""Coordinates in which model E's vector is close to a standard normal, whatever the scales are.
+
+The posterior precision is factorised once, at the scales' mode. A change of one scale adds a multiple of a
+fixed matrix to it, and so stretches the posterior along that matrix's eigenvectors. Several changes are taken
+one after another. So a move of the scales needs no new factorisation, whose cost is cubic in the parameters.
+"""
+
+from copy import copy
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from epistrata.models.mean_field.design import Array, Design
+from epistrata.models.mean_field.laplace import LaplaceApproximation
+
+
+class _Axes(NamedTuple):
+    """The directions in which one scale stretches the posterior."""
+
+    scale: int
+    block: slice
+    vectors: Array | None  # [axis, entry], orthonormal. None if they are the block's own coordinates.
+    shares: Array  # of each axis's precision that comes from this scale's prior
+
+    def stretch(self, rows: Array, factors: Array) -> None:
+        """In place, by `factors` [chain, axis]."""
+        if self.vectors is None:
+            rows[:, self.block] *= factors
+        else:
+            rows[:, self.block] += (
+                rows[:, self.block] @ self.vectors.T * (factors - 1).astype(rows.dtype)
+            ) @ self.vectors
+
+
+class Given(NamedTuple):
+    """The approximate posterior of the vector, given each chain's scales. Each array leads with the chain."""
+
+    sd: Array  # of the prior
+    factors: list[Array]  # for each scale's axes
+    log_weight: Array  # the normalised priors' constant, the scales' prior, and the Jacobian of `vector`
+    mean: Array  # in the coordinates that whiten at the mode, before the stretches
+
+
+def _factorise(information: Array, sd: Array, scaled_by: Array, block: slice) -> tuple[Array, list[_Axes]]:
+    """A square root of a block's covariance, and its scales' axes. It is turned to the most numerous."""
+    factor = linalg.cholesky(information * np.outer(sd, sd) + np.eye(len(sd)))
+    root, axes = linalg.lapack.dtrtri(factor)[0], []
+    for scale in np.argsort(-scaled_by.sum(axis=1), kind="stable")[: scaled_by.any(axis=1).sum()]:
+        own = root[scaled_by[scale] > 0]
+        if axes:
+            _, values, vectors = linalg.svd(own, full_matrices=False)
+            axes.append(_Axes(scale, block, np.ascontiguousarray(vectors), values**2))
+        else:
+            shares, turn = linalg.eigh(own.T @ own, driver="evd")
+            root = root @ turn
+            axes.append(_Axes(scale, block, None, shares.clip(0, 1)))
+    return sd[:, None] * root, axes
+
+
+class Whitening:
+    def __init__(self, design: Design, guide: LaplaceApproximation):
+        self.design, self.centre, sd = design, guide.centre, design.sd(guide.centre)
+        self._information, self._prior, self._roots = guide.information, sd**-2, []
+        self._axes: list[_Axes] = []
+        for block, information in zip(design.blocks, guide.information, strict=True):
+            root, axes = _factorise(information, sd[block], design.scaled_by[:, block], block)
+            self._roots.append(root)
+            self._axes += axes
+        self._linear = self._times(guide.linear[None], self._roots)
+
+    @cached_property
+    def rough(self) -> "Whitening":
+        """The same in single precision, which is several times as fast: for forces, and never densities."""
+        other = copy(self)
+        other._roots = [root.astype(np.float32) for root in self._roots]
+        other._axes = [
+            axes if axes.vectors is None else axes._replace(vectors=axes.vectors.astype(np.float32))
+            for axes in self._axes
+        ]
+        return other
+
+    def _times(self, rows: Array, matrices: list[Array]) -> Array:
+        rows = rows.astype(matrices[0].dtype, copy=False)
+        return np.hstack(
+            [rows[:, block] @ matrix for block, matrix in zip(self.design.blocks, matrices, strict=True)]
+        )
+
+    def _stretched(self, rows: Array, factors: list[Array], order: int) -> Array:
+        rows = rows.astype(self._roots[0].dtype)
+        for axes, by_axis in list(zip(self._axes, factors, strict=True))[::order]:
+            axes.stretch(rows, by_axis)
+        return rows
+
+    def given(self, log_scales: Array) -> Given:
+        sd, tighter = self.design.sd(log_scales), np.expm1(2 * (self.centre - log_scales))
+        factors = [1 / np.sqrt(1 + tighter[:, axes.scale, None] * axes.shares) for axes in self._axes]
+        log_weight = -np.sum((log_scales / self.design.spread) ** 2, axis=1) / 2 - np.log(sd).sum(axis=1)
+        log_weight += np.log(np.hstack(factors)).sum(axis=1)
+        return Given(sd, factors, log_weight, self._stretched(self._linear.repeat(len(sd), 0), factors, 1))
+
+    def vector(self, whitened: Array, given: Given) -> Array:
+        stretched = self._stretched(given.mean + whitened, given.factors, -1)
+        return self._times(stretched, [root.T for root in self._roots]).astype(np.float64)
+
+    def whitened(self, vector: Array, given: Given) -> Array:
+        """The inverse of `vector`. A root's inverse is its transpose times the precision."""
+        stretched = self._times(self._times(vector, self._information) + vector * self._prior, self._roots)
+        return self._stretched(stretched, [1 / factor for factor in given.factors], 1) - given.mean
+
+    def whiten(self, gradient: Array, given: Given) -> Array:
+        """A gradient in the vector, as one in the whitened coordinates."""
+        return self._stretched(self._times(gradient, self._roots), given.factors, 1)
