@@ -112,7 +112,6 @@ dependencies:
   - ruff==0.17.7
   - scipy==1.17.1
   - sciris==3.7.0
-  - seaborn==0.13.2
   - setuptools==84.2.1
   - shellingham==1.5.4
   - shfmt-py==4.2.0

@@ -9,7 +9,6 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator, NullLocator
@@ -22,12 +21,16 @@ INK, GREY, PALE = "#222222", "#777777", "#E8E8E8"
 # Okabe and Ito's colours, and Paul Tol's muted scheme in the order of its hues. Both are colour-blind-safe.
 BLUE, VERMILION, GREEN, ORANGE, PINK, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 _MUTED = ("#332288", "#66B8E8", "#44AA99", "#117733", "#999933", "#D9B94A", "#CC6677", "#882255", "#AA4499")
-SEQUENTIAL, DIVERGING = "mako_r", "RdBu_r"
+SEQUENTIAL, DIVERGING = "YlGnBu", "RdBu_r"
 
 RATE = "Daily cases per 100,000"
 
 _SETTINGS: dict[Any, Any] = {
-    **sns.axes_style("ticks"),
+    **dict.fromkeys(["text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"], ".15"),
+    "axes.axisbelow": True,
+    "grid.color": ".8",
+    "lines.solid_capstyle": "round",
+    "patch.edgecolor": "white",
     "text.parse_math": False,  # a user's label may hold "$" or "\"
     "font.size": 7.5,
     "axes.titlesize": 8,
@@ -39,7 +42,6 @@ _SETTINGS: dict[Any, Any] = {
     "lines.linewidth": 1.1,
     "lines.markersize": 3.5,
     "lines.markeredgewidth": 0.7,
-    "patch.force_edgecolor": False,
     "legend.frameon": False,
     "legend.fontsize": 7,
     "legend.title_fontsize": 8,
@@ -64,7 +66,7 @@ def house_style(labels: Iterable[str] = ()) -> AbstractContextManager[None]:
 
 def ordered_colours(count: int, name: str = "viridis") -> list[Colour]:
     """Dark to light, stopping short of the yellow that is lost on white."""
-    return list(sns.color_palette(name, as_cmap=True)(np.linspace(0, 0.92, count)))
+    return list(matplotlib.colormaps[name](np.linspace(0, 0.92, count)))
 
 
 def distinct_colours(count: int) -> list[Colour]:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.dates import date2num
@@ -30,6 +30,15 @@ def _chains(sheet: Page) -> dict[int, style.Colour]:
     return dict(zip(chains, colours, strict=True))
 
 
+def _density(ax: Axes, values: pd.Series, colour: style.Colour) -> None:
+    """Sideways, and over the draws' range alone, so that none lies beyond a prior's bound."""
+    from scipy.stats import gaussian_kde  # It takes a second to import, and few jobs draw traces.
+
+    if values.nunique() > 1:
+        grid = np.linspace(values.min(), values.max(), 60)
+        ax.plot(gaussian_kde(values)(grid), grid, color=colour, linewidth=0.8)
+
+
 def _trace(ax: Axes, draws: pd.DataFrame, colours: dict[int, style.Colour], labelled: bool) -> None:
     side = ax.inset_axes((1.02, 0, 0.2, 1), sharey=ax)
     for chain, rows in draws.groupby("chain"):
@@ -37,20 +46,8 @@ def _trace(ax: Axes, draws: pd.DataFrame, colours: dict[int, style.Colour], labe
         ax.plot(
             rows["draw"], rows["value"], color=colour, linewidth=0.4, alpha=0.75, rasterized=len(rows) > 300
         )
-    sns.kdeplot(
-        draws,
-        y="value",
-        hue="chain",
-        palette=colours,
-        ax=side,
-        cut=0,  # no density beyond the draws, and so none beyond a prior's bound
-        gridsize=60,
-        linewidth=0.8,
-        common_norm=False,
-        legend=False,
-        warn_singular=False,
-    )
-    side.set(xticks=[], xlabel="Density" if labelled else "")
+        _density(side, rows["value"], colour)
+    side.set(xlim=(0, None), xticks=[], xlabel="Density" if labelled else "")
     side.yaxis.set_visible(False)
     ax.margins(x=0)
     ax.set_xlabel("Draw" if labelled else "")

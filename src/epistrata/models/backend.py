@@ -36,7 +36,20 @@ def _uncollected() -> Iterator[None]:
             gc.enable()
 
 
-with _uncollected():
+@contextmanager
+def _without_keras() -> Iterator[None]:
+    """TensorFlow imports Keras if it can. A job needs it only for TensorFlow Probability, if at all."""
+    hidden = _IS_JOB and "tf_keras" not in sys.modules
+    if hidden:
+        sys.modules["tf_keras"] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        if hidden:
+            del sys.modules["tf_keras"]
+
+
+with _uncollected(), _without_keras():
     import tensorflow as tf
     from tensorflow.compiler.tf2xla.python import xla
 

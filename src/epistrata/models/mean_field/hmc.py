@@ -83,7 +83,7 @@ class Chain:
         vector, departures, slopes = self._vector(self.whitening.rough, whitened, self.given)
         prior = vector / self.given.sd**2
         gradient = self.likelihood(vector, with_value=False).gradient - prior
-        if self.shear:
+        if self.shear and slopes is not None:
             gradient[:, self.shear.entry] += np.sum(gradient[:, self.shear.walk] * slopes, axis=1)
         self.bend.pull_back(gradient, departures)
         return whitened + self.whitening.rough.whiten(gradient, self.given)

@@ -46,7 +46,8 @@ class Given(NamedTuple):
 def _factorise(information: Array, sd: Array, scaled_by: Array, block: slice) -> tuple[Array, list[_Axes]]:
     """A square root of a block's covariance, and its scales' axes. It is turned to the most numerous."""
     factor = linalg.cholesky(information * np.outer(sd, sd) + np.eye(len(sd)))
-    root, axes = linalg.lapack.dtrtri(factor)[0], []
+    root = linalg.lapack.dtrtri(factor)[0]
+    axes: list[_Axes] = []
     for scale in np.argsort(-scaled_by.sum(axis=1), kind="stable")[: scaled_by.any(axis=1).sum()]:
         own = root[scaled_by[scale] > 0]
         if axes:
