@@ -11,6 +11,7 @@ import typer
 
 from epistrata import __version__
 from epistrata.errors import InputError
+from epistrata.process import collect_rarely
 from epistrata.resources import BUNDLED, PACKAGE
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -90,6 +91,7 @@ def run(context: typer.Context, file: ConfigFile) -> None:
 
     `--profile slurm` uses a cluster.
     """
+    collect_rarely()
     from epistrata.config.load import read_settings
 
     settings = read_settings(file)
@@ -119,7 +121,10 @@ def run(context: typer.Context, file: ConfigFile) -> None:
         "--snakefile",
         str(WORKFLOW / "Snakefile"),
     ]
-    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *workflow, *options])
+    from snakemake.cli import main as snakemake
+
+    sys.argv = ["snakemake", *workflow, *options]
+    snakemake()
 
 
 def main() -> None:

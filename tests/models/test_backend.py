@@ -1,6 +1,11 @@
 import subprocess
 import sys
 
+import numpy as np
+
+from epistrata.models.backend import tf
+from epistrata.models.chain_binomial import programs
+
 PROGRAM = """
 import gc
 from pathlib import Path
@@ -23,3 +28,27 @@ def test_tensorflow_freezes_no_users_objects_and_a_damaged_cache_is_cleared(tmp_
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "was damaged, and has been deleted. Run again." in done.stderr, done.stderr[-2000:]
     assert not list(tmp_path.glob("cache/*"))
+
+
+def test_a_stored_program_is_traced_once_for_each_signature_and_again_if_damaged(tmp_path, monkeypatch):
+    traced = []
+
+    def scaled(values, factor):
+        traced.append(factor)
+        return {"values": factor * values}
+
+    def in_new_job(*arguments):
+        monkeypatch.setattr(programs, "_loaded", {})
+        function = tf.function(scaled, jit_compile=True, autograph=False)
+        return programs.run(function, *arguments)["values"].numpy().tolist()
+
+    monkeypatch.setattr(programs, "shared_folder", lambda: tmp_path)
+    assert in_new_job(np.ones(2), 2) == [2, 2]
+    assert in_new_job(np.arange(2.0), 2) == [0, 2]
+    assert traced == [2]
+    assert in_new_job(np.ones(2), 3) == [3, 3]
+    assert in_new_job(np.ones(1), 2) == [2]
+    for file in tmp_path.glob("*.program"):
+        file.write_bytes(file.read_bytes()[:100])
+    assert in_new_job(np.ones(2), 2) == [2, 2]
+    assert traced == [2, 3, 2, 2]

@@ -7,17 +7,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
 
+from epistrata.process import is_job
+
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 # oneDNN orders sums differently from one processor to the next.
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 # Every job is one thread: the arrays are too small to gain from more, and sums keep one order.
 os.environ.setdefault("TF_NUM_INTRAOP_THREADS", "1")
 os.environ.setdefault("TF_NUM_INTEROP_THREADS", "1")
-# Where the processor has them, wide vectors save a quarter of the sampler's time.
-os.environ.setdefault("XLA_FLAGS", "--xla_cpu_prefer_vector_width=512")
+# Where the processor has them, wide vectors save a quarter of the sampler's time. Compiling in one piece
+# saves a sixth of the compiler's.
+os.environ.setdefault(
+    "XLA_FLAGS", "--xla_cpu_prefer_vector_width=512 --xla_cpu_parallel_codegen_split_count=1"
+)
 
-# Some savings suit only a process of our own, and not a user's notebook.
-_IS_JOB = "snakemake.script" in sys.modules
+_IS_JOB = is_job()
 if _IS_JOB:  # TensorFlow Probability imports Keras 2, so TensorFlow need not import Keras 3 as well.
     os.environ.setdefault("TF_USE_LEGACY_KERAS", "1")
 

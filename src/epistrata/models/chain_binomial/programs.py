@@ -4,6 +4,7 @@ XLA's own cache spares compilation alone. Tracing and lowering take as long as a
 """
 
 import contextlib
+import fcntl
 import pickle
 from functools import cache
 from pathlib import Path
@@ -36,17 +37,40 @@ def _as_tensor(value: Any) -> Any:
     return tf.constant(value) if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _load(file: Path, function: Any, arguments: tuple[Any, ...]) -> _Program:
-    with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
-        return pickle.loads(file.read_bytes())
+def _trace(function: Any, arguments: tuple[Any, ...]) -> _Program:
     results = function.get_concrete_function(*arguments).structured_outputs
-    program = _Program(
+    return _Program(
         function.experimental_get_compiler_ir(*arguments)(stage="stablehlo_serialized"),
         tf.nest.map_structure(lambda result: tf.TensorSpec(result.shape, result.dtype), results),
     )
-    with replacing(file) as scratch:
-        scratch.write_bytes(pickle.dumps(program))
-    return program
+
+
+def _call(program: _Program, arguments: tuple[Any, ...]) -> Any:
+    specs = tf.nest.flatten(program.results)
+    values = xla.call_module(
+        [leaf for leaf in tf.nest.flatten(arguments) if tf.is_tensor(leaf)],
+        module=program.code,
+        version=_CALLING_CONVENTION,
+        Tout=[spec.dtype for spec in specs],
+        Sout=[spec.shape for spec in specs],
+        platforms=["CPU"],
+    )
+    return tf.nest.pack_sequence_as(program.results, list(values))
+
+
+def _load(file: Path, function: Any, arguments: tuple[Any, ...]) -> _Program:
+    """One job traces and compiles a missing program, while any others wait for it."""
+    file.parent.mkdir(parents=True, exist_ok=True)
+    with file.with_suffix(".lock").open("w") as lock:
+        with contextlib.suppress(OSError):  # Some shared file systems have no locks.
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            return pickle.loads(file.read_bytes())
+        program = _trace(function, arguments)
+        _call(program, arguments)
+        with replacing(file) as scratch:
+            scratch.write_bytes(pickle.dumps(program))
+        return program
 
 
 def run(function: Any, *arguments: Any) -> Any:
@@ -55,19 +79,10 @@ def run(function: Any, *arguments: Any) -> Any:
     if folder is None:
         return function(*arguments)
     arguments = tf.nest.map_structure(_as_tensor, arguments)
-    leaves = tf.nest.flatten(arguments)
-    signature = [(leaf.dtype, leaf.shape) if tf.is_tensor(leaf) else leaf for leaf in leaves]
+    signature = [
+        (leaf.dtype, leaf.shape) if tf.is_tensor(leaf) else leaf for leaf in tf.nest.flatten(arguments)
+    ]
     file = folder / f"{function.__name__}-{digest(_source_key(), signature)[:32]}.program"
     if file not in _loaded:
         _loaded[file] = _load(file, function, arguments)
-    code, results = _loaded[file]
-    specs = tf.nest.flatten(results)
-    values = xla.call_module(
-        [leaf for leaf in leaves if tf.is_tensor(leaf)],
-        module=code,
-        version=_CALLING_CONVENTION,
-        Tout=[spec.dtype for spec in specs],
-        Sout=[spec.shape for spec in specs],
-        platforms=["CPU"],
-    )
-    return tf.nest.pack_sequence_as(results, list(values))
+    return _call(_loaded[file], arguments)
