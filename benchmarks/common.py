@@ -2,6 +2,8 @@
 
 import multiprocessing
 import resource
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -25,3 +27,10 @@ def in_new_process(function: Callable[..., dict[str, Any]], *arguments: Any) -> 
     """The function's result, with the time and peak memory of a process that did nothing else."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
         return pool.submit(_measured, function, *arguments).result()
+
+
+def python_seconds(*arguments: str, **options: Any) -> float:
+    """The CPU time of a Python command, with every process that it starts."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    subprocess.run([sys.executable, *arguments], check=True, **options)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before

@@ -1,6 +1,5 @@
 """Whole fits with default settings, each in a new process, so that import and compilation count."""
 
-import importlib
 import os
 import tempfile
 import time
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import england, in_new_process
+from benchmarks.common import england, in_new_process, python_seconds
 from epistrata.dataset import Dataset
 from epistrata.models.compile_cache import share_compiled_code
 
@@ -49,10 +48,10 @@ def _fit(name: str, model: str, cache: str) -> dict[str, Any]:
 
 
 def _imports() -> dict[str, Any]:
-    """A yardstick for the machine."""
-    importlib.import_module("tensorflow")
-    importlib.import_module("tensorflow_probability")
-    return {"data": "importing TensorFlow and TFP"}
+    """A yardstick for the machine. One reading can be a third out, so this is the median of five."""
+    command = "-c", "import tensorflow, tensorflow_probability"
+    seconds = np.median([python_seconds(*command) for _ in range(5)])
+    return {"data": "importing TensorFlow and TFP", "cpu_seconds": seconds}
 
 
 def measure(folder: Path) -> pd.DataFrame:
@@ -65,4 +64,4 @@ def measure(folder: Path) -> pd.DataFrame:
     ]
     with tempfile.TemporaryDirectory() as cache:
         rows = [in_new_process(_fit, *run, cache) for run in runs]
-    return pd.DataFrame([*rows, in_new_process(_imports)])
+    return pd.DataFrame([*rows, _imports()])

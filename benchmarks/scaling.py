@@ -1,4 +1,4 @@
-"""Time per iteration of four chains, and peak memory, at ten times England's strata and its days."""
+"""Time and peak memory at ten times England's strata and its days: an iteration, and E's fit."""
 
 import time
 from dataclasses import replace

@@ -1,10 +1,7 @@
 """The CPU time of whole commands, with all the jobs that they start."""
 
 import os
-import resource
 import shutil
-import subprocess
-import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -12,15 +9,16 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from benchmarks.common import python_seconds
+
 
 def _timed(name: str, folder: Path, *arguments: str, module: str = "epistrata") -> dict[str, Any]:
     """A run keeps numba's code in its own folder, so that the first one there includes the compilation."""
     environment = os.environ | (
         {} if module == "pytest" else {"NUMBA_CACHE_DIR": str(folder.resolve() / "compiled")}
     )
-    before, start = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.monotonic()
-    subprocess.run([sys.executable, "-m", module, *arguments], cwd=folder, env=environment, check=True)
-    used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    start = time.monotonic()
+    used = python_seconds("-m", module, *arguments, cwd=folder, env=environment)
     return {"run": name, "cpu_seconds": used, "wall_seconds": time.monotonic() - start}
 
 

@@ -32,6 +32,9 @@ from epistrata.seeds import derive_seed
 
 _BLOCK = 20
 _ACCEPTANCE = 0.87
+# Past this many parameters, the longest step shrinks. Warm-up is too short to see long steps stick in the
+# tails.
+_LARGE = 600
 # The chains start this many times as spread as the Laplace approximation.
 _DISPERSION = 1.5
 # An iteration here does the work of several of the chain-binomial sampler's.
@@ -97,9 +100,10 @@ def _warm_up(likelihood: Likelihood, config: Config, seed: int) -> Arrays:
     rng, design = np.random.default_rng(seed), likelihood.design
     chain, step_size = _start(likelihood, config.sampler.chains, rng), 0.2
     iterations, points = math.ceil(_WARMUP_SHARE * config.sampler.warmup), []
+    longest = math.pi / 4 * min(_LARGE / design.size, 1) ** 0.5
     for iteration in range(iterations):
         miss = chain.iterate(step_size, rng, iteration)[0] - _ACCEPTANCE
-        step_size = min(step_size * math.exp(miss / math.sqrt(1 + iteration / 2)), math.pi / 4)
+        step_size = min(step_size * math.exp(miss / math.sqrt(1 + iteration / 2)), longest)
         points.append(chain.point)
         if iteration == iterations * 2 // 3:
             # The posterior is skewed, so the approximation does better to match its mean than its mode.
