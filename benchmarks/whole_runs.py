@@ -14,9 +14,9 @@ from benchmarks.common import python_seconds
 
 def _timed(name: str, folder: Path, *arguments: str, module: str = "epistrata") -> dict[str, Any]:
     """A run keeps numba's code in its own folder, so that the first one there includes the compilation."""
-    environment = os.environ | (
-        {} if module == "pytest" else {"NUMBA_CACHE_DIR": str(folder.resolve() / "compiled")}
-    )
+    environment = dict(os.environ)
+    if module == "epistrata":
+        environment["NUMBA_CACHE_DIR"] = str(folder.resolve() / "compiled")
     start = time.monotonic()
     used = python_seconds("-m", module, *arguments, cwd=folder, env=environment)
     return {"run": name, "cpu_seconds": used, "wall_seconds": time.monotonic() - start}

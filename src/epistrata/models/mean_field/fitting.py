@@ -23,7 +23,7 @@ from epistrata.models.mean_field.laplace import (
     LaplaceApproximation,
     approximate,
     fit_scales,
-    times_information,
+    times_blocks,
 )
 from epistrata.models.mean_field.likelihood import Likelihood
 from epistrata.models.mean_field.shear import shear_of
@@ -116,7 +116,7 @@ def _warm_up(likelihood: Likelihood, config: Config, seed: int) -> Arrays:
             chain.bend.pull_back(gradients, chain.bend.undo(vectors, mean))
             mean, gradient = vectors.mean(axis=0), gradients.mean(axis=0)
             information = Information(likelihood)(mean)
-            linear = gradient + times_information(design, information, mean)
+            linear = gradient + times_blocks(design, information, mean)
             better = fit_scales(design, information, linear, chain.approximation.centre)
             chain.follow(better._replace(around=mean))
     return _state(chain, step_size)

@@ -63,9 +63,10 @@ def conditional(design: Design, information: list[Array], linear: Array, log_sca
     return Conditional(sd, np.concatenate(means), factors, log_weight)
 
 
-def times_information(design: Design, information: list[Array], vectors: Array) -> Array:
+def times_blocks(design: Design, matrices: list[Array], vectors: Array) -> Array:
+    """The vectors times a block-diagonal matrix, given as its blocks."""
     return np.concatenate(
-        [vectors[..., block] @ part for block, part in zip(design.blocks, information, strict=True)], axis=-1
+        [vectors[..., block] @ part for block, part in zip(design.blocks, matrices, strict=True)], axis=-1
     )
 
 
@@ -119,7 +120,7 @@ def approximate(likelihood: Likelihood) -> LaplaceApproximation:
     for round_ in range(_MOST_ROUNDS):
         around = vector
         information, here, change = fisher(vector), likelihood(vector[None]), np.ones(1)
-        linear = here.gradient[0] + times_information(design, information, vector)
+        linear = here.gradient[0] + times_blocks(design, information, vector)
         if free:
             change = _best_scales(design, information, linear, log_scales, 4) - log_scales
             log_scales = log_scales + np.clip(change, -0.4, 0.4)

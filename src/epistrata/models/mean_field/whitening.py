@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from epistrata.models.mean_field.design import Array, Design
-from epistrata.models.mean_field.laplace import LaplaceApproximation
+from epistrata.models.mean_field.laplace import LaplaceApproximation, times_blocks
 
 
 class _Axes(NamedTuple):
@@ -83,10 +83,7 @@ class Whitening:
         return other
 
     def _times(self, rows: Array, matrices: list[Array]) -> Array:
-        rows = rows.astype(matrices[0].dtype, copy=False)
-        return np.hstack(
-            [rows[:, block] @ matrix for block, matrix in zip(self.design.blocks, matrices, strict=True)]
-        )
+        return times_blocks(self.design, matrices, rows.astype(matrices[0].dtype, copy=False))
 
     def _stretched(self, rows: Array, factors: list[Array], order: int) -> Array:
         rows = rows.astype(self._roots[0].dtype)
