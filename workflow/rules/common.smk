@@ -14,12 +14,14 @@ from epistrata.files import digest
 from epistrata.planning import outputs
 from epistrata.planning.keys import checksum, code_key
 from epistrata.resources import BUNDLED
-from epistrata.steps import progress
+from epistrata.steps import progress, workers
 
 ENVIRONMENT = "../../envs/environment.yaml"
 STARTED, PROGRESS = time.time(), progress.follow(logger)
 if PROGRESS:  # Measuring each job's memory twice a second would add a twentieth to a run's CPU time.
     job_meter.BENCHMARK_INTERVAL_SHORT = 2
+if PROGRESS and not any(name.startswith("mem") for name in workflow.resource_settings.resources):
+    workers.share_processes()  # Idle workers hold memory, which a limit on the jobs' would not count.
 
 
 def checked(function, *arguments):

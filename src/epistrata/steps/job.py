@@ -11,7 +11,10 @@ from typing import Any
 
 from epistrata.config import parse_config
 from epistrata.errors import InputError
+from epistrata.models.compile_cache import clearing_if_damaged, share_compiled_code
 from epistrata.steps.context import Analysis
+
+_CACHE = Path(".snakemake", "epistrata")
 
 
 @contextmanager
@@ -26,10 +29,12 @@ def running(snakemake: Any) -> Iterator[Analysis]:
         logger.propagate = False
         logger.setLevel(logging.INFO)
         logging.captureWarnings(True)
-        logging.getLogger("py.warnings").addHandler(logger.handlers[0])
+        logging.getLogger("py.warnings").handlers = logger.handlers[:1]
+        share_compiled_code(_CACHE)
         try:
-            # The log is in <results>/logs/, wherever the workflow has put the results.
-            yield Analysis(parse_config(snakemake.config), path.parents[1])
+            with clearing_if_damaged(_CACHE):
+                # The log is in <results>/logs/, wherever the workflow has put the results.
+                yield Analysis(parse_config(snakemake.config), path.parents[1])
         except Exception as error:
             cause = str(error)
             if not isinstance(error, InputError):
@@ -38,4 +43,6 @@ def running(snakemake: Any) -> Iterator[Analysis]:
             line = f"Error: {' '.join(cause.split())}"
             print(line, file=file)
             sys.exit(f"{line} (log: {path})")
+        finally:
+            logging.captureWarnings(False)
         print("Done.", file=file)

@@ -1,0 +1,35 @@
+"""A process that runs the scripts of Snakemake's jobs, one after another. `workers` starts it."""
+
+import gc
+import runpy
+import sys
+import warnings
+from multiprocessing.connection import Connection
+
+from epistrata.process import collect_rarely
+
+
+def serve(connection: Connection) -> None:
+    """Answer each script's path once it has run. A script that fails ends the process, as it would its own."""
+    path = list(sys.path)
+    while True:
+        try:
+            script = connection.recv()
+        except (EOFError, ConnectionError):  # The run is over.
+            return
+        with warnings.catch_warnings():  # so that a warning is in the log of each job that causes it
+            runpy.run_path(script, run_name="__main__")
+        sys.path[:] = path
+        gc.collect()
+        try:
+            connection.send(None)
+        except ConnectionError:  # Snakemake was killed.
+            return
+
+
+if __name__ == "__main__":
+    collect_rarely()
+    try:
+        serve(Connection(int(sys.argv[1])))
+    except KeyboardInterrupt:
+        sys.exit(130)
