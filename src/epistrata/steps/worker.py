@@ -10,7 +10,7 @@ from epistrata.process import collect_rarely
 
 
 def serve(connection: Connection) -> None:
-    """Answer each script's path once it has run. A script that fails ends the process, as it would its own."""
+    """Answer each script's path once it has run. A script that fails ends the process."""
     path = list(sys.path)
     while True:
         try:

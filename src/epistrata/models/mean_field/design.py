@@ -245,16 +245,24 @@ class Design:
         stacked = np.zeros((len(self._offset), len(gradients["noise"])))
         for name, gradient in gradients.items():
             stacked[self._rows[name]] = gradient.reshape(len(gradient), -1).T
-        return self._by_steps(self._transpose @ stacked)
+        return self.by_steps(self._transpose @ stacked)
 
-    def _by_steps(self, by_sums: Array) -> Array:
-        """Gradients [draw, size] in the vector, from those [size, draw] in the walks' running sums."""
-        by_sums = np.ascontiguousarray(by_sums)
+    def by_steps(self, by_sums: Array, block: slice | None = None) -> Array:
+        """Gradients [draw, entry] in the vector, from those [entry, draw] in the walks' running sums.
+
+        The entries are those of one `block`, or all. `by_sums` may be overwritten.
+        """
+        by_sums, first = np.ascontiguousarray(by_sums), block.start if block else 0
         for entries, steps in self._walks:
-            walk = by_sums[entries].reshape(len(steps), -1)
-            walk[:] = steps * np.cumsum(walk[::-1], axis=0)[::-1]
+            if first <= entries.start < first + len(by_sums):
+                walk = by_sums[entries.start - first : entries.stop - first].reshape(len(steps), -1)
+                walk[:] = steps * np.cumsum(walk[::-1], axis=0)[::-1]
         return np.ascontiguousarray(by_sums.T)
+
+    def matrix(self, effect: str) -> Any:
+        """The sparse matrix to one effect from the vector, with its walks as running sums."""
+        return self._matrix[self._rows[effect]]
 
     def jacobian(self, effect: str) -> Any:
         """The sparse matrix from the vector to one effect."""
-        return sparse.csr_array(self._by_steps(self._matrix[self._rows[effect]].T.toarray()))
+        return sparse.csr_array(self.by_steps(self.matrix(effect).T.toarray()))

@@ -6,6 +6,8 @@ state is [3, L]: S, E and I. The hazard of infection is β[t] · χ · (C_age �
 A fit sets β[t] through the reproduction number: given `log_r`, β[t] is the rate at which today's infectious
 people would each infect R others, if as many were susceptible as in `reference`. So χ decides who is infected
 and `log_r` how many, and the posterior is close to Gaussian.
+
+A loop over the strata writes to few arrays, and indices are unsigned, or else numba does not vectorise it.
 """
 
 from typing import NamedTuple
@@ -29,35 +31,35 @@ class Transmission(NamedTuple):
 
 
 @compiled
-def mix(by_age: Array, by_group: Array, values: Array, out: Array, scratch: Array) -> None:
-    """out = (by_age ⊗ by_group) values, without the L × L matrix. An empty `by_group` stands for all ones."""
-    ages = len(by_age)
+def _mix(by_age: Array, by_group: Array, t: int, values: Array, out: Array, scratch: Array) -> None:
+    """out = (C_age ⊗ C_dep) values on day `t`, without the L × L matrix. An empty C_dep is all ones."""
+    ages = by_age.shape[1]
     groups = len(values) // ages
-    if len(by_group) == 0:
+    if by_group.shape[1] == 0:
         for k in range(ages):
             total = 0.0
             for j in range(groups):
-                total += values[k * groups + j]
+                total += values[np.uint64(k * groups + j)]
             scratch[k] = total
         for k in range(ages):
             total = 0.0
             for other in range(ages):
-                total += by_age[k, other] * scratch[other]
+                total += by_age[t, k, other] * scratch[other]
             for j in range(groups):
-                out[k * groups + j] = total
-        return
-    for k in range(ages):
-        for j in range(groups):
-            total = 0.0
-            for other in range(groups):
-                total += by_group[j, other] * values[k * groups + other]
-            scratch[k * groups + j] = total
-    for k in range(ages):
-        for j in range(groups):
-            total = 0.0
-            for other in range(ages):
-                total += by_age[k, other] * scratch[other * groups + j]
-            out[k * groups + j] = total
+                out[np.uint64(k * groups + j)] = total
+    else:
+        for k in range(ages):
+            for j in range(groups):
+                total = 0.0
+                for other in range(groups):
+                    total += by_group[t, j, other] * values[np.uint64(k * groups + other)]
+                scratch[np.uint64(k * groups + j)] = total
+        for k in range(ages):
+            for j in range(groups):
+                total = 0.0
+                for other in range(ages):
+                    total += by_age[t, k, other] * scratch[np.uint64(other * groups + j)]
+                out[np.uint64(k * groups + j)] = total
 
 
 @compiled
@@ -82,18 +84,18 @@ def run(
     χ on day t lies `weight[t]` of the way from `chi[draw, knot[t]]` to the next knot. If `reference`
     [draw, L] is empty, `log_r` [draw, day] is log β itself.
     """
-    draws, days = log_r.shape
+    (draws, days), by_age, by_group = log_r.shape, model.age_contacts, model.deprivation_contacts
     size, beta = len(model.weights), np.empty((draws, days))
-    weighted, exposure, scratch = np.empty(size), np.empty(size), np.empty(size)
+    weighted, exposure, infected, scratch = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     for d in range(draws):
         for t in range(days):
             now, after, today = states[d, t], states[d, t + 1], pressure[d, t]
-            low, high = chi[d, knot[t]], chi[d, knot[t] + 1]
+            low, high, share = chi[d, knot[t]], chi[d, knot[t] + 1], weight[t]
             for i in range(size):
                 weighted[i] = model.weights[i] * now[2, i]
-            mix(model.age_contacts[t], model.deprivation_contacts[t], weighted, today, scratch)
+            _mix(by_age, by_group, t, weighted, today, scratch)
             for i in range(size):
-                exposure[i] = (low[i] + weight[t] * (high[i] - low[i])) * today[i]
+                exposure[i] = (low[i] + share * (high[i] - low[i])) * today[i]
             rate = np.exp(log_r[d, t])
             if len(reference):
                 infectious, infections = 0.0, 1e-300
@@ -104,10 +106,13 @@ def run(
             beta[d, t] = rate
             for i in range(size):
                 odds = _odds(rate * exposure[i])
-                infected, onsets = now[0, i] * (odds / (1 + odds)), model.onset * now[1, i]
-                after[0, i] = now[0, i] - infected
-                after[1, i] = now[1, i] + infected - onsets
-                after[2, i] = now[2, i] * (1 - model.recovery) + onsets
+                infected[i] = now[0, i] * (odds / (1 + odds))
+            for i in range(size):
+                after[0, i] = now[0, i] - infected[i]
+            for i in range(size):
+                after[1, i] = now[1, i] * (1 - model.onset) + infected[i]
+            for i in range(size):
+                after[2, i] = now[2, i] * (1 - model.recovery) + model.onset * now[1, i]
     return beta
 
 
@@ -127,13 +132,13 @@ def run_adjoint(
 
     The matrices in `model` must be transposed.
     """
-    draws, days = beta.shape
+    (draws, days), by_age, by_group = beta.shape, model.age_contacts, model.deprivation_contacts
     size = len(model.weights)
     by_state, by_chi, by_log_r = np.zeros((draws, 3, size)), np.zeros(chi.shape), np.empty((draws, days))
-    susceptibility, by_hazard = np.empty(size), np.empty(size)
-    by_pressure, mixed, scratch = np.empty(size), np.empty(size), np.empty(size)
+    susceptibility, chance, slope, by_hazard = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    by_exposure, by_pressure, mixed, scratch = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     for d in range(draws):
-        by = by_state[d]
+        by_s, by_e, by_i = by_state[d, 0], by_state[d, 1], by_state[d, 2]
         for t in range(days - 1, -1, -1):
             now, today, rate, share = states[d, t], pressure[d, t], beta[d, t], weight[t]
             low, high = chi[d, knot[t]], chi[d, knot[t] + 1]
@@ -141,31 +146,37 @@ def run_adjoint(
             by_rate, infectious, infections = 0.0, 0.0, 1e-300
             for i in range(size):
                 susceptibility[i] = low[i] + share * (high[i] - low[i])
+            for i in range(size):
                 hazard = rate * susceptibility[i] * today[i]
-                escape, by_infected = 1 / (1 + _odds(hazard)), by[1, i] - by[0, i]
-                slope = (1 + hazard * (1 + hazard * (1 / 2 + hazard / 6))) * escape * escape
-                by_hazard[i] = by_infected * now[0, i] * slope
-                by[0, i] += by_infected * (1 - escape)
-                by_rate += by_hazard[i] * hazard
+                escape = 1 / (1 + _odds(hazard))
+                chance[i] = 1 - escape
+                slope[i] = (1 + hazard * (1 + hazard * (1 / 2 + hazard / 6))) * escape * escape
+            for i in range(size):
+                by_hazard[i] = (by_e[i] - by_s[i]) * now[0, i] * slope[i]
+            for i in range(size):
+                by_s[i] += (by_e[i] - by_s[i]) * chance[i]
+            for i in range(size):
+                exposure = susceptibility[i] * today[i]
+                by_rate += by_hazard[i] * rate * exposure
                 infectious += now[2, i]
-                infections += reference[d, i] * susceptibility[i] * today[i]
+                infections += reference[d, i] * exposure
             by_log_r[d, t] = by_rate
             for i in range(size):
-                by_exposure = by_hazard[i] * rate - by_rate / infections * reference[d, i]
-                by_pressure[i] = by_exposure * susceptibility[i]
-                by_low[i] += (1 - share) * by_exposure * today[i]
-                by_high[i] += share * by_exposure * today[i]
-            mix(model.age_contacts[t], model.deprivation_contacts[t], by_pressure, mixed, scratch)
+                by_exposure[i] = by_hazard[i] * rate - by_rate / infections * reference[d, i]
+                by_pressure[i] = by_exposure[i] * susceptibility[i]
             for i in range(size):
-                by[1, i] += model.onset * (by[2, i] - by[1, i]) + by_exposed[d, t, i]
-                by[2, i] = (
-                    by[2, i] * (1 - model.recovery) + model.weights[i] * mixed[i] + by_rate / infectious
-                )
+                by_low[i] += (1 - share) * by_exposure[i] * today[i]
+                by_high[i] += share * by_exposure[i] * today[i]
+            _mix(by_age, by_group, t, by_pressure, mixed, scratch)
+            for i in range(size):
+                by_e[i] += model.onset * (by_i[i] - by_e[i]) + by_exposed[d, t, i]
+            for i in range(size):
+                by_i[i] = by_i[i] * (1 - model.recovery) + model.weights[i] * mixed[i] + by_rate / infectious
     return by_state, by_chi, by_log_r
 
 
 def mixing_by_day(matrices: Array) -> Array:
-    """Contacts between deprivation groups [day, J, J], in the form that `mix` takes."""
+    """Contacts between deprivation groups [day, J, J], in the form that `_mix` takes."""
     if (matrices == 1).all():
         return np.empty((len(matrices), 0, 0))
     return np.array(matrices, np.float64, order="C")

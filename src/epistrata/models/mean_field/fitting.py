@@ -31,7 +31,7 @@ from epistrata.models.mean_field.whitening import Whitening
 from epistrata.seeds import derive_seed
 
 _BLOCK = 20
-_ACCEPTANCE = 0.87
+_ACCEPTANCE, _FIRST_STEP = 0.87, 0.2
 # Past this many parameters, the longest step shrinks. Warm-up is too short to see long steps stick in the
 # tails.
 _LARGE = 600
@@ -98,13 +98,16 @@ def _start(likelihood: Likelihood, chains: int, rng: np.random.Generator) -> Cha
 
 def _warm_up(likelihood: Likelihood, config: Config, seed: int) -> Arrays:
     rng, design = np.random.default_rng(seed), likelihood.design
-    chain, step_size = _start(likelihood, config.sampler.chains, rng), 0.2
+    chain, step_size = _start(likelihood, config.sampler.chains, rng), _FIRST_STEP
     iterations, points = math.ceil(_WARMUP_SHARE * config.sampler.warmup), []
     longest = math.pi / 4 * min(_LARGE / design.size, 1) ** 0.5
     for iteration in range(iterations):
         miss = chain.iterate(step_size, rng, iteration)[0] - _ACCEPTANCE
         step_size = min(step_size * math.exp(miss / math.sqrt(1 + iteration / 2)), longest)
         points.append(chain.point)
+        if iteration == iterations // 5:
+            # The dispersed starts may have needed a short step, and a step grows more slowly than it shrinks.
+            step_size = min(max(step_size, _FIRST_STEP), longest)
         if iteration == iterations * 2 // 3:
             # The posterior is skewed, so the approximation does better to match its mean than its mode.
             recent = points[iteration // 4 :]
@@ -198,9 +201,8 @@ class _Posterior:
             return self._last[1]
         design, shape = self.likelihood.design, draws["vector"].shape[:2]
         vectors, parts = draws["vector"].reshape(-1, design.size), defaultdict(list)
-        batch = max(30_000 // self.likelihood.window.cases.size, 4)  # small enough for the processor's cache
-        for first in range(0, len(vectors), batch):
-            for name, values in _stored(self.likelihood, vectors[first : first + batch]).items():
+        for batch in self.likelihood.batches(vectors):
+            for name, values in _stored(self.likelihood, batch).items():
                 parts[name].append(values.copy())
         found = {
             name: np.concatenate(values).reshape(*shape, *values[0].shape[1:])

@@ -129,9 +129,9 @@ class Chain:
         correction = (
             (_TAIL_DEGREES + len(centre)) / 2 * np.log((_TAIL_DEGREES + after) / (_TAIL_DEGREES + before))
         )
-        proposal = self._evaluate(self.point.whitened, new, self.whitening.given(new))
-        accepted = self._metropolis(proposal, correction, rng)
-        self.given = self.whitening.given(self.point.log_scales)
+        given = self.whitening.given(new)
+        accepted = self._metropolis(self._evaluate(self.point.whitened, new, given), correction, rng)
+        self.given = given.where(accepted > 0, self.given)
         return accepted
 
     def _squares(self, vector: Array) -> Array:

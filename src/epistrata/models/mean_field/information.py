@@ -4,23 +4,23 @@ It only preconditions the sampler, so its approximations cost speed and never ex
 """
 
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
 from epistrata.models.mean_field.design import Array, Design
 from epistrata.models.mean_field.dynamics import interpolation
 from epistrata.models.mean_field.likelihood import Likelihood
 
 _NUDGE = 1e-5  # of finite differences
-_BATCH = 32
 
 
 def _means(likelihood: Likelihood, vectors: Array) -> Array:
     """Expected counts [vector, report, K, J]."""
-    batches = (vectors[first : first + _BATCH] for first in range(0, len(vectors), _BATCH))
-    return np.concatenate(
-        [likelihood.observation.by_report(likelihood.run(batch).daily) for batch in batches]
-    )
+    return likelihood.observation.by_report(likelihood.run(vectors).daily)
 
 
 def _effective_count(total: Array, groups: int, noise: float) -> Array:
@@ -46,7 +46,11 @@ class Information:
         blocks = [self._of_ages(vector[design.blocks[0]], noise)]
         if len(design.blocks) > 1:
             blocks.append(self._of_deprivation(vector, noise[2]))
-        # The noise's own curvature is measured from the gradient.
+        return self.with_noise(blocks, vector)
+
+    def with_noise(self, blocks: list[Array], vector: Array) -> list[Array]:
+        """Set the noise's own curvature in place. It is measured from the gradient."""
+        design = self.likelihood.design
         entries = np.flatnonzero(design.is_noise)
         moved = vector + 0.05 * (np.arange(len(vector)) == np.append(-1, entries)[:, None])
         gradients = self.likelihood(moved, with_value=False).gradient
@@ -58,51 +62,62 @@ class Information:
 
     def _of_ages(self, vector: Array, noise: Array) -> Array:
         """By finite differences."""
-        size = len(vector)
-        means = _means(self._by_age, vector + _NUDGE * np.eye(size + 1, size, k=-1))[..., 0]
-        totals = means.sum(axis=2, keepdims=True)
-        shares = means / totals
-        levels = (
-            (shares, shares[0] * _effective_count(totals[0], means.shape[2], noise[1])),
-            (totals, 1 / (1 / totals[0] + noise[0] ** 2)),
-        )
-        slopes = np.hstack(
-            [
-                ((values[1:] / values[0] - 1) * np.sqrt(weight) / _NUDGE).reshape(size, -1)
-                for values, weight in levels
-            ]
-        )
-        return slopes @ slopes.T
+        means = _means(self._by_age, vector[None])[0, ..., 0]  # [report, K]
+        totals = means.sum(axis=1, keepdims=True)
+        of_shares = np.sqrt(means / totals * _effective_count(totals, means.shape[1], noise[1]))
+        of_totals = 1 / np.sqrt(1 / totals + noise[0] ** 2)
+        slopes = []
+        for batch in self._by_age.batches(vector + _NUDGE * np.eye(len(vector))):
+            moved = _means(self._by_age, batch)[..., 0]
+            growth = moved.sum(axis=2, keepdims=True) / totals
+            changes = (moved / (means * growth) - 1) * of_shares, (growth - 1) * of_totals
+            slopes.append(np.concatenate(changes, axis=2).reshape(len(batch), -1))
+        rows = np.concatenate(slopes)
+        return rows @ rows.T / _NUDGE**2
 
     def _of_deprivation(self, vector: Array, noise: float) -> Array:
         """A stratum's log count follows its log χ through the delays, which are the same for all strata."""
-        likelihood, design = self.likelihood, self.likelihood.design
-        block, means = design.blocks[1], _means(likelihood, vector[None])[0]
-        (_, ages, groups), knots = means.shape, len(design.knots)
-        response = self._response()  # [report, knot + 1]
+        design, response = self.likelihood.design, self._response  # [report, knot + 1]
+        means = _means(self.likelihood, vector[None])[0]
         totals = means.sum(axis=2)
-        shares, counts = means / totals[..., None], _effective_count(totals, groups, noise)
-        slope, group, stratum, initial = (
-            design.jacobian(name)[:, block]
+        shares, counts = means / totals[..., None], _effective_count(totals, means.shape[2], noise)
+        block = design.blocks[1]
+        information = np.zeros((block.stop - block.start,) * 2)
+        for k, (used, paths) in enumerate(self._paths):
+            weighted = (counts[:, k] * shares[:, k].T)[..., None] * response  # [J, report, knot + 1]
+            # The covariance over an age group's strata: the mean square, less the square of the mean.
+            mean_square = paths.T @ sparse.block_diag(response.T @ weighted, format="csr") @ paths
+            mean = paths.T @ weighted.swapaxes(1, 2).reshape(-1, len(response)) / np.sqrt(counts[:, k])
+            information[np.ix_(used, used)] += mean_square.toarray() - mean @ mean.T
+        return design.by_steps(design.by_steps(information, block), block)
+
+    @cached_property
+    def _paths(self) -> list[tuple[NDArray[np.int32], Any]]:
+        """For each age group: the entries that move its strata's paths, and the matrix by which they do.
+
+        A stratum's path is its log χ at each knot, and then its initial prevalence. Walks are running sums.
+        """
+        design = self.likelihood.design
+        (ages, groups), knots = self.likelihood.window.population.shape, len(design.knots)
+        slope, by_group, own, first = (
+            design.matrix(name)[:, design.blocks[1]]
             for name in ("slope", "group_effect", "stratum_effect", "initial_group")
         )
-        information = np.zeros((block.stop - block.start,) * 2)
+        j, knot = np.divmod(np.arange(groups * knots), knots)
+        order = np.argsort(np.append(j, np.arange(groups)), kind="stable")
+        found = []
         for k in range(ages):
-            parts = slope[k::ages], group, stratum[k * groups : (k + 1) * groups], initial
-            used = np.unique(np.concatenate([part.indices for part in parts]))
-            own_slope, by_group, own, first = (part[:, used].toarray() for part in parts)
             log_chi = (
-                own_slope[:, None] * design.gradient[:, None] + by_group.reshape(knots, groups, -1) + own
+                slope[knot * ages + k] * design.gradient[j, None]
+                + by_group[knot * groups + j]
+                + own[k * groups + j]
             )
-            paths = np.concatenate([log_chi, first[None]]).swapaxes(0, 1)  # [J, knot + 1, entry]
-            weighted = (counts[:, k] * shares[:, k].T)[..., None] * response  # [J, report, knot + 1]
-            flat = paths.reshape(-1, len(used))
-            # The covariance over an age group's strata: the mean square, less the square of the mean.
-            mean_square = flat.T @ (response.T @ weighted @ paths).reshape(flat.shape)
-            mean = weighted.swapaxes(0, 1).reshape(len(response), -1) @ flat / np.sqrt(counts[:, k, None])
-            information[np.ix_(used, used)] += mean_square - mean.T @ mean
-        return information
+            paths = sparse.vstack([log_chi, first], format="csr")[order]
+            used = np.unique(paths.indices)
+            found.append((used, paths[:, used]))
+        return found
 
+    @cached_property
     def _response(self) -> Array:
         """How a report's log count changes with log χ at each knot, and with the initial prevalence."""
         likelihood, at = self.likelihood, self.likelihood.design.knots

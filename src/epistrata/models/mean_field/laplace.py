@@ -18,6 +18,9 @@ from epistrata.models.mean_field.likelihood import Likelihood
 _MOST_ROUNDS = 60
 _SMALL_GAIN = 0.3  # in log density
 _LONGEST_MOVE = 1.0  # of any entry in one round, all being on the log scale
+# The information's cost is cubic in the parameters. Once the curve follows the cases, it serves one more
+# round for each thousand of them.
+_SIZE_PER_REUSE = 1000
 
 
 class LaplaceApproximation(NamedTuple):
@@ -117,9 +120,16 @@ def approximate(likelihood: Likelihood) -> LaplaceApproximation:
     """
     design, fisher = likelihood.design, Information(likelihood)
     vector, log_scales, free = np.zeros(design.size), np.zeros(len(design.scales)), False
+    information: list[Array] = []
+    reuses = 0
     for round_ in range(_MOST_ROUNDS):
-        around = vector
-        information, here, change = fisher(vector), likelihood(vector[None]), np.ones(1)
+        is_fresh = reuses == 0
+        if is_fresh:
+            around, information = vector, fisher(vector)
+            reuses = design.size // _SIZE_PER_REUSE if free else 0
+        else:
+            information, reuses = fisher.with_noise(information, vector), reuses - 1
+        here, change = likelihood(vector[None]), np.ones(1)
         linear = here.gradient[0] + times_blocks(design, information, vector)
         if free:
             change = _best_scales(design, information, linear, log_scales, 4) - log_scales
@@ -129,6 +139,8 @@ def approximate(likelihood: Likelihood) -> LaplaceApproximation:
         given = conditional(design, information, linear, log_scales)
         vector, gain = _line_search(likelihood, vector, here.value[0], given.mean - vector, given.sd)
         if free and gain < _SMALL_GAIN and np.abs(change).max() < 0.1:
-            break
+            if is_fresh:
+                break
+            reuses = 0
         free = free or gain < 10 * _SMALL_GAIN or round_ >= _MOST_ROUNDS // 2
     return fit_scales(design, information, linear, log_scales)._replace(around=around)

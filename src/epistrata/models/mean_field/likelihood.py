@@ -18,6 +18,7 @@ _CENTRE, _SPREAD = 1.0, 1.5
 _HIGHEST_ATTACK_RATE = 0.8
 # Far below any noise that the prior allows. With less, rounding would swamp the density.
 _LEAST_NOISE = 1e-4
+_BATCH_CELLS = 30_000  # draws × days × strata
 
 
 class Evaluation(NamedTuple):
@@ -159,11 +160,24 @@ class Likelihood:
     def first_waiting(self, initial: Array) -> Array:
         return initial[:, 2] * (self.history.delay_days / self.history.infectious_days)
 
+    def batches(self, vectors: Array) -> list[Array]:
+        """The draws, in lots whose trajectories fit the processor's cache."""
+        size = max(_BATCH_CELLS // self.window.cases.size, 1)
+        return [vectors[first : first + size] for first in range(0, len(vectors), size)]
+
     def value(self, vectors: Array) -> Array:
-        path = self.run(vectors)
-        return self.observation.log_density(path.daily, self.cases, path.noise, with_gradient=False)[0]
+        return np.concatenate(
+            [
+                self.observation.log_density(path.daily, self.cases, path.noise, with_gradient=False)[0]
+                for path in map(self.run, self.batches(vectors))
+            ]
+        )
 
     def __call__(self, vectors: Array, with_value: bool = True) -> Evaluation:
+        parts = [self._evaluate(batch, with_value) for batch in self.batches(vectors)]
+        return Evaluation(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _evaluate(self, vectors: Array, with_value: bool) -> Evaluation:
         """Each step of `run` in reverse gives the gradient."""
         path = self.run(vectors)
         value, by_daily, by_noise = self.observation.log_density(

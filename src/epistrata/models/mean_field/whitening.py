@@ -10,10 +10,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 from epistrata.models.mean_field.design import Array, Design
 from epistrata.models.mean_field.laplace import LaplaceApproximation, times_blocks
+from epistrata.models.mean_field.products import times, times_transposed
 
 
 class _Axes(NamedTuple):
@@ -29,9 +31,9 @@ class _Axes(NamedTuple):
         if self.vectors is None:
             rows[:, self.block] *= factors
         else:
-            rows[:, self.block] += (
-                rows[:, self.block] @ self.vectors.T * (factors - 1).astype(rows.dtype)
-            ) @ self.vectors
+            along = times_transposed(rows[:, self.block].copy(), self.vectors)
+            along *= factors - 1
+            rows[:, self.block] += times(along, self.vectors)
 
 
 class Given(NamedTuple):
@@ -41,6 +43,16 @@ class Given(NamedTuple):
     factors: list[Array]  # for each scale's axes
     log_weight: Array  # the normalised priors' constant, the scales' prior, and the Jacobian of `vector`
     mean: Array  # in the coordinates that whiten at the mode, before the stretches
+
+    def where(self, chosen: NDArray[np.bool_], other: "Given") -> "Given":
+        """This for the `chosen` chains, and `other` for the rest."""
+        rows = chosen[:, None]
+        return Given(
+            np.where(rows, self.sd, other.sd),
+            [np.where(rows, *pair) for pair in zip(self.factors, other.factors, strict=True)],
+            np.where(chosen, self.log_weight, other.log_weight),
+            np.where(rows, self.mean, other.mean),
+        )
 
 
 def _factorise(information: Array, sd: Array, scaled_by: Array, block: slice) -> tuple[Array, list[_Axes]]:
@@ -67,9 +79,9 @@ class Whitening:
         self._axes: list[_Axes] = []
         for block, information in zip(design.blocks, guide.information, strict=True):
             root, axes = _factorise(information, sd[block], design.scaled_by[:, block], block)
-            self._roots.append(root)
+            self._roots.append(np.ascontiguousarray(root))
             self._axes += axes
-        self._linear = self._times(guide.linear[None], self._roots)
+        self._linear = self._times_root(guide.linear[None])
 
     @cached_property
     def rough(self) -> "Whitening":
@@ -82,8 +94,11 @@ class Whitening:
         ]
         return other
 
-    def _times(self, rows: Array, matrices: list[Array]) -> Array:
-        return times_blocks(self.design, matrices, rows.astype(matrices[0].dtype, copy=False))
+    def _times_root(self, rows: Array, transposed: bool = False) -> Array:
+        parts = [rows[:, block].astype(self._roots[0].dtype, "C") for block in self.design.blocks]
+        return np.concatenate(
+            list(map(times_transposed if transposed else times, parts, self._roots)), axis=1
+        )
 
     def _stretched(self, rows: Array, factors: list[Array], order: int) -> Array:
         rows = rows.astype(self._roots[0].dtype)
@@ -100,13 +115,15 @@ class Whitening:
 
     def vector(self, whitened: Array, given: Given) -> Array:
         stretched = self._stretched(given.mean + whitened, given.factors, -1)
-        return self._times(stretched, [root.T for root in self._roots]).astype(np.float64)
+        return self._times_root(stretched, transposed=True).astype(np.float64)
 
     def whitened(self, vector: Array, given: Given) -> Array:
         """The inverse of `vector`. A root's inverse is its transpose times the precision."""
-        stretched = self._times(self._times(vector, self._information) + vector * self._prior, self._roots)
+        stretched = self._times_root(
+            times_blocks(self.design, self._information, vector) + vector * self._prior
+        )
         return self._stretched(stretched, [1 / factor for factor in given.factors], 1) - given.mean
 
     def whiten(self, gradient: Array, given: Given) -> Array:
         """A gradient in the vector, as one in the whitened coordinates."""
-        return self._stretched(self._times(gradient, self._roots), given.factors, 1)
+        return self._stretched(self._times_root(gradient), given.factors, 1)
