@@ -13,8 +13,10 @@ from epistrata.config import Config, load_config
 from epistrata.dataset import Dataset, read_dataset
 
 
-def england() -> tuple[Dataset, Config]:
-    return read_dataset("results/england/data"), load_config("config/england.yaml")
+def england(seed: int = 0) -> tuple[Dataset, Config]:
+    """`seed` is added to the config's own."""
+    config = load_config("config/england.yaml")
+    return read_dataset("results/england/data"), config.model_copy(update={"seed": config.seed + seed})
 
 
 def _measured(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:

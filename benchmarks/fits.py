@@ -32,19 +32,24 @@ def _small_town(data: Dataset) -> Dataset:
     )
 
 
-def _fit(name: str, model: str, cache: str) -> dict[str, Any]:
+def _fit(name: str, model: str, seed: int, cache: str) -> dict[str, Any]:
     share_compiled_code(Path(cache))
     os.environ["NUMBA_CACHE_DIR"] = cache
     import snakemake.script  # noqa: F401  With this loaded, the package starts as it does in a job.
 
     from epistrata.api import fit
 
-    data, config = england()
+    data, config = england(seed)
     result = fit(
         _small_town(data) if name.startswith("20") else data, config, model, config.training.end
     ).attrs
     shown = {key: result[key] for key in ("model", "iterations", "max_rhat", "min_ess", "converged")}
-    return {"data": name, **shown, "ess_per_second": result["min_ess"] / time.process_time()}
+    return {
+        "data": name,
+        "seed": config.seed,
+        **shown,
+        "ess_per_second": result["min_ess"] / time.process_time(),
+    }
 
 
 def _imports() -> dict[str, Any]:
@@ -56,11 +61,11 @@ def _imports() -> dict[str, Any]:
 
 def measure(folder: Path) -> pd.DataFrame:
     runs = [
-        ("England", "D"),
-        ("England, compiled before", "D"),
-        ("20 strata, 2 cases a day", "D"),
-        ("England", "E"),
-        ("England, compiled before", "E"),
+        ("England", "D", 0),
+        ("England, compiled before", "D", 0),
+        ("20 strata, 2 cases a day", "D", 0),
+        ("England", "E", 0),
+        *(("England, compiled before", "E", seed) for seed in range(5)),  # E's length varies with the seed.
     ]
     with tempfile.TemporaryDirectory() as cache:
         rows = [in_new_process(_fit, *run, cache) for run in runs]

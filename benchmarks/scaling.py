@@ -14,11 +14,13 @@ from epistrata.config.analysis import Training
 from epistrata.dataset import Dataset
 
 _BLOCKS = 4
+# How soon the worst of thousands of R-hats passes is partly luck, so E's figures are medians over seeds.
+_SEEDS = {"D": 1, "E": 3}
 
 
-def _run(model: str, ages: int, groups: int, days: int) -> dict[str, Any]:
+def _run(model: str, ages: int, groups: int, days: int, seed: int = 0) -> dict[str, Any]:
     """England's training window, repeated along each axis: in time, forward and back, to avoid jumps."""
-    data, config = england()
+    data, config = england(seed)
     window = data.window(config.training.end, 12)
     cases = np.concatenate([window.cases, window.cases[::-1]] * 5)[:days]
     window = replace(
@@ -74,7 +76,19 @@ def _mean_field(window: Dataset, config: Config) -> dict[str, float]:
 
 def measure(folder: Path) -> pd.DataFrame:
     sizes = ((8, 10, 84), (16, 50, 84), (8, 10, 840))
-    table = pd.DataFrame([in_new_process(_run, model, *size) for model in "DE" for size in sizes])
-    return table.assign(
-        relative=table["ms_per_iteration"] / table.groupby("model")["ms_per_iteration"].transform("first")
+    runs = pd.DataFrame(
+        [
+            in_new_process(_run, model, *size, seed)
+            for model in "DE"
+            for seed in range(_SEEDS[model])
+            for size in sizes
+        ]
     )
+    runs.to_csv(folder / "scaling_runs.csv", index=False)
+    by_size = runs.groupby(["model", "strata", "days"], sort=False)
+    table = by_size.median().assign(converged=by_size["converged"].min(), peak_mb=by_size["peak_mb"].max())
+    times = table[["ms_per_iteration", "fit_seconds"]]
+    relative = times / times.groupby("model").transform("first")
+    return table.assign(
+        relative=relative["ms_per_iteration"], fit_relative=relative["fit_seconds"]
+    ).reset_index()

@@ -6,8 +6,8 @@ import sys
 
 
 def is_job() -> bool:
-    """Whether Snakemake runs this process."""
-    return "snakemake.script" in sys.modules
+    """Whether Snakemake runs this process. A job's `snakemake` object is from one of these, by release."""
+    return "snakemake.script" in sys.modules or "snakemake.iocontainers" in sys.modules
 
 
 def collect_rarely() -> None:

@@ -11,11 +11,12 @@ from threadpoolctl import threadpool_limits
 from epistrata import api
 from epistrata.config.scenarios import Behaviour, Scenario
 from epistrata.evaluate.backtest import forecast_at
-from epistrata.models.mean_field import dynamics
+from epistrata.models.mean_field import dynamics, laplace, products
 from epistrata.models.mean_field.background import natural_history
 from epistrata.models.mean_field.bend import Bend
 from epistrata.models.mean_field.design import Design
 from epistrata.models.mean_field.hmc import Chain
+from epistrata.models.mean_field.information import Information
 from epistrata.models.mean_field.laplace import LaplaceApproximation, approximate, conditional
 from epistrata.models.mean_field.likelihood import Evaluation, Likelihood
 from epistrata.models.mean_field.observation import Observation
@@ -134,7 +135,7 @@ def test_the_chain_keeps_the_joint_distribution_under_a_poor_approximation(shear
         blocks=[slice(0, 3), slice(3, 6)],
         names=np.array(["level", "level_walk", "level_walk", "", "", ""]),
         knots=np.arange(3),
-        jacobian=lambda effect: sparse.csr_array(np.tri(3, 6)),
+        jacobian=lambda effect, rows: sparse.csr_array(np.tri(3, 6)),
         sd=lambda s: np.exp(s @ scaled_by),
     )
     design.log_prior = partial(Design.log_prior, design)
@@ -157,7 +158,7 @@ def test_the_chain_keeps_the_joint_distribution_under_a_poor_approximation(shear
     whitening = Whitening(design, poor)
     whitened = whitening.whitened(straight, whitening.given(log_scales))
     chain = Chain(likelihood, poor, whitened, log_scales, shear)
-    assert np.nanmin([chain.iterate(0.8, rng, step) for step in range(6)]) > 0.2
+    assert np.min([chain.iterate(0.8, rng, step) for step in range(6)]) > 0.2
 
     def statistics(scales, z):
         return np.hstack(
@@ -185,6 +186,36 @@ def test_the_whitening_is_exact_for_a_change_of_one_scale_and_its_jacobian_for_a
         )
         prior = design.log_prior(np.zeros((1, design.size)), (guide.centre + change)[None])
         assert given.log_weight[0] == pytest.approx(prior[0] + log_jacobian)
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+@pytest.mark.parametrize("shape", [(1, 1, 1), (4, 8, 8), (5, 3, 70), (3, 71, 6)])
+def test_the_products_are_numpys(shape, kind):
+    rng = np.random.default_rng(1)
+    rows, matrix = (rng.integers(-9, 9, size).astype(kind) for size in (shape[:2], shape[1:]))
+    for found in (products.times(rows, matrix), products.times_transposed(rows, matrix.T.copy())):
+        np.testing.assert_array_equal(found, rows @ matrix, strict=True)
+
+
+def test_the_information_is_near_the_curvature_of_the_likelihood():
+    likelihood = likelihood_of(FLAT)
+    design, mode = likelihood.design, approximate(likelihood).around
+    mode[design.is_noise] = 0
+    gradients = likelihood(mode + 1e-4 * np.eye(design.size + 1, design.size, k=-1)).gradient
+    curvature = (gradients[0] - gradients[1:]) / 1e-4
+    for block, information in zip(design.blocks, Information(likelihood)(mode), strict=True):
+        error = np.linalg.norm(information - curvature[block, block]) / np.linalg.norm(information)
+        assert error < 0.1
+
+
+def test_reusing_the_information_finds_the_same_approximation(monkeypatch):
+    cases = np.random.default_rng(1).negative_binomial(50, 50 / (50 + FLAT.cases))
+    likelihood = likelihood_of(replace(FLAT, cases=cases))
+    fresh = approximate(likelihood)
+    monkeypatch.setattr(laplace, "_SIZE_PER_REUSE", likelihood.design.size // 2)
+    reused = approximate(likelihood)
+    assert not np.array_equal(reused.around, fresh.around)
+    assert np.abs(np.linalg.solve(fresh.root, reused.centre - fresh.centre)).max() < 0.2
 
 
 def test_the_force_is_the_gradient_through_both_changes_of_variables():

@@ -63,7 +63,8 @@ def test_a_learned_season_foretells_the_turn(model):
 @pytest.mark.parametrize("model", ["trend", "E"])
 def test_without_a_season_counts_far_above_the_years_mean_are_expected_to_fall(model):
     recent = np.outer(3000 * np.exp(0.3 * np.sin(np.arange(12) * 1.4)), [1, 2]).astype(int)
-    config, medians, fit = make_config(**QUICK), [], None
+    # E's ratio is 0.89, and its Monte Carlo error with the usual draws is more than 0.01.
+    config, medians, fit = make_config(**QUICK | {"forecast": {"weeks": 4, "draws": 8000}}), [], None
     for earlier in (300, 3000):
         data = weekly(np.vstack([np.tile([earlier, 2 * earlier], (40, 1)), recent]))
         if model == "E" and fit is None:  # The window is the same in both.

@@ -132,4 +132,5 @@ def test_a_failed_job_leaves_no_output_and_one_line(copy, epistrata):
         r"Error: .*posterior.nc: has format version 99.*\(log: results/schools/logs/diagnose_fits.log\)",
         output,
     )
+    assert '  File "' not in output
     assert not [*table.parent.glob("diagnostics*"), *table.parent.glob(".diagnostics*")]

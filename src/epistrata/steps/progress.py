@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import re
 import time
 from collections.abc import Iterable
 from pathlib import Path
@@ -94,6 +95,13 @@ def _is_worth_showing(record: logging.LogRecord) -> bool:
     return record.levelno >= logging.WARNING or str(record.msg).startswith(("Nothing to be done", "Unlock"))
 
 
+def _without_workers_frames(record: logging.LogRecord) -> bool:
+    """Snakemake adds them to a failed job's message. The cause is in the job's log."""
+    if "CalledProcessError" in str(record.msg):
+        record.msg = re.sub(r'\n  File ".*workers\.py".*', "", str(record.msg))
+    return True
+
+
 def follow(logger: logging.Logger) -> ProgressHandler | None:
     """Take over from Snakemake's `logger`, if `epistrata run` has asked this process to."""
     if os.environ.get(VARIABLE) != str(os.getpid()):
@@ -101,6 +109,7 @@ def follow(logger: logging.Logger) -> ProgressHandler | None:
     for handler in logger.handlers:
         if not isinstance(handler, logging.FileHandler):
             handler.addFilter(_is_worth_showing)
+            handler.addFilter(_without_workers_frames)
     progress = ProgressHandler(Console(stderr=True))
     logger.addHandler(progress)
     return progress

@@ -22,7 +22,7 @@ def _bent(u: Array) -> tuple[Array, Array, Array]:
 class Bend:
     def __init__(self, design: Design):
         self.walk = np.isin(design.names, ["level", "level_walk"])
-        self._to_knots = design.by_steps(design.matrix("log_r")[design.knots].T.toarray())[:, self.walk].T
+        self._to_knots = design.jacobian("log_r", design.knots)[:, self.walk].toarray().T
         self._from_knots = np.linalg.inv(self._to_knots)
 
     def apply(self, vectors: Array, around: Array) -> Array:

@@ -224,10 +224,10 @@ class Design:
         """Each entry's prior standard deviation, given the scales' logarithms less their prior means."""
         return np.exp(self._log_sd + log_scales @ self.scaled_by)
 
-    def log_prior(self, vectors: Array, log_scales: Array) -> Array:
+    def log_prior(self, vectors: Array | float, log_scales: Array) -> Array:
         """[draw], up to a constant."""
-        sd, by_scales = self.sd(log_scales), np.sum((log_scales / self.spread) ** 2, axis=1) / 2
-        return -np.sum(np.log(sd) + (vectors / sd) ** 2 / 2, axis=1) - by_scales
+        sd, by_scales = self.sd(log_scales), np.sum((log_scales / self.spread) ** 2, axis=-1) / 2
+        return -np.sum(np.log(sd) + (vectors / sd) ** 2 / 2, axis=-1) - by_scales
 
     def effects(self, vector: Array) -> Effects:
         """From [draw, size]."""
@@ -263,6 +263,6 @@ class Design:
         """The sparse matrix to one effect from the vector, with its walks as running sums."""
         return self._matrix[self._rows[effect]]
 
-    def jacobian(self, effect: str) -> Any:
-        """The sparse matrix from the vector to one effect."""
-        return sparse.csr_array(self.by_steps(self.matrix(effect).T.toarray()))
+    def jacobian(self, effect: str, rows: NDArray[np.int64] | slice = slice(None)) -> Any:
+        """The sparse matrix from the vector to one effect, or to some `rows` of it."""
+        return sparse.csr_array(self.by_steps(self.matrix(effect)[rows].T.toarray()))

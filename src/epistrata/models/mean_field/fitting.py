@@ -32,9 +32,9 @@ from epistrata.seeds import derive_seed
 
 _BLOCK = 20
 _ACCEPTANCE, _FIRST_STEP = 0.87, 0.2
-# Past this many parameters, the longest step shrinks. Warm-up is too short to see long steps stick in the
-# tails.
-_LARGE = 600
+# Past this many parameters, the longest step shrinks, down to one of which a trajectory takes four. Warm-up
+# is too short to see longer steps stick in the tails.
+_LARGE, _SAFE_STEP = 600, 0.42
 # The chains start this many times as spread as the Laplace approximation.
 _DISPERSION = 1.5
 # An iteration here does the work of several of the chain-binomial sampler's.
@@ -100,14 +100,14 @@ def _warm_up(likelihood: Likelihood, config: Config, seed: int) -> Arrays:
     rng, design = np.random.default_rng(seed), likelihood.design
     chain, step_size = _start(likelihood, config.sampler.chains, rng), _FIRST_STEP
     iterations, points = math.ceil(_WARMUP_SHARE * config.sampler.warmup), []
-    longest = math.pi / 4 * min(_LARGE / design.size, 1) ** 0.5
+    longest = max(math.pi / 4 * min(_LARGE / design.size, 1) ** 0.5, _SAFE_STEP)
     for iteration in range(iterations):
         miss = chain.iterate(step_size, rng, iteration)[0] - _ACCEPTANCE
         step_size = min(step_size * math.exp(miss / math.sqrt(1 + iteration / 2)), longest)
         points.append(chain.point)
         if iteration == iterations // 5:
             # The dispersed starts may have needed a short step, and a step grows more slowly than it shrinks.
-            step_size = min(max(step_size, _FIRST_STEP), longest)
+            step_size = max(step_size, _FIRST_STEP)
         if iteration == iterations * 2 // 3:
             # The posterior is skewed, so the approximation does better to match its mean than its mode.
             recent = points[iteration // 4 :]
@@ -144,7 +144,7 @@ class _Advance:
             rates.append(chain.iterate(step_size, rng, iteration))
             points.append(chain.point)
         draws = {name: np.stack([getattr(at, name) for at in points]) for name in ("vector", "log_scales")}
-        return Block(_state(chain, step_size), draws, np.nanmean(rates, axis=0))
+        return Block(_state(chain, step_size), draws, np.mean(rates, axis=0))
 
 
 def _stored(likelihood: Likelihood, vectors: Array) -> Arrays:

@@ -184,7 +184,7 @@ class Chain:
         self._rewhiten(self.point.log_scales)
 
     def iterate(self, step_size: float, rng: np.random.Generator, iteration: int) -> Array:
-        """A trajectory, and moves of the scales. Returns the acceptance rate of each of `MOVES`, or NaN.
+        """A trajectory, and moves of the scales. Returns the acceptance rate of each of `MOVES`.
 
         Where the data hardly bound R from below, the posterior is wider than its approximation, and needs
         long trajectories. Short steps now and then free a chain from a region of high curvature.
@@ -200,7 +200,7 @@ class Chain:
             moved = self._trajectory(step_size, quarters, rng)
             blocks = [*range(len(self.likelihood.design.blocks)), 0]
             with_vector = [self._non_centred_scales(block, rng) for block in blocks]
-            alone = self._centred_scales(rng) if iteration % 4 == 1 else np.nan
+            alone = self._centred_scales(rng)
             if self.shear:
                 self._along_ridge(self.shear, rng)
         return np.array([moved.mean(), np.mean(with_vector), np.mean(alone)])

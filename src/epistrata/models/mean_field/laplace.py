@@ -52,7 +52,7 @@ class Conditional(NamedTuple):
 
 def conditional(design: Design, information: list[Array], linear: Array, log_scales: Array) -> Conditional:
     sd, factors, means = design.sd(log_scales), [], []
-    log_weight = -np.sum((log_scales / design.spread) ** 2) / 2 - np.log(sd).sum()
+    log_weight = float(design.log_prior(0, log_scales))
     for block, part in zip(design.blocks, information, strict=True):
         precision = part.copy()
         precision.flat[:: len(part) + 1] += sd[block] ** -2

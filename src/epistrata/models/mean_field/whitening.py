@@ -109,8 +109,7 @@ class Whitening:
     def given(self, log_scales: Array) -> Given:
         sd, tighter = self.design.sd(log_scales), np.expm1(2 * (self.centre - log_scales))
         factors = [1 / np.sqrt(1 + tighter[:, axes.scale, None] * axes.shares) for axes in self._axes]
-        log_weight = -np.sum((log_scales / self.design.spread) ** 2, axis=1) / 2 - np.log(sd).sum(axis=1)
-        log_weight += np.log(np.hstack(factors)).sum(axis=1)
+        log_weight = self.design.log_prior(0, log_scales) + np.log(np.hstack(factors)).sum(axis=1)
         return Given(sd, factors, log_weight, self._stretched(self._linear.repeat(len(sd), 0), factors, 1))
 
     def vector(self, whitened: Array, given: Given) -> Array:
