@@ -18,7 +18,7 @@ from epistrata.models.mean_field.whitening import Given, Whitening
 
 MOVES = ("trajectory", "scales_with_vector", "scales_alone")
 _MOST_STEPS = 40
-_WIDE_WALK = 0.6  # on the log scale, above the scale's mode
+_WIDE_WALK = 0.3  # on the log scale, above the scale's mode
 _RIDGE_STEP = 1.2  # in standard deviations of the prior
 _TAIL_DEGREES = 8  # of the Student t that proposes scales
 
