@@ -17,8 +17,9 @@ def serve(connection: Connection) -> None:
             script = connection.recv()
         except (EOFError, ConnectionError):  # The run is over.
             return
-        with warnings.catch_warnings():  # so that a warning is in the log of each job that causes it
-            runpy.run_path(script, run_name="__main__")
+        runpy.run_path(script, run_name="__main__")
+        with warnings.catch_warnings():
+            pass  # This forgets which warnings were shown, so that the next job's log gets its own.
         sys.path[:] = path
         gc.collect()
         try:

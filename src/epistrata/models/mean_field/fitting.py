@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from datetime import date
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -96,7 +95,7 @@ def _start(likelihood: Likelihood, chains: int, rng: np.random.Generator) -> Cha
     return chain
 
 
-def _warm_up(likelihood: Likelihood, config: Config, seed: int) -> Arrays:
+def _warm_up(likelihood: Likelihood, config: Config, seed: int) -> tuple[Chain, float]:
     rng, design = np.random.default_rng(seed), likelihood.design
     chain, step_size = _start(likelihood, config.sampler.chains, rng), _FIRST_STEP
     iterations, points = math.ceil(_WARMUP_SHARE * config.sampler.warmup), []
@@ -122,7 +121,7 @@ def _warm_up(likelihood: Likelihood, config: Config, seed: int) -> Arrays:
             linear = gradient + times_blocks(design, information, mean)
             better = fit_scales(design, information, linear, chain.approximation.centre)
             chain.follow(better._replace(around=mean))
-    return _state(chain, step_size)
+    return chain, step_size
 
 
 class _Advance:
@@ -131,6 +130,11 @@ class _Advance:
     def __init__(self, likelihood: Likelihood, seed: int):
         self.likelihood, self.seed, self.shear = likelihood, seed, shear_of(likelihood)
         self._whitening: Whitening | None = None
+
+    def warm_up(self) -> Arrays:
+        chain, step_size = _warm_up(self.likelihood, self.likelihood.design.config, self.seed)
+        self._whitening = chain.whitening
+        return _state(chain, step_size)
 
     def __call__(self, state: Arrays, done: int) -> Block:
         rng, step_size = np.random.default_rng([self.seed, done + 1]), float(state["step_size"])
@@ -224,13 +228,8 @@ def fit(data: Dataset, config: Config, end: date, checkpoint: Path | None, key: 
     window, seed = data.window(end, config.training.weeks), derive_seed(config.seed, "fit", "E", end)
     window, history = merge_skipped_days(window), natural_history(data, config)
     likelihood = Likelihood(window, Design(window, config, history, background(data, config, end)))
-    posterior = _Posterior(likelihood)
-    sampler = Sampler(
-        f"Model E to {end}",
-        partial(_warm_up, likelihood, config, seed),
-        _Advance(likelihood, seed),
-        posterior.quantities,
-    )
+    posterior, advance = _Posterior(likelihood), _Advance(likelihood, seed)
+    sampler = Sampler(f"Model E to {end}", advance.warm_up, advance, posterior.quantities)
     chains = extend(sampler, config.sampler, checkpoint, key)
     constants: Variables = {name: ((), np.array(getattr(history, name))) for name in history._fields[:3]}
     result = assemble("E", window, chains, posterior.variables(chains.draws), constants, MOVES)

@@ -19,6 +19,8 @@ from epistrata.models.mean_field.whitening import Given, Whitening
 MOVES = ("trajectory", "scales_with_vector", "scales_alone")
 _MOST_STEPS = 40
 _WIDE_WALK = 0.3  # on the log scale, above the scale's mode
+# The first block's scales mix slowest, and get a second proposal unless that is dear.
+_MANY_PARAMETERS = 1000
 _RIDGE_STEP = 1.2  # in standard deviations of the prior
 _TAIL_DEGREES = 8  # of the Student t that proposes scales
 
@@ -198,7 +200,9 @@ class Chain:
         step_size *= min(math.exp(2 * (_WIDE_WALK - widest)), 1)
         with np.errstate(all="ignore"):  # A trajectory that diverges is rejected.
             moved = self._trajectory(step_size, quarters, rng)
-            blocks = [*range(len(self.likelihood.design.blocks)), 0]
+            blocks = list(range(len(self.likelihood.design.blocks)))
+            if self.point.vector.shape[1] < _MANY_PARAMETERS:
+                blocks.append(0)
             with_vector = [self._non_centred_scales(block, rng) for block in blocks]
             alone = self._centred_scales(rng)
             if self.shear:
