@@ -14,7 +14,7 @@ import yaml
 from epistrata import api
 
 RELEASE = Path(__file__).with_name("0.1.0")
-NUMBERS, NAMES = (json.loads((RELEASE / f"{name}.json").read_text("utf-8")) for name in ("numbers", "names"))
+NUMBERS = json.loads((RELEASE / "numbers.json").read_text("utf-8"))
 # Internals of model E's TensorFlow sampler and of the report's first screen, which have been replaced.
 REMOVED = {
     "epistrata.fit.mean_field.chain.Point",
@@ -95,9 +95,10 @@ def test_a_program_that_calls_the_whole_api(model, data, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
-def test_every_function_and_class_imports_and_takes_its_arguments():
-    broken = []
-    for path, arguments in NAMES.items():
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_every_function_and_class_imports_and_takes_its_arguments(release):
+    broken, names = [], json.loads((RELEASE.with_name(release) / "names.json").read_text("utf-8"))
+    for path, arguments in names.items():
         module, _, name = path.rpartition(".")
         try:
             found = getattr(importlib.import_module(module), name)
@@ -115,7 +116,7 @@ def test_every_function_and_class_imports_and_takes_its_arguments():
             ]
             if not kept or any(now[name].default is inspect.Parameter.empty for name in set(now) - set(then)):
                 broken.append(path)
-    assert set(broken) == REMOVED
+    assert set(broken) == REMOVED & set(names)
 
 
 def test_an_old_path_warns_and_names_the_new_one():

@@ -1,4 +1,4 @@
-"""A config of release 0.1.0 builds the files that it built then, with their columns."""
+"""A config of an earlier release builds the files that it built then, with their columns."""
 
 import json
 import re
@@ -28,5 +28,17 @@ def test_every_table_keeps_its_columns_first_and_in_order(results):
     for file, columns in OUTPUTS.items():
         if columns:
             path = results / file.replace("2024-03-03", "2024-03-10")
+            table = pd.read_csv(path) if path.suffix == ".csv" else pd.read_parquet(path)
+            assert list(table)[: len(columns.split())] == columns.split(), file
+
+
+@pytest.mark.parametrize(("analysis_name", "targets"), [("ensemble", ["all", "backtest"]), ("regions", [])])
+def test_a_config_of_release_0_2_builds_its_files_and_columns(analysis_name, targets, tmp_path, epistrata):
+    folder = RELEASE.with_name("0.2.0") / analysis_name
+    epistrata("run", folder / "config.yaml", *targets, cwd=tmp_path)
+    for file, columns in json.loads((folder / "outputs.json").read_text("utf-8")).items():
+        path = tmp_path / "results/released" / file
+        assert path.exists()
+        if columns:
             table = pd.read_csv(path) if path.suffix == ".csv" else pd.read_parquet(path)
             assert list(table)[: len(columns.split())] == columns.split(), file
