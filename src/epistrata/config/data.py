@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, NonNegativeInt, PositiveInt, model_validator
 
 from epistrata.config.base import ConfigPath, Section
+from epistrata.config.doubtful import DoubtfulCounts
 from epistrata.errors import InputError
 
 Builtin = Literal["builtin:england", "builtin:demo", "builtin:sari"]
@@ -166,6 +167,7 @@ class CasesFile(CountsFile):
     """Without report dates: the share reported of the last day or week, of the one before, and so on."""
     drop_last_days: NonNegativeInt = 0
     """Drop this many days at the end, where reports are still coming in."""
+    doubtful: DoubtfulCounts = DoubtfulCounts()
 
 
 class MatrixFile(TableFile):

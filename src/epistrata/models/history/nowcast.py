@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from epistrata.cautions import Caution
 from epistrata.config import Config
 from epistrata.dataset import Dataset
 
@@ -37,6 +38,7 @@ class Nowcast:
     completeness: Array  # [day, K]: the share of it expected by now
     error: Array  # [day, K]: the standard deviation of the eventual count's logarithm, but for Poisson noise
     can_fall: bool  # whether counts are ever revised downward
+    cautions: tuple[Caution, ...] = ()
 
     def __len__(self) -> int:
         return len(self.expected)
