@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from epistrata.config import Config, load_config, parse_config
-from epistrata.config.scenarios import chosen_settings
+from epistrata.config.scenarios import BASELINE, Scenario
 from epistrata.dataset import Dataset, read_dataset
 from epistrata.dates import days_after
 from epistrata.errors import InputError
@@ -93,25 +93,29 @@ def forecast(
     """Simulated cases by date, draw, age group and deprivation: the draws that the workflow summarises.
 
     `model` is by default the one that was fitted. `ensemble` takes a posterior of E, and `trend` takes None.
+    Under model E, compare a scenario with `"transmission held"`, since `"unperturbed"` is the forecast.
     """
     from epistrata.models.registry import get_model
-    from epistrata.scenarios.simulation import scenario_task
+    from epistrata.scenarios.simulation import named_scenarios, scenario_task
 
-    if scenario not in config.scenarios:
+    if scenario not in (*config.scenarios, BASELINE):
         raise InputError(f"There is no scenario {scenario!r}, only {', '.join(config.scenarios)}.")
     posteriors = {} if posterior is None else {posterior.attrs["model"]: posterior}
-    chosen, entry = get_model(model or next(iter(posteriors), "")), config.scenarios[scenario]
+    chosen = get_model(model or next(iter(posteriors), ""))
+    entry = named_scenarios(config, chosen).get(scenario, Scenario())
     if missing := [name for name in chosen.fits if name not in posteriors]:
         raise InputError(f"{chosen.heading} needs a posterior of model {missing[0]}.")
-    if entry.parts() and not chosen.is_mechanistic:
-        raise InputError(f"{chosen.heading} takes no scenarios.")
+    if entry is not None and not chosen.is_mechanistic:
+        if entry.parts() or scenario == BASELINE:
+            raise InputError(f"{chosen.heading} takes no scenarios.")
+        entry = None
     end = (
         (config.training.end or data.last)
         if posterior is None
         else date.fromisoformat(posterior.attrs["end"])
     )
     cases = chosen.forecast(
-        scenario_task(chosen.name, posteriors, data, config, end, entry.at(chosen_settings(scenario, entry)))
+        scenario_task(chosen.name, posteriors, data, config, end, entry)
     )
     coordinates = {
         "date": days_after(end, len(cases)),

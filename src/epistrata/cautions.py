@@ -10,6 +10,10 @@ class Caution(NamedTuple):
     brief: str  # one short sentence that names the dates, for the table of areas
     advice: str  # what was done about it, and what the user can do
 
+    @property
+    def text(self) -> str:
+        return f"{self.brief} {self.advice}"
+
 
 def name_dates(first: date, last: date) -> str:
     """Such as "2024-03-05" or "2024-03-05 to 2024-03-08", as a config takes them."""

@@ -60,9 +60,15 @@ class Dataset:
     def daily_cases(self) -> NDArray[np.float64]:
         """[day, K, J]: a total of several days is spread evenly over them, and an unreported day is NaN."""
         cases = np.full(self.cases.shape, np.nan)
-        for day in np.flatnonzero(self.span):
+        cases[self.span == 1] = self.cases[self.span == 1]
+        for day in np.flatnonzero(self.span > 1):
             cases[max(day - self.span[day] + 1, 0) : day + 1] = self.cases[day] / self.span[day]
         return cases
+
+    def covering(self, first: date, last: date) -> NDArray[np.bool_]:
+        """[day]: whether the day has a count that covers any day from `first` to `last`."""
+        day = self.first.toordinal() + np.arange(len(self.span))
+        return (self.span > 0) & (day >= first.toordinal()) & (day - self.span < last.toordinal())
 
     def between(self, first: date, last: date) -> "Dataset":
         """The days from `first` to `last`, inclusive, that the table has."""

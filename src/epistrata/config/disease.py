@@ -21,6 +21,7 @@ PRESETS: dict[str, dict[str, float]] = {
     "measles": {"generation_days": 11.7, "latent_days": 7.0, "reported_share": 0.09},
     "norovirus": {"generation_days": 2.2, "latent_days": 1.2, "reported_share": 0.0006},
 }
+_REPORTED_SHARE_RATIO = 4.0
 
 
 class Disease(Section):
@@ -37,6 +38,9 @@ class Disease(Section):
     """Mean time from becoming infectious to the date that a case has in the table."""
     reported_share: Reported | dict[str, Reported] | None = None
     """The prior median of the share of infections that become cases: a number, or one for each age group."""
+    reported_share_ratio: float = Field(_REPORTED_SHARE_RATIO, ge=1, le=100)
+    """With probability 90%, the ratio of two age groups' true shares reported is within this factor of the
+    one assumed. It widens the intervals of who causes the infections."""
     immune_share: Immune | dict[str, Immune] = 0.0
     """The share of people immune when the training window starts: a number, or one for each age group."""
 
@@ -66,6 +70,10 @@ class Disease(Section):
         if self.generation_days and abs(sum(self.periods) - self.generation_days) > 0.05:
             raise ValueError("generation_days must be the sum of latent_days and infectious_days")
         return self
+
+
+def reported_share_ratio(disease: Disease | None) -> float:
+    return disease.reported_share_ratio if disease else _REPORTED_SHARE_RATIO
 
 
 def _name_alone(value: Any) -> Any:

@@ -145,6 +145,8 @@ def _growing_contacts(pattern: str, *weights: float) -> dict[str, Any]:
     return {"deprivation_mixing": {"start": 11, "rate": 0.00085, "pattern": pattern, "weights": weights}}
 
 
+# In model E's tables, the name of the run that its scenarios are compared with.
+BASELINE = "transmission held"
 PAPER_SCENARIOS: dict[str, dict[str, Any]] = {
     "unperturbed": {},
     "depletion": {"depletion": {"multiple": 5.0}},

@@ -11,15 +11,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from epistrata.config import Config
-from epistrata.config.scenarios import PAPER_SCENARIOS, Scenario, chosen_settings
+from epistrata.config.scenarios import PAPER_SCENARIOS, Scenario
 from epistrata.dataset import Dataset
 from epistrata.evaluate.scores import SCORE_COLUMNS, forecast_scores
 from epistrata.files import stacked
 from epistrata.models.history.nowcast import nowcast
 from epistrata.models.protocol import ForecastTask, Model
-from epistrata.models.registry import reproduction_numbers
+from epistrata.models.registry import get_model, reproduction_numbers
 from epistrata.scenarios.changes import scenario_conditions
-from epistrata.scenarios.simulation import expected_total, run_scenario
+from epistrata.scenarios.simulation import expected_total, named_scenarios, run_scenario
 from epistrata.summarise import forecasts
 from epistrata.summarise.observed import by_stratum
 from epistrata.summarise.switch import measure_switch, observed_after
@@ -76,14 +76,15 @@ def run_forecast(model: Model, task: ForecastTask) -> Experiments:
 def run_experiments(fit: xr.DataTree, data: Dataset, config: Config) -> Experiments:
     """The forecast, R and all scenarios. A swept scenario runs at its chosen settings."""
     end, days = date.fromisoformat(fit.attrs["end"]), 7 * config.forecast.weeks
-    unperturbed = run_scenario(fit, data, config, Scenario())
+    unperturbed = run_scenario(fit, data, config, None)
     reference = expected_total(fit, data, config, Scenario())
     parts: dict[str, dict[str, pd.DataFrame]] = defaultdict(dict)
     scores, switches, notes = [], [], []
-    for name, entry in config.scenarios.items():
-        scenario = entry.at(chosen_settings(name, entry))
-        cases = unperturbed if name == "unperturbed" else run_scenario(fit, data, config, scenario)
-        gained = expected_total(fit, data, config, scenario) - reference
+    for name, scenario in named_scenarios(config, get_model(fit.attrs["model"])).items():
+        cases = unperturbed if scenario is None else run_scenario(fit, data, config, scenario)
+        scenario = scenario or Scenario()
+        total = expected_total(fit, data, config, scenario) if scenario.parts() else reference
+        gained = total - reference
         parts["forecast"][name] = forecasts.daily_rates(cases, data, end)
         parts["scenario_effects"][name] = by_stratum(data, **forecasts.summary(gained))
         parts["rate_ratio"][name], switch = measure_switch(cases, data, end)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.evaluate import weekly
+from epistrata.models.history.screening import screen
 from epistrata.summarise.growth import by_date_and_age, with_all_ages
 from epistrata.summarise.late_reports import LEVELS
 
@@ -20,7 +21,8 @@ def outlook_tables(
 ) -> dict[str, pd.DataFrame]:
     """`outlook` and `forecast_quantiles`, from the forecast `cases` [day, draw, K, J] that follows `end`.
 
-    In `outlook`, a past week has the nowcast of its eventual count, and `prob_higher` is against the last.
+    In `outlook`, a past week has the nowcast of its eventual count, and `prob_higher` is against the last
+    that is not `doubtful`.
     """
     seen = data.between(data.first, end)
     ends = weekly.week_ends(seen, config, end, len(cases) // 7)
@@ -34,6 +36,13 @@ def outlook_tables(
     observed = weekly.observed_totals(data).drop_duplicates(["date", "age_group"], keep="last")
     observed["date"] = pd.to_datetime(observed["date"])
     is_known = dates[:_PAST_WEEKS].isin(observed["date"])
+    is_doubtful = np.zeros(len(dates), bool)
+    for doubt in screen(seen, config).doubts:
+        # A week that ends with unpublished days usually began by making up for some, as after a weekend.
+        if doubt.kind != "unpublished":
+            is_doubtful |= (dates.date >= doubt.first) & (dates.date <= doubt.last + timedelta(days=6))
+    is_doubtful[_PAST_WEEKS:] = False
+    is_known &= ~is_doubtful[:_PAST_WEEKS]
     latest = totals[np.flatnonzero(is_known)[-1]] if is_known.any() else np.nan
     table = by_date_and_age(
         dates,
@@ -45,6 +54,7 @@ def outlook_tables(
     table["is_forecast"] = table["date"] > pd.Timestamp(ends[0] - timedelta(days=7))
     table.loc[~table["is_forecast"] | (not is_known.any()), "prob_higher"] = np.nan
     table.loc[~table["is_forecast"] & table["reported"].isna(), list(LEVELS)] = np.nan
+    table["doubtful"] = table["date"].isin(dates[is_doubtful])
     return {
         "outlook": table[table["date"] >= pd.Timestamp(data.first + timedelta(days=6))],
         "forecast_quantiles": weekly.quantile_table(future, seen, ends),

@@ -23,7 +23,8 @@ _SMOOTHED = (
     "Scenario “{scenario}”: {model}, smoothed",
     f"Daily cases per 100,000 in the scenario “{{scenario}}”, as a mean of the 14 days up to each date. "
     f"{_LINES} {_PANELS} "
-    "Below: each deprivation group's rate over the overall rate, in the forecast and in the data.",
+    "Below: each deprivation group's rate over the overall rate, in the forecast and in the data. "
+    "But for the scenario's change, transmission is held at its last fitted level.",
 )
 _DAILY = (
     "Scenario “{scenario}”: {model}, day by day",
@@ -64,7 +65,7 @@ CAPTIONS: dict[str, tuple[str, str]] = {
     "next_day": ("Next-day forecast: {model}", _NEXT_DAY),
     "forecast": (
         "Forecast: {model}",
-        f"Daily cases per 100,000 after training, if nothing changes. {_LINES} {_PANELS}",
+        f"Daily cases per 100,000 after training, without any scenario. {_LINES} {_PANELS}",
     ),
     "fig4": (
         "Deprivation slope over the rolling refits",
@@ -107,8 +108,8 @@ CAPTIONS: dict[str, tuple[str, str]] = {
     ),
     "figW4": (
         "Scenario “{scenario}”: cases gained or averted",
-        "Expected cases over the whole forecast in the scenario “{scenario}”, less those if nothing "
-        "changes, on the same posterior draws. Red strata gain cases and blue strata avert them. A dot "
+        "Expected cases over the whole forecast in the scenario “{scenario}”, less those without its "
+        "change, on the same posterior draws. Both hold transmission at its last fitted level. Red strata gain cases and blue strata avert them. A dot "
         "marks a stratum whose 90% interval includes zero.",
     ),
     "switch": ("The deprivation switch: {model}", _SWITCH),
@@ -166,10 +167,10 @@ CAPTIONS: dict[str, tuple[str, str]] = {
         f"The daily growth in the number of people infected in each age group. {_PROVISIONAL}",
     ),
     "figH6": (
-        "Who causes the infections: {model}",
-        "Each group's share of the infections caused in the last 14 days of training, beside its shares of "
-        "the cases and of the people. The intervals take the contact matrix, and each age's share of "
-        "infections reported, as known.",
+        "Shares of the epidemic: {model}",
+        "Each group's shares of the cases and of the people, in the last 14 days of training. Age groups also "
+        "have their share of the infections caused. It rests on the contact matrix and on each age's assumed "
+        "share of infections reported, and its interval allows for error in the latter.",
     ),
     "figH7": (
         "Inequality by deprivation: {model}",

@@ -69,14 +69,17 @@ def infection_shares(sheet: Page) -> None:
     }
     for ax, (by, rows) in zip(sheet.panels(1, len(parts), 2.5), parts, strict=True):
         at = np.arange(len(rows))
-        ax.bar(at, 100 * rows["median"], color=style.SKY, linewidth=0)
-        ax.vlines(at, 100 * rows["lower"], 100 * rows["upper"], color=style.BLUE)
+        if by == "age_group":  # Contacts by deprivation are assumed, so its shares only restate the cases.
+            ax.bar(at, 100 * rows["median"], color=style.SKY, linewidth=0)
+            ax.vlines(at, 100 * rows["lower"], 100 * rows["upper"], color=style.BLUE)
         for column, (_, look) in marks.items():
             ax.plot(at + 0.2, 100 * rows[column], linestyle="", **look)  # type: ignore[arg-type]
         ax.set(xlabel=style.group_title(by, len(rows)), ylabel="Share, %")
+        ax.set_ylim(0, 1.08 * ax.dataLim.y1)
         style.label_axis(ax.xaxis, list(rows["group"]), WIDTH / len(parts) - 0.7)
-    sheet.key_patch("Share of infections caused", color=style.SKY)
-    sheet.key_line("90% interval", color=style.BLUE)
+    if "age_group" in dict(parts):
+        sheet.key_patch("Share of infections caused", color=style.SKY)
+        sheet.key_line("90% interval", color=style.BLUE)
     for label, look in marks.values():
         sheet.key_line(label, linestyle="", **look)
 

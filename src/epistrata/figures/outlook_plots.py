@@ -1,5 +1,7 @@
 """Weekly cases: as reported, as fitted, and as forecast."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -8,6 +10,7 @@ from epistrata.figures.page import Page
 
 _WEEKS_AHEAD = 4
 _BARS = "#B4B4B4"
+_DOUBTFUL: dict[str, Any] = {"facecolor": "#E4E4E4", "edgecolor": style.VERMILION, "hatch": "/////"}
 _LATER = {"marker": "o", "markersize": 3, "linestyle": "", "color": style.INK}
 
 
@@ -19,6 +22,8 @@ def _shown(sheet: Page) -> pd.DataFrame:
     sheet.key_patch("Reported", color=_BARS)
     if (past["upper"] > past["lower"]).any():
         sheet.key_patch("Still to be reported (nowcast)", color=style.ORANGE)
+    if past["doubtful"].any():
+        sheet.key_patch("Has a doubtful count", **_DOUBTFUL)
     sheet.key_line("Forecast", color=style.BLUE)
     sheet.key_patch("50% interval", color=style.BLUE, alpha=0.4)
     sheet.key_patch("90% interval", color=style.BLUE, alpha=0.17)
@@ -31,9 +36,11 @@ def _outlook(ax: Axes, rows: pd.DataFrame) -> None:
     past, future = rows[~rows["is_forecast"]].dropna(subset="reported"), rows[rows["is_forecast"]]
     ax.bar(past["date"], past["median"], width=5.5, color=style.ORANGE, linewidth=0)
     ax.bar(past["date"], past["reported"], width=5.5, color=_BARS, linewidth=0)
+    doubtful = past[past["doubtful"]]
+    ax.bar(doubtful["date"], doubtful["reported"], width=5.5, linewidth=0, **_DOUBTFUL)
     open_weeks = past[past["upper"] - past["lower"] > 0.02 * past["median"]]
     ax.vlines(open_weeks["date"], open_weeks["lower"], open_weeks["upper"], color=style.INK, linewidth=0.8)
-    joined = rows.iloc[-len(future) - 1 :]
+    joined = rows.iloc[-len(future) - 1 :].query("not doubtful")
     panels.band(ax, joined["date"], joined["lower"], joined["upper"], style.BLUE, 0.17)
     panels.band(ax, joined["date"], joined["lower_50"], joined["upper_50"], style.BLUE, 0.28)
     panels.line(ax, joined["date"], joined["median"], color=style.BLUE, linewidth=1.6)

@@ -30,6 +30,8 @@ class ForecastTask:
     seed: int
     posteriors: Mapping[str, xr.DataTree]  # of the models in `Model.fits`
     conditions: Conditions | None = None  # a scenario's
+    # Keep transmission where it is on the last day, as a scenario and its baseline do. A forecast lets it change.
+    holds_transmission: bool = False
 
 
 class Model(Protocol):
@@ -47,6 +49,8 @@ class Model(Protocol):
     needs_daily_counts: bool = False
     # Whether it models transmission, and so takes scenarios and has `reproduction_numbers`.
     is_mechanistic: bool = False
+    # Whether its forecast lets transmission change, so that scenarios need a baseline of their own.
+    forecasts_transmission: bool = False
     # Whether it has a `course`, and its posterior a `rate_ratio` of the most to the least deprived.
     describes_window: bool = False
     # The most strata that it can be fitted to, if that is fewer than the readers allow.

@@ -56,7 +56,7 @@ def forecast(
     """Cases [day, draw, K, J] from the day after a fit's end, under the model that was fitted."""
     name, end = fit.attrs["model"], date.fromisoformat(fit.attrs["end"])
     return get_model(name).forecast(
-        ForecastTask(data, config, end, days, draws, seed, {name: fit}, conditions)
+        ForecastTask(data, config, end, days, draws, seed, {name: fit}, conditions, conditions is not None)
     )
 
 

@@ -14,7 +14,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epistrata.models.history.holiday_calendar import public_holidays, school_age_shares, within
-from epistrata.models.history.nowcast import eventual_counts, nowcast
+from epistrata.models.history.nowcast import eventual_counts
+from epistrata.models.history.screening import screen
 from epistrata.models.history.seasons import (
     WEEKLY_PULL,
     YEAR,
@@ -194,8 +195,8 @@ def weekly_forecast(task: ForecastTask) -> NDArray[np.int64]:
         task.data.between(task.data.first, task.end),
         np.random.default_rng(derive_seed(task.seed, "trend")),
     )
-    estimate = nowcast(data, task.config)
-    weeks = weekly_totals(data, task.config, estimate)
+    screened = screen(data, task.config)
+    weeks, estimate = weekly_totals(screened, task.config), screened.nowcast
     regression = _Regression(task, weeks, math.ceil(task.days / 7))
     changes, errors = regression.fit()
     logs = regression.logs[-1] + changes + _draw_errors(regression, errors, task.draws, rng)
@@ -205,6 +206,8 @@ def weekly_forecast(task: ForecastTask) -> NDArray[np.int64]:
             eventual_counts(data, estimate, 7, task.draws, task.seed).sum(axis=0) + weeks.offset
         )
         logs += (last_week - np.median(last_week, axis=0))[:, None]
+    if screened.filled_error:  # The last week's total is partly an expected value, in place of a doubtful count.
+        logs += screened.filled_error * rng.normal(size=(task.draws, 1, 1))
     means = np.clip(np.exp(np.minimum(logs, 25)) - weeks.offset, 0.05, data.population.sum(axis=1) / 4)
     return rng.poisson(means).swapaxes(0, 1)
 

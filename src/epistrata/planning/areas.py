@@ -58,6 +58,10 @@ def find_areas(config: Config) -> dict[str, Area]:
         raise InputError("models: regions are ranked by growth, which needs E or the ensemble.")
     column, tables = config.regions.column, config.data.tables()
     cases, people = (rows_by_area(tables[key], f"data.{key}", column) for key in ("cases", "population"))
+    for key, entries in config.data.cases.doubtful:
+        for entry in entries:
+            if entry.region is not None and entry.region.casefold() not in cases:
+                raise InputError(f"data.cases.doubtful.{key}: the cases have no area {entry.region!r}.")
     others = [
         checksum(Path(table.file)) for key, table in tables.items() if key not in ("cases", "population")
     ]
@@ -83,6 +87,8 @@ def area_config(config: Config, name: str, last: str | None = None) -> Config:
         key: table.model_copy(update={"filter": table.filter | {column: (name,)}})
         for key, table in (("cases", config.data.cases), ("population", config.data.population))
     }
+    doubtful = config.data.cases.doubtful.for_region(name)
+    changes["cases"] = changes["cases"].model_copy(update={"doubtful": doubtful})
     if last:
         changes["cases"] = changes["cases"].model_copy(
             update={"last": date.fromisoformat(last), "missing_days": "zero"}
@@ -91,13 +97,21 @@ def area_config(config: Config, name: str, last: str | None = None) -> Config:
 
 
 def describe_areas(config: Config) -> str:
-    """The areas, and what is read for the first of them."""
+    """The areas, what is read for the first of them, and the cautions about the others' counts."""
     areas = find_areas(config).values()
     lines = [f"{len(areas):,} areas: {'; '.join(area.name for area in areas)}."]
     lines += [f"Warning: {area.name or 'No name'}: {area.fault}" for area in areas if area.fault]
-    for area in [area for area in areas if not area.fault][:1]:
-        lines += [
-            f"The first, {area.name}:",
-            describe(read_checked(area_config(config, area.name, area.last))[1]),
-        ]
+    summaries, errors = {}, []
+    for area in [area for area in areas if not area.fault]:
+        try:
+            summaries[area.name] = read_checked(area_config(config, area.name, area.last))[1]
+        except InputError as error:
+            errors.append(error)
+            lines.append(f"Warning: {area.name}: {error}")
+    if errors and not summaries:
+        raise errors[0]
+    for name in list(summaries)[:1]:
+        lines += [f"The first, {name}:", describe(summaries.pop(name))]
+    for name, summary in summaries.items():
+        lines += [f"Warning: {name}: {caution['text']}" for caution in summary["cautions"]]
     return "\n".join(lines)

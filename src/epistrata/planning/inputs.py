@@ -9,6 +9,7 @@ from epistrata.config.data import builtin_tables
 from epistrata.dataset import Dataset
 from epistrata.errors import InputError
 from epistrata.planning.plan import Plan
+from epistrata.summarise.doubts import cautions
 from epistrata.tidy.peers import read_peers
 from epistrata.tidy.prepare import prepare
 
@@ -34,6 +35,8 @@ def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
             findings.warnings.append(str(error))
     if not plan.window.is_daily and config.models is None:
         findings.warnings.append("The training window lacks daily counts, so only model E is fitted.")
+    doubts = cautions(data, config, plan.end)
+    findings.warnings += [caution.text for caution in doubts]
     return data, {
         "daily": plan.window.is_daily,
         "training_first": str(plan.window.first),
@@ -49,4 +52,7 @@ def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
         "cases_by_age": data.cases.sum(axis=(0, 2)).tolist(),
         "cases_by_deprivation": data.cases.sum(axis=(0, 1)).tolist(),
         **asdict(findings),
+        "cautions": [
+            {"first": str(one.first), "last": str(one.last), "brief": one.brief, "text": one.text} for one in doubts
+        ],
     }

@@ -3,7 +3,7 @@
 import base64
 import io
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from epistrata.files import read_table
 from epistrata.models.registry import MODELS
 from epistrata.report import contents, sentences
 from epistrata.report import findings_in_words as words
+from epistrata.report.headline import headline
 
 _IMAGE_WIDTH = 1400
 
@@ -45,16 +46,16 @@ def _cell(value: Any) -> str:
     return str(value)
 
 
-def _shown_tables(tables: sentences.Tables, section: str) -> Iterable[dict[str, Any]]:
+def _shown_tables(tables: sentences.Tables, section: str, summary: Mapping[str, Any]) -> Iterable[dict[str, Any]]:
     for name, (place, title, caption) in contents.TABLES.items():
         by_model = {name: ""}
         if name in contents.BY_MODEL:
             by_model = {name + model.suffix: f": {model.title}" for model in reversed(MODELS.values())}
         for file, model in by_model.items():
             is_papers = name in contents.BY_MODEL and file == name and place != "scenarios"
-            if section == ("paper" if is_papers else place) and len(
-                table := tables.get(file, pd.DataFrame())
-            ):
+            if section != ("paper" if is_papers else place) or file not in tables:
+                continue
+            if len(table := contents.what_applies(name, tables[file], summary, is_papers)):
                 yield {
                     "title": title + model,
                     "caption": caption,
@@ -108,7 +109,8 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
             *sentences.record(tables, model),
             *sentences.trust(tables, summary, notes),
         ],
-        "who": [*words.drivers(tables), *sentences.rates(tables, summary)],
+        "who": [*words.drivers(tables, config), *sentences.rates(tables, summary)],
+        "scenarios": sentences.scenario_baseline(tables),
         "paper": sentences.reproduction(tables) if "reproduction_number" in tables else [],
     }
     if "nowcast" not in tables:
@@ -119,12 +121,13 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
             "title": title,
             "sentences": said.get(key, []),
             "figures": shown(key),
-            "tables": list(_shown_tables(tables, key)),
+            "tables": list(_shown_tables(tables, key, summary)),
         }
         for key, title in contents.SECTIONS.items()
         if key != "scenarios" or len(config.scenarios) > 1
     ]
-    alarms = [warning for warning in summary["warnings"] if "WERE DROPPED" in warning]
+    alarms = sentences.leading_cautions(summary)
+    alarms += [warning for warning in summary["warnings"] if "WERE DROPPED" in warning]
     if not tables["diagnostics"]["converged"].all():
         alarms.append("Some fits did not converge. See “How far can this be trusted?”.")
     if misfit := words.misfit(tables):
@@ -134,13 +137,13 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
         summary=summary,
         label=sentences.LABELS.get(summary["label"]),
         alarms=alarms,
-        headline=words.headline(tables, model),
+        headline=headline(tables, model),
         first=shown("first"),
         sections=[section for section in sections if section["figures"] or section["tables"]],
         scenarios=[
             {
                 "name": name,
-                "findings": sentences.scenario(name, tables),
+                "findings": sentences.scenario(name, tables, summary["deprivation_groups"] > 1),
                 "figures": shown("scenarios", name),
             }
             for name in config.scenarios

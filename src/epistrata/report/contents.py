@@ -1,5 +1,11 @@
 """The report's sections, and where each figure and table goes."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from epistrata.config.scenarios import BASELINE
 from epistrata.figures.catalog import Figure
 from epistrata.models.registry import PAPER_MODEL
 
@@ -34,6 +40,27 @@ def section_of(figure: Figure) -> str:
     return _BY_KIND.get(figure.kind) or _BY_TARGET.get(figure.target, "paper")
 
 
+def what_applies(name: str, table: pd.DataFrame, summary: Mapping[str, Any], is_papers: bool) -> pd.DataFrame:
+    """The rows and columns of a table that say something about these data and this model."""
+    has_ages, has_deprivation = len(summary["age_groups"]) > 1, summary["deprivation_groups"] > 1
+    hidden = ["deprivation"] * (not has_deprivation) + ["age_group"] * (not has_ages)
+    if name == "rate_ratio" and not has_deprivation:
+        return table.iloc[:0]
+    if name == "reproduction_number" and not is_papers:
+        if not has_ages and not has_deprivation:
+            return table.iloc[:0]  # The headline has it.
+        hidden.append("mean_as_published")
+    if name == "infection_shares":
+        table, hidden = table[(table["by"] == "age_group") & has_ages], ["by"]
+    if name == "switch" and not has_deprivation:
+        hidden += [column for column in table if "rate_ratio" in column or "switch" in column]
+    if name in ("switch", "scenario_effects") and (table["scenario"] == BASELINE).any():
+        table = table[table["scenario"] != "unperturbed"]  # That is the forecast, and not their baseline.
+    if name == "backtest_summary":
+        table = table[~table["by"].isin(hidden)]
+    return table.drop(columns=hidden, errors="ignore").dropna(axis="columns", how="all")
+
+
 _R = (
     "R of each stratum on the last training day, with its 90% interval and the probability that it is "
     "above one."
@@ -43,8 +70,8 @@ _SCORES = (
     "inside the 90% intervals."
 )
 _SWITCH = (
-    "The rate of the most over the least deprived in the last training week and the last forecast week, "
-    "when it crosses one, and the cases gained against no change."
+    "The cases gained against no change, and whether the last week has more than the first. With deprivation "
+    "groups: the rate of the most over the least deprived at the start and at the end, and when it crosses one."
 )
 _EFFECTS = (
     "Cases gained, or averted if negative, in each stratum over the whole forecast, with 90% intervals."
@@ -63,7 +90,7 @@ TABLES = {
     "infection_shares": (
         "who",
         "Shares of infections caused",
-        "In the last 14 days of training, with 90% intervals.",
+        "By age, in the last 14 days of training. The 90% intervals allow for error in the shares reported.",
     ),
     "reproduction_number": ("who", "Reproduction number", _R),
     "forecast_weekly": (
@@ -98,7 +125,7 @@ TABLES = {
         "The fitted rate of the most over the least deprived, with 90% intervals.",
     ),
     "forecast_scores": ("scenarios", "Scores of the scenarios", _SCORES),
-    "switch": ("scenarios", "The deprivation switch", _SWITCH),
+    "switch": ("scenarios", "Outcomes of the scenarios", _SWITCH),
     "scenario_effects": ("scenarios", "Effects by stratum", _EFFECTS),
     "sweeps": (
         "scenarios",

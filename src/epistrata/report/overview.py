@@ -11,12 +11,13 @@ import pandas as pd
 from epistrata.config.base import FORMULA_START
 from epistrata.files import read_table
 from epistrata.report.build import template
-from epistrata.report.findings_in_words import direction, misfit
+from epistrata.report.findings_in_words import misfit
+from epistrata.report.headline import direction, last_seen, unseen_turn
 from epistrata.report.sentences import LABELS, day, listed
 
 Row = dict[str, Any]
 _GROWTH = ("r", "r_lower", "r_upper", "growth_rate", "prob_growing")
-_COLUMNS = ["region", "cases", *_GROWTH, "converged", "date", "report", "cause"]
+_COLUMNS = ["region", "cases", *_GROWTH, "converged", "date", "report", "cause", "caution"]
 _NAMED, _WEEKS_AHEAD = 5, 4
 _WIDTH, _HEIGHT = 200, 80  # of a small picture
 
@@ -47,6 +48,17 @@ def _picture(outlook: pd.DataFrame) -> Row:
     }
 
 
+def _caution(area: Row, latest: Any) -> str:
+    found = list(area["doubts"])
+    if not area["converged"]:
+        found.append("The fit did not converge.")
+    if area["misfit"]:
+        found.append("The fit misses some cases.")
+    if area["date"] != latest:
+        found.append(f"Its cases end on {day(area['date'])}.")
+    return " ".join(found)
+
+
 def read_areas(results: Path, statuses: Iterable[Path]) -> list[Row]:
     """The fastest growth first, and the areas without an estimate last."""
     areas = []
@@ -55,6 +67,7 @@ def read_areas(results: Path, statuses: Iterable[Path]) -> list[Row]:
         if (folder / "data/summary.json").exists():
             summary = json.loads((folder / "data/summary.json").read_text("utf-8"))
             area |= {"cases": summary["training_cases"], "label": summary["label"]}
+            area["doubts"] = [caution["brief"] for caution in summary.get("cautions", [])]
         if not area["cause"]:
             tables = {
                 name: read_table(folder / f"tables/{name}.csv")
@@ -64,11 +77,16 @@ def read_areas(results: Path, statuses: Iterable[Path]) -> list[Row]:
             area |= {
                 "converged": bool(tables["diagnostics"]["converged"].all()),
                 "misfit": misfit(tables),
+                "seen": last_seen(tables["growth"]),
                 "direction": direction(area["prob_growing"]),
                 "report": (folder / "report.html").relative_to(results).as_posix(),
                 "picture": _picture(tables["outlook"].query("age_group == 'all'")),
             }
         areas.append(area)
+    fitted = [area for area in areas if not area["cause"]]
+    latest = max((area["date"] for area in fitted), default=None)
+    for area in fitted:
+        area["caution"] = _caution(area, latest)
     return sorted(areas, key=lambda area: (-area.get("growth_rate", -np.inf), area["region"]))
 
 
@@ -87,13 +105,17 @@ def summary_of(areas: Sequence[Row]) -> list[str]:
     growing = [area["region"] for area in fitted if area["direction"] == "growing"]
     shrinking = sum(area["direction"] == "shrinking" for area in fitted)
     found = [
-        f"On {day(max(area['date'] for area in fitted))} the epidemic was growing in {len(growing)} of "
+        unseen_turn(max(area["seen"] for area in fitted)),
+        f"Going by those, on {day(max(area['date'] for area in fitted))} the epidemic was growing in {len(growing)} of "
         f"{len(fitted)} areas and shrinking in {shrinking}, each with a probability of at least 90%."
     ]
     if fitted[0]["label"] != "observed":
         found.insert(0, f"The cases are {fitted[0]['label']}.")
     if growing:
         found.append(f"Growth was fastest in {listed(growing[:_NAMED])}.")
+    if doubted := [area["region"] for area in fitted if area["doubts"]]:
+        more = [f"{len(doubted) - _NAMED} more"] * (len(doubted) > _NAMED)
+        found.append(f"Some counts are in doubt in {listed([*doubted[:_NAMED], *more])}: see the cautions.")
     if len(fitted) < len(areas):
         found.append(f"Another {len(areas) - len(fitted)} could not be analysed.")
     return found
@@ -105,7 +127,6 @@ def render_overview(name: str, areas: Sequence[Row]) -> str:
         name=name,
         label=LABELS.get(fitted[0]["label"]),
         headline=summary_of(areas),
-        latest=max(area["date"] for area in fitted),
         fitted=fitted,
         failed=[area for area in areas if area["cause"]],
         size=(_WIDTH, _HEIGHT),

@@ -5,12 +5,15 @@ from typing import Any
 
 import pandas as pd
 
+from epistrata.cautions import name_dates
+from epistrata.config.scenarios import BASELINE
 from epistrata.models.protocol import Model
 from epistrata.models.registry import MODELS, PAPER_MODEL, REFERENCE_MODEL
 from epistrata.tidy.prepare import describe_dropped
 
 Tables = Mapping[str, pd.DataFrame]
 _LIKELY, _NAMED = 0.9, 3
+CAUTIONS_AT_TOP = 3
 LABELS = {
     "simulated": "These cases are simulated. Nothing here describes a real epidemic.",
     "reconstructed": (
@@ -183,22 +186,52 @@ def trust(tables: Tables, summary: Mapping[str, Any], notes: Iterable[str]) -> l
     found += [f"Dropped from {describe_dropped(entry)}." for entry in summary["dropped"]] or [
         "No rows of the input were dropped."
     ]
-    return [*found, *summary["warnings"], *dict.fromkeys(notes)]
+    shown = [caution["text"] for caution in summary.get("cautions", [])[:CAUTIONS_AT_TOP]]
+    return [*found, *(text for text in summary["warnings"] if text not in shown), *dict.fromkeys(notes)]
 
 
-def scenario(name: str, tables: Tables) -> list[str]:
+def leading_cautions(summary: Mapping[str, Any]) -> list[str]:
+    """The cautions that stand before the headline."""
+    cautions = summary.get("cautions", [])
+    found = [caution["text"] for caution in cautions[:CAUTIONS_AT_TOP]]
+    if earlier := cautions[CAUTIONS_AT_TOP:]:
+        dates = listed(name_dates(caution["first"], caution["last"]) for caution in earlier)
+        found.append(f"The counts for {dates} are in doubt too. See “How far can this be trusted?”.")
+    return found
+
+
+def scenario(name: str, tables: Tables, has_deprivation: bool = True) -> list[str]:
     found = []
     for model, table in by_model(tables, "switch"):
         for row in table[table["scenario"] == name].itertuples():
-            switch = (
-                f"switch order on {day(row.switch_date)}" if pd.notna(row.switch_date) else "keep their order"
-            )
             word = "more" if row.gained_median >= 0 else "fewer"
+            text = (
+                f"{model.heading}: about {about(abs(row.gained_median))} {word} cases than without the change, "
+                f"if transmission otherwise stays where it is now (90% interval of the difference: "
+                f"{about(row.gained_lower)} to {about(row.gained_upper)}). The probability that the last week "
+                f"has more cases than the first is {chance(row.prob_growing)}."
+            )
+            if has_deprivation:
+                order = f"switch order on {day(row.switch_date)}" if pd.notna(row.switch_date) else "keep their order"
+                text += (
+                    f" The most and least deprived {order}, and the probability of a switch is "
+                    f"{chance(row.prob_switch)}."
+                )
+            found.append(text)
+    return found
+
+
+def scenario_baseline(tables: Tables) -> list[str]:
+    """What the scenarios assume, and what that alone leads to."""
+    found = [
+        "Every scenario holds transmission at its level on the last training day, apart from its own change. "
+        "Susceptible people are still used up."
+    ]
+    for model, table in by_model(tables, "switch"):
+        for row in table[table["scenario"] == BASELINE].itertuples():
             found.append(
-                f"{model.heading}: about {about(abs(row.gained_median))} {word} cases than if nothing "
-                f"changes (90% interval of the change: {about(row.gained_lower)} to "
-                f"{about(row.gained_upper)}), and the most and least deprived {switch}. The probability of a "
-                f"switch is {chance(row.prob_switch)}, and that of a growing epidemic "
+                f"For {model.title} that baseline, “{BASELINE}”, is not the forecast, in which growth fades. In "
+                f"the baseline, the probability that the last week has more cases than the first is "
                 f"{chance(row.prob_growing)}."
             )
     return found

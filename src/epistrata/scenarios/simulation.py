@@ -8,9 +8,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from epistrata.config import Config
-from epistrata.config.scenarios import Scenario
+from epistrata.config.scenarios import BASELINE, Scenario, chosen_settings
 from epistrata.dataset import Dataset
-from epistrata.models.protocol import ForecastTask
+from epistrata.models.protocol import ForecastTask, Model
 from epistrata.models.registry import get_model
 from epistrata.scenarios.changes import scenario_conditions
 from epistrata.seeds import derive_seed
@@ -22,16 +22,34 @@ def scenario_task(
     data: Dataset,
     config: Config,
     end: date,
-    scenario: Scenario,
+    scenario: Scenario | None,
 ) -> ForecastTask:
-    """All scenarios of a model have one seed, so that they differ by their change alone."""
+    """Without a scenario, the model's forecast. One that changes nothing is the baseline of the others.
+
+    All scenarios of a model have one seed, so that they differ by their change alone.
+    """
     days, seed = 7 * config.forecast.weeks, derive_seed(config.seed, "forecast", model, end)
-    conditions = scenario_conditions(scenario, data, end, days)
-    return ForecastTask(data, config, end, days, config.forecast.draws, seed, posteriors, conditions)
+    conditions = scenario_conditions(scenario or Scenario(), data, end, days)
+    draws, is_scenario = config.forecast.draws, scenario is not None
+    return ForecastTask(data, config, end, days, draws, seed, posteriors, conditions, is_scenario)
 
 
-def run_scenario(fit: xr.DataTree, data: Dataset, config: Config, scenario: Scenario) -> NDArray[np.int32]:
-    """Cases [day, draw, K, J] under the model that was fitted."""
+def named_scenarios(config: Config, model: Model) -> dict[str, Scenario | None]:
+    """By name: the forecast, which is None, any baseline that differs from it, and the config's scenarios.
+
+    A swept scenario is at its chosen settings.
+    """
+    found: dict[str, Scenario | None] = {"unperturbed": None}
+    if model.forecasts_transmission and len(config.scenarios) > 1:
+        found[BASELINE] = Scenario()
+    for name, entry in config.scenarios.items():
+        if name != "unperturbed":
+            found[name] = entry.at(chosen_settings(name, entry))
+    return found
+
+
+def run_scenario(fit: xr.DataTree, data: Dataset, config: Config, scenario: Scenario | None) -> NDArray[np.int32]:
+    """Cases [day, draw, K, J] under the model that was fitted. Without a scenario, its forecast."""
     name, end = fit.attrs["model"], date.fromisoformat(fit.attrs["end"])
     return get_model(name).forecast(scenario_task(name, {name: fit}, data, config, end, scenario))
 

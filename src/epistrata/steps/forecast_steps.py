@@ -3,7 +3,7 @@
 import json
 import logging
 
-from epistrata.config.scenarios import Scenario
+from epistrata.config.disease import reported_share_ratio
 from epistrata.evaluate import experiments, weekly
 from epistrata.evaluate.outlook import outlook_tables
 from epistrata.export.hub_config import write_hub_config
@@ -26,7 +26,7 @@ def run_scenarios(analysis: Analysis, name: str) -> None:
         tables, notes, cases = experiments.run_experiments(posteriors[name], data, config)
     else:
         tables, notes, cases = experiments.run_forecast(
-            model, scenario_task(name, posteriors, data, config, end, Scenario())
+            model, scenario_task(name, posteriors, data, config, end, None)
         )
     if model.describes_window:
         from epistrata.summarise.inequality import inequality_table, rate_ratio_by_age
@@ -35,7 +35,7 @@ def run_scenarios(analysis: Analysis, name: str) -> None:
         if model is analysis.plan.describing_model:
             course = model.course(posteriors[name], data, config)
             tables["growth"] = growth.growth_table(course, data)
-            tables["infection_shares"] = growth.infection_shares(course, data)
+            tables["infection_shares"] = growth.infection_shares(course, data, reported_share_ratio(config.disease))
             tables["inequality"] = inequality_table(course, data)
             tables["fit_check"] = growth.fit_check(course, data)
     if model is analysis.plan.headline:

@@ -25,7 +25,8 @@ def record_provenance(analysis: Analysis, inputs: Iterable[str]) -> None:
 
 def build_report(analysis: Analysis, backtest_files: Iterable[str] = (), title: str | None = None) -> None:
     from epistrata.report.build import read_tables, render
-    from epistrata.report.findings_in_words import headline
+    from epistrata.report.headline import headline
+    from epistrata.report.sentences import leading_cautions
 
     files = [
         file for file in (*analysis.outputs.report_inputs, *backtest_files) if not file.startswith("data/")
@@ -36,6 +37,7 @@ def build_report(analysis: Analysis, backtest_files: Iterable[str] = (), title: 
     write_text(page, analysis.folder / "report.html")
     tables = read_tables(analysis.folder / file for file in files if Path(file).stem in ("growth", "outlook"))
     label = [] if analysis.data.label == "observed" else [f"The cases are {analysis.data.label}."]
-    write_text(
-        "\n".join([*label, *headline(tables, analysis.plan.headline)]) + "\n", analysis.folder / HEADLINE
-    )
+    summary = json.loads((analysis.folder / "data/summary.json").read_text("utf-8"))
+    cautions = [f"Caution: {text}" for text in leading_cautions(summary)]
+    lines = [*label, *cautions, *headline(tables, analysis.plan.headline)]
+    write_text("\n".join(lines) + "\n", analysis.folder / HEADLINE)

@@ -1,6 +1,7 @@
 """Whether the epidemic is growing, who drives it, and how well the fit follows the cases."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,11 @@ from numpy.typing import NDArray
 from epistrata.dataset import Dataset
 from epistrata.files import long_table
 from epistrata.models.course import Array, Course
-from epistrata.models.history.skipped_days import merge_skipped_days
 
 ALL_AGES = "all"
 RECENT_DAYS = 14
 _LEVELS = (0.5, 0.05, 0.95)
+_NORMAL_95 = 1.645  # the 95th percentile of a standard normal
 
 
 def with_all_ages(by_age: NDArray[Any]) -> NDArray[Any]:
@@ -59,16 +60,40 @@ def growth_table(course: Course, data: Dataset) -> pd.DataFrame:
     )
 
 
-def infection_shares(course: Course, data: Dataset) -> pd.DataFrame:
-    """Each group's shares of the infections caused in the last two weeks, of the cases and of the people."""
+def _under_other_reporting(course: Course, data: Dataset, ratio: float) -> Array:
+    """[draw, K]: what each age group's infections caused are multiplied by, if it is reported more or less
+    often than the fit assumes.
+
+    Each draw scales every age group's infections by a factor of its own. The infections in an age group are
+    then shared again among their sources, in proportion to contacts times prevalence.
+    """
+    recoveries = course.recoveries[:, -RECENT_DAYS:].sum(axis=1)
+    infections = course.infected[:, -1] - course.infected[:, -RECENT_DAYS - 1] + recoveries
+
+    def caused(factors: Array) -> Array:
+        sources = data.contacts * (factors * recoveries / data.population.sum(axis=1))[:, None] + 1e-300
+        return np.einsum("dj,djk->dk", factors * infections, sources / sources.sum(axis=2, keepdims=True))
+
+    spread = math.log(ratio) / _NORMAL_95 / math.sqrt(2)
+    factors = np.random.default_rng(0).lognormal(0, spread, recoveries.shape)
+    return caused(factors) / caused(np.ones_like(factors))
+
+
+def infection_shares(course: Course, data: Dataset, reported_share_ratio: float) -> pd.DataFrame:
+    """Each group's shares of the infections caused in the last two weeks, of the cases and of the people.
+
+    The median takes the shares reported as assumed. The interval allows for error in them between ages.
+    """
     caused, cases = (values[:, -RECENT_DAYS:].sum(axis=1) for values in (course.caused, course.expected))
+    uncertain = caused * _under_other_reporting(course, data, reported_share_ratio)[..., None]
     parts = []
     for by, groups, other in (("age_group", data.age_groups, -1), ("deprivation", data.deprivation, -2)):
-        shares, case_shares, people = (
+        shares, uncertain_shares, case_shares, people = (
             values.sum(axis=other) / values.sum(axis=(-1, -2))[..., None]
-            for values in (caused, cases, data.population)
+            for values in (caused, uncertain, cases, data.population)
         )
-        columns = dict(zip(("median", "lower", "upper"), np.quantile(shares, _LEVELS, axis=0), strict=True))
+        lower, upper = np.quantile(uncertain_shares, _LEVELS[1:], axis=0)
+        columns = {"median": np.median(shares, axis=0), "lower": lower, "upper": upper}
         others = {"share_of_cases": np.median(case_shares, axis=0), "share_of_people": people}
         parts.append(pd.DataFrame({"by": by, "group": list(map(str, groups)), **columns, **others}))
     return pd.concat(parts, ignore_index=True)
@@ -76,7 +101,9 @@ def infection_shares(course: Course, data: Dataset) -> pd.DataFrame:
 
 def fit_check(course: Course, data: Dataset) -> pd.DataFrame:
     """Each week's reported cases, beside the posterior predictive distribution of the same reports."""
-    window = merge_skipped_days(data.window(course.dates[-1].date(), len(course.dates) // 7))
+    window = data.window(course.dates[-1].date(), len(course.dates) // 7)
+    if course.span is not None:
+        window = replace(window, span=course.span)
     # A report counts in the week of its last day, and is left out if it began before the window.
     last = np.flatnonzero((window.span > 0) & (window.span <= np.arange(1, len(window.span) + 1)))
     in_week = np.zeros((len(window.span) // 7, len(window.span)))

@@ -1,6 +1,6 @@
 """The table as weekly totals, and the season that they show."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,10 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
 from epistrata.models.history.holiday_calendar import within
-from epistrata.models.history.nowcast import Nowcast
-from epistrata.models.history.skipped_days import merge_skipped_days
+from epistrata.models.history.screening import Screened
 
 Array = NDArray[np.float64]
 
@@ -101,10 +99,8 @@ class Weeks:
         return values - usual.reindex(range(len(values))).ffill().to_numpy().reshape(values.shape)
 
 
-def weekly_totals(data: Dataset, config: Config, estimate: Nowcast) -> Weeks:
-    data, counts = merge_skipped_days(data), data.cases.sum(axis=2).astype(float)
-    if len(estimate):
-        counts[-len(estimate) :] = estimate.expected
+def weekly_totals(screened: Screened, config: Config) -> Weeks:
+    data, counts = replace(screened.data, span=screened.filled_span), screened.filled
     # A report is spread evenly over the days that it covers.
     last = np.flatnonzero(data.span)
     report = np.minimum(np.searchsorted(last, np.arange(len(counts))), len(last) - 1)

@@ -13,8 +13,8 @@ from epistrata.config.disease import PRESETS
 from epistrata.dataset import Dataset
 from epistrata.dates import window_start
 from epistrata.errors import InputError
-from epistrata.models.history.holiday_calendar import contact_factors, holiday_effect, public_holidays
-from epistrata.models.history.nowcast import nowcast
+from epistrata.models.history.holiday_calendar import contact_factors, holiday_effects
+from epistrata.models.history.screening import screen
 from epistrata.models.history.seasons import (
     Season,
     SeasonalFit,
@@ -124,33 +124,35 @@ def _school_holidays(data: Dataset, factors: Array) -> Array:
     return np.log(leading[1:] / leading[0])
 
 
+def fitted_window(data: Dataset, config: Config, end: date) -> Dataset:
+    """The training window, with skipped days merged and doubtful counts left out."""
+    return screen(data.between(data.first, end), config).data.window(end, config.training.weeks)
+
+
 def background(data: Dataset, config: Config, end: date, days_ahead: int = 0) -> Background:
     """From the cases up to `end` alone."""
     data, history = data.between(data.first, end), natural_history(data, config)
     fitted, ages = 7 * config.training.weeks, len(data.age_groups)
     dates = pd.date_range(window_start(end, config.training.weeks), periods=fitted + days_ahead)
-    factors, estimate = contact_factors(dates, data, config), nowcast(data, config)
+    factors, screened = contact_factors(dates, data, config), screen(data, config)
+    estimate = screened.nowcast
     log_r, age_effect, reporting = (
         _school_holidays(data, factors),
         np.zeros((len(dates), ages)),
         np.zeros((len(dates), ages)),
     )
-    uncertain = [np.zeros((len(dates), ages, 0))]
 
-    weeks = weekly_totals(data, config, estimate)
+    weeks = weekly_totals(screened, config)
     season, seasonal_fit = learn_season(weeks, config), None
     if season and (found := fit_departures(weeks, season)).weight >= _WEAKEST_SEASON:
         seasonal_fit = found
         seasonal_r, age_effect, reporting = _seasonal(data, weeks, season, found.weight, dates, history)
         log_r = log_r + seasonal_r
 
-    if (holidays := public_holidays(dates, config)).any():
-        effect, spread = holiday_effect(data, config)
-        if seasonal_fit and not (data.span == 1).any():
-            effect = 0  # The season has the weeks with holidays already.
-        reporting = reporting + effect * holidays[:, None]
-        each = np.eye(len(dates))[:, holidays]
-        uncertain.append(spread * np.repeat(each[:, None], ages, axis=1))
+    holidays = holiday_effects(screened.data, config, dates, has_season=seasonal_fit is not None)
+    reporting = reporting + holidays.mean[:, None]
+    doubts = np.pad(screened.error_terms[-fitted:], [(0, days_ahead), (0, 0)])
+    uncertain = [np.repeat(np.hstack([holidays.terms, doubts[:, doubts.any(axis=0)]])[:, None], ages, axis=1)]
 
     if open_days := min(len(estimate), fitted):
         # A report's completeness holds for all the days that it covers.

@@ -77,6 +77,13 @@ def _kron(by_time: Array, by_group: Array) -> Any:
     return sparse.kron(by_time, by_group, format="csr")
 
 
+def _weekday_spread(window: Dataset) -> float:
+    """The standard deviation of the weekdays' log mean counts, which is large if weekends are nearly empty."""
+    is_daily, totals = window.span == 1, window.cases.sum(axis=(1, 2))
+    weekdays = window.dates.day_of_week[is_daily]
+    return float(np.std([np.log(totals[is_daily][weekdays == day].mean() + 0.5) for day in set(weekdays)]))
+
+
 class Design:
     """The layout of the vector for one window."""
 
@@ -180,7 +187,7 @@ class Design:
         if (window.span == 1).any():  # Totals over several days say nothing of weekdays.
             weekdays, week = np.eye(7)[window.dates.day_of_week], np.eye(7) - 1 / 7
             maps = {"weekday_effect": _kron(week, together), "reporting": _kron(weekdays @ week, together)}
-            terms.append(Term("weekday", priors.weekday, maps))
+            terms.append(Term("weekday", max(priors.weekday, _weekday_spread(window)), maps))
             if ages > 1:
                 maps = {"weekday_effect": _kron(np.eye(7), each), "reporting": _kron(weekdays, each)}
                 terms.append(Term("age_weekday", priors.age_weekday, maps))

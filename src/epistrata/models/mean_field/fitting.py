@@ -10,11 +10,10 @@ import xarray as xr
 
 from epistrata.config import Config
 from epistrata.dataset import Dataset
-from epistrata.models.history.skipped_days import merge_skipped_days
 from epistrata.models.mcmc.assemble import GRID, Variables, assemble, every_entry
 from epistrata.models.mcmc.diagnostics import Quantities
 from epistrata.models.mcmc.extend import Arrays, Block, Sampler, extend
-from epistrata.models.mean_field.background import background, natural_history
+from epistrata.models.mean_field.background import background, fitted_window, natural_history
 from epistrata.models.mean_field.design import NOISES, SCALES, Array, Design
 from epistrata.models.mean_field.hmc import MOVES, Chain
 from epistrata.models.mean_field.information import Information
@@ -225,8 +224,8 @@ class _Posterior:
 
 
 def fit(data: Dataset, config: Config, end: date, checkpoint: Path | None, key: str = "") -> xr.DataTree:
-    window, seed = data.window(end, config.training.weeks), derive_seed(config.seed, "fit", "E", end)
-    window, history = merge_skipped_days(window), natural_history(data, config)
+    window, seed = fitted_window(data, config, end), derive_seed(config.seed, "fit", "E", end)
+    history = natural_history(data, config)
     likelihood = Likelihood(window, Design(window, config, history, background(data, config, end)))
     posterior, advance = _Posterior(likelihood), _Advance(likelihood, seed)
     sampler = Sampler(f"Model E to {end}", advance.warm_up, advance, posterior.quantities)

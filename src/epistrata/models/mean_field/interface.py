@@ -13,7 +13,7 @@ from epistrata.dataset import Dataset
 from epistrata.files import digest
 from epistrata.models.course import Course
 from epistrata.models.feasibility import check_totals, check_window
-from epistrata.models.mean_field.background import background, natural_history
+from epistrata.models.mean_field.background import background, fitted_window, natural_history
 from epistrata.models.protocol import ForecastTask, Model
 
 
@@ -22,6 +22,7 @@ class MeanField(Model):
     fits = ("E",)
     code = ("compiled.py", "deprivation.py", "mcmc/*.py", "history/*.py", "mean_field/*.py")
     is_mechanistic = True
+    forecasts_transmission = True
     describes_window = True
     most_strata = 1000
     figure_series = "E"
@@ -36,7 +37,7 @@ class MeanField(Model):
         """Earlier cases and report dates count only through the background."""
         known = (*natural_history(data, config), *background(data, config, end)[:5])
         arrays = [np.round(np.asarray(part, float), 9).tobytes() for part in known]
-        window = replace(data.window(end, config.training.weeks), reports=None)
+        window = replace(fitted_window(data, config, end), reports=None)
         return window.fingerprint(), digest(*arrays), config.model.xi, config.model_e.priors.model_dump_json()
 
     def fit(self, data: Dataset, config: Config, end: date, checkpoint: Path | None, key: str) -> xr.DataTree:

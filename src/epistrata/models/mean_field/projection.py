@@ -1,19 +1,20 @@
-"""Forecasts from model E, in which growth reverts to the mean."""
+"""Model E run forward: as a forecast, in which growth reverts to the mean, or as a scenario."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epistrata.dates import days_after
-from epistrata.models.conditions import Conditions
 from epistrata.models.history.seasons import WEEKLY_PULL
 from epistrata.models.mean_field import dynamics
 from epistrata.models.mean_field.background import Background, background
 from epistrata.models.mean_field.design import PAPERS_GENERATION_DAYS, SWING_DAYS, Array
 from epistrata.models.mean_field.next_generation import secondary_infections
 from epistrata.models.mean_field.observation import Observation
+from epistrata.models.mean_field.scenario import scenario_states
 from epistrata.models.mean_field.stored import Draws
 from epistrata.models.protocol import ForecastTask
 from epistrata.seeds import derive_seed
@@ -85,33 +86,12 @@ def _course_of_r(
     return course
 
 
-def _scenario(
-    model: dynamics.Transmission, conditions: Conditions, contact_factor: Array
-) -> dynamics.Transmission:
-    return model._replace(
-        age_contacts=conditions.age_contacts * contact_factor,
-        deprivation_contacts=dynamics.mixing_by_day(conditions.deprivation_contacts),
-    )
-
-
-def project(draws: Draws, task: ForecastTask) -> Array:
-    """Expected cases [draw, day, K, J], with the future course of transmission drawn anew.
-
-    That course is set on the run without a scenario, and then given to the run with it. So reversion never
-    undoes what a scenario does, and the two differ by the scenario alone.
-    """
-    shape, conditions = (
-        (draws.count, *task.data.population.shape),
-        task.conditions,
-    )
-    rng, known = (
-        np.random.default_rng(derive_seed(task.seed, "walk")),
-        background(task.data, task.config, task.end, task.days),
-    )
-    ahead = slice(-task.days, None)
+def _forecast_states(
+    draws: Draws, task: ForecastTask, known: Background, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Each day's state [draw, 3, L], with the future course of transmission drawn anew."""
+    shape, ahead = (draws.count, *task.data.population.shape), slice(-task.days, None)
     model = draws.transmission(known.contact_factor[ahead])
-    changed = _scenario(model, conditions, known.contact_factor[ahead]) if conditions else model
-    share = _reported_share(draws, task, known, rng)
     daily_sd = dict(zip(draws.sample["term"].values, draws["scale"].T / math.sqrt(7), strict=True))
 
     def step(term: str, width: int) -> Array:
@@ -122,16 +102,9 @@ def project(draws: Draws, task: ForecastTask) -> Array:
     by_source = secondary_infections(model, 0, at_risk).reshape(infectious.shape)
     log_r = np.log((by_source * infectious).sum(axis=1) / infectious.sum(axis=1))
     course = _course_of_r(draws, task, known, log_r, daily_sd["level_walk"], rng)
-    seasonal_steps = np.diff(known.age_effect, axis=0)[ahead]
-    # A shift of model D's ρ − ½ changes its χ by this share, for each unit of the gradient.
-    as_in_d = task.config.model.eta / (task.config.model.phi + task.config.model.eta / 2)
-
-    unchanged, state, waiting = draws.final, draws.final.copy(), draws.waiting
-    expected = np.empty((draws.count, task.days, *shape[1:]))
+    seasonal_steps, state = np.diff(known.age_effect, axis=0)[ahead], draws.final
     for day in range(task.days):
-        expected[:, day : day + 1], waiting = draws.delay.expected(
-            state[:, None], waiting, share[:, day : day + 1]
-        )
+        yield state
         log_chi += seasonal_steps[day, :, None]
         slope = step("slope_walk", 1) + step("age_slope_walk", shape[1])
         log_chi += (
@@ -140,14 +113,23 @@ def project(draws: Draws, task: ForecastTask) -> Array:
             + step("group_walk", shape[2])[:, None]
         )
         chi = np.exp(log_chi).reshape(draws.count, -1)
-        unchanged, beta = dynamics.advance(model, day, unchanged, chi, course[day], susceptible)
-        if conditions:
-            tilt = np.exp(as_in_d * np.clip(conditions.slope_shift[day], -1, 1) * draws.gradient)
-            chi = chi * (conditions.transmission[day] * tilt).ravel()
-            state[:, 0] = np.maximum(state[:, 0] - conditions.removed[day].ravel(), 0)
-            if conditions.immunised is not None:
-                state[:, 0] *= 1 - conditions.immunised[day].ravel()
-        state = dynamics.advance(changed, day, state, chi, np.log(beta))[0]
+        state = dynamics.advance(model, day, state, chi, course[day], susceptible)[0]
+
+
+def project(draws: Draws, task: ForecastTask) -> Array:
+    """Expected cases [draw, day, K, J]."""
+    rng = np.random.default_rng(derive_seed(task.seed, "walk"))
+    known = background(task.data, task.config, task.end, task.days)
+    share, waiting = _reported_share(draws, task, known, rng), draws.waiting
+    if task.holds_transmission:
+        states = scenario_states(draws, task, known)
+    else:
+        states = _forecast_states(draws, task, known, rng)
+    expected = np.empty((draws.count, task.days, *task.data.population.shape))
+    for day, state in enumerate(states):
+        expected[:, day : day + 1], waiting = draws.delay.expected(
+            state[:, None], waiting, share[:, day : day + 1]
+        )
     return expected
 
 

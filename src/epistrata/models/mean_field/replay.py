@@ -11,9 +11,8 @@ from epistrata.dataset import Dataset
 from epistrata.errors import InputError
 from epistrata.models.course import Course
 from epistrata.models.history.nowcast import nowcast
-from epistrata.models.history.skipped_days import merge_skipped_days
 from epistrata.models.mean_field import dynamics
-from epistrata.models.mean_field.background import background
+from epistrata.models.mean_field.background import background, fitted_window
 from epistrata.models.mean_field.next_generation import secondary_infections
 from epistrata.models.mean_field.observation import Observation
 from epistrata.models.mean_field.stored import Draws
@@ -31,7 +30,7 @@ def replay(fit: xr.DataTree, data: Dataset, config: Config) -> Course:
     end, dates = date.fromisoformat(fit.attrs["end"]), fit["posterior"].indexes["date"]
     if len(dates) != 7 * config.training.weeks:
         raise InputError(f"This posterior covers {len(dates) // 7} weeks. Set training.weeks to that.")
-    window, known = merge_skipped_days(data.window(end, config.training.weeks)), background(data, config, end)
+    window, known = fitted_window(data, config, end), background(data, config, end)
     draws = Draws(fit, data, config, min(config.forecast.draws, max(_MOST_CELLS // window.cases.size, 100)))
     model, history = draws.transmission(known.contact_factor), draws.history
     days, grid = len(dates), (draws.count, *data.population.shape)
@@ -65,8 +64,12 @@ def replay(fit: xr.DataTree, data: Dataset, config: Config) -> Course:
         expected * np.exp(reporting)[..., None], draws["noise"], seed
     )
 
-    incomplete = nowcast(data.between(data.first, end), config).completeness.mean(axis=1) < _MOSTLY_REPORTED
-    unseen = math.ceil(history.latent_days + history.delay_days) + int(incomplete.sum() * window.span.max())
+    # Infections show in the cases after a delay. A total of several days dates them by its middle.
+    is_informative = window.span > 0
+    completeness = nowcast(data.between(data.first, end), config).completeness.mean(axis=1)[-days:]
+    is_informative[days - len(completeness) :] &= completeness >= _MOSTLY_REPORTED
+    last = np.flatnonzero(is_informative).max(initial=0)
+    seen = last - window.span[last] // 2 - math.ceil(history.latent_days + history.delay_days)
     return Course(
         dates,
         caused,
@@ -74,5 +77,6 @@ def replay(fit: xr.DataTree, data: Dataset, config: Config) -> Course:
         latent + infectious,
         expected,
         replicated.sum(axis=3, dtype=np.int64),
-        unseen,
+        int(min(days - 1 - seen, days)),
+        window.span,
     )

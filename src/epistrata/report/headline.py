@@ -1,0 +1,120 @@
+"""The first screen's sentences: growth, the last week and the forecast, and why they seem to disagree."""
+
+from typing import Any
+
+import pandas as pd
+
+from epistrata.models.protocol import Model
+from epistrata.report.sentences import Tables, about, chance, day, listed
+
+_SURE, _PROBABLE = 0.9, 0.7
+_SLOWEST_QUOTED = 90  # days to double or halve
+_RECENT_TURN = pd.Timedelta(days=21)
+
+
+def _sign(probability: float) -> int:
+    """1 if growth is at least probable, −1 if a fall is, and otherwise 0."""
+    return int(probability >= _PROBABLE) - int(probability <= 1 - _PROBABLE)
+
+
+def direction(probability: float) -> str:
+    """From the probability of growth."""
+    if not _sign(probability):
+        return "neither clearly growing nor shrinking"
+    word = "growing" if probability > 0.5 else "shrinking"
+    return word if probability >= _SURE or probability <= 1 - _SURE else f"probably {word}"
+
+
+def last_seen(growth: pd.DataFrame) -> pd.Timestamp:
+    """The last day whose infections mostly show in the cases."""
+    return pd.Timestamp(growth.loc[growth["provisional"], "date"].min()) - pd.Timedelta(days=1)
+
+
+def unseen_turn(seen: pd.Timestamp) -> str:
+    return f"The cases show infections only up to about {day(seen)}, so a later turn would not show yet."
+
+
+def _count(value: float) -> str:
+    return about(value) if value >= 10 else f"{value:.0f}"
+
+
+def _range(row: Any) -> str:
+    return f"about {_count(row.median)} (90% interval {_count(row.lower)} to {_count(row.upper)})"
+
+
+def _growth(table: pd.DataFrame) -> list[str]:
+    latest = table[table["date"] == table["date"].max()]
+    *ages, overall = list[Any](latest.itertuples())
+    sign, pace = _sign(overall.prob_growing), ""
+    if sign > 0 and overall.doubling_days < _SLOWEST_QUOTED:
+        pace = f", doubling about every {overall.doubling_days:.0f} days"
+    elif sign < 0 and overall.halving_days < _SLOWEST_QUOTED:
+        pace = f", halving about every {overall.halving_days:.0f} days"
+    found = [
+        unseen_turn(last_seen(table)),
+        f"Going by those, on {day(overall.date)} the epidemic was {direction(overall.prob_growing)}{pace}: R was "
+        f"about {overall.r:.2f} (90% interval {overall.r_lower:.2f} to {overall.r_upper:.2f}), and the "
+        f"probability of growth {chance(overall.prob_growing)}.",
+    ]
+    if len(ages) > 1:
+        growing = [row.age_group for row in ages if row.prob_growing >= _PROBABLE]
+        if len(growing) == len(ages):
+            fastest = max(ages, key=lambda row: row.growth_rate)
+            found.append(f"Growth is likely in every age group, and fastest at ages {fastest.age_group}.")
+        elif growing:
+            found.append(f"Growth is likely at ages {listed(growing)}.")
+        elif all(row.prob_growing <= 1 - _PROBABLE for row in ages):
+            found.append("A fall is likely in every age group.")
+        else:
+            found.append("Growth is not clear in any age group.")
+    return found
+
+
+def _cases_against_growth(past: pd.DataFrame, growth: pd.DataFrame) -> list[str]:
+    """Why the last week's cases moved against the estimated direction, if they did."""
+    sign = _sign(growth["prob_growing"].iloc[-1])
+    if len(past) < 2 or sign * (past["median"].iloc[-1] - past["median"].iloc[-2]) >= 0:
+        return []
+    moved = f"That is {'down' if sign > 0 else 'up'} from {past['median'].iloc[-2]:,.0f} the week before"
+    if past["doubtful"].tail(2).any():
+        return [f"{moved}, but a count in these weeks is in doubt, and has little weight in R."]
+    seen, today = last_seen(growth), pd.Timestamp(growth["date"].iloc[-1])
+    turn = pd.Timestamp(growth.loc[sign * growth["growth_rate"] <= 0, "date"].max())
+    if pd.isna(turn) or today - turn > _RECENT_TURN:
+        return [f"{moved}, which the model takes for noise in a longer {'rise' if sign > 0 else 'fall'}."]
+    return [
+        f"{moved}, but cases lag infections by about {(today - seen).days} days, and the model estimates that "
+        f"infections {'began to rise' if sign > 0 else 'peaked'} around {day(turn)}"
+        f"{', which the cases cannot confirm yet' if turn >= seen else ''}."
+    ]
+
+
+def _forecast_against_growth(ahead: Any, growth: pd.DataFrame) -> list[str]:
+    """Why the forecast moves against the estimated direction, if it does."""
+    sign = _sign(growth["prob_growing"].iloc[-1])
+    if pd.isna(ahead.prob_higher) or sign * (ahead.prob_higher - 0.5) >= 0:
+        return []
+    return [
+        f"The forecast is {'lower' if sign > 0 else 'higher'} although R is {'above' if sign > 0 else 'below'} "
+        f"one, because it does not hold R where it is: it expects the {'rise' if sign > 0 else 'fall'} to fade, "
+        "and cases to move toward their usual level for the time of year, or else the last year’s mean."
+    ]
+
+
+def headline(tables: Tables, model: Model) -> list[str]:
+    found = _growth(tables["growth"]) if "growth" in tables else []
+    growth = tables["growth"].query("age_group == 'all'") if "growth" in tables else None
+    weeks = tables["outlook"].query("age_group == 'all'")
+    past = weeks[~weeks["is_forecast"]].dropna(subset="reported")
+    for last in list[Any](past.itertuples())[-1:]:
+        late = f" so far, and should reach {_range(last)}" if last.upper > last.lower else ""
+        found.append(f"The week to {day(last.date)} had {last.reported:,.0f} cases{late}.")
+    if growth is not None:
+        found += _cases_against_growth(past, growth)
+    ahead, rise = list[Any](weeks[weeks["is_forecast"]].itertuples())[:4][-1], ""
+    if pd.notna(ahead.prob_higher):
+        rise = f", with a probability of {chance(ahead.prob_higher)} that this is a rise"
+        if past["doubtful"].iloc[-1]:
+            rise += f" on the week to {day(past.loc[~past['doubtful'], 'date'].iloc[-1])}"
+    found.append(f"For the week to {day(ahead.date)}, {model.title} forecasts {_range(ahead)}{rise}.")
+    return found if growth is None else found + _forecast_against_growth(ahead, growth)

@@ -1,0 +1,56 @@
+"""Cautions about the counts that an answer rests on."""
+
+from datetime import date
+
+from epistrata.cautions import Caution, name_dates
+from epistrata.config import Config
+from epistrata.dataset import Dataset
+from epistrata.models.history.screening import Doubt, screen
+
+_KEY = "data.cases.doubtful"
+
+
+def _if_incomplete(doubt: Doubt, data: Dataset, config: Config) -> str:
+    days = (data.last - doubt.first).days + 1 + config.data.cases.drop_last_days
+    remedy = f"If reports are still coming in, set data.cases.drop_last_days to {days}"
+    if data.reports is not None or config.data.cases.completeness:
+        return f"{remedy}."
+    return f"{remedy} or, better, give data.cases.columns.report_date or data.cases.completeness."
+
+
+def _treatment(doubt: Doubt, config: Config) -> str:
+    done = "leave them out" if doubt.is_left_out else "give them less weight, since the change may be real"
+    return f"Model E and the trend model {done}." + " Models A–D take them as they stand." * config.wants_paper
+
+
+def _caution(doubt: Doubt, data: Dataset, config: Config) -> Caution:
+    dates = name_dates(doubt.first, doubt.last)
+    entry = dates if doubt.first == doubt.last else f"{{first: {doubt.first}, last: {doubt.last}}}"
+    sizes = f"{doubt.reported:,} cases, where the other counts suggest about {doubt.expected:,.0f}"
+    treatment, accept = _treatment(doubt, config), f"If they are right, add {entry} to {_KEY}.accept."
+    if doubt.kind == "unpublished":
+        brief = f"Nothing seems to have been published for {dates}, so the counts show no cases."
+        advice = f"{treatment} {accept}"
+    elif doubt.kind == "year end":
+        brief = f"The counts for {dates} span the public holidays of Christmas and New Year: {sizes}."
+        advice = "The table has too few earlier years to learn their effect, so these counts get little weight."
+        if doubt.reported < doubt.expected / 2 and doubt.last == data.last:
+            advice += f" They look incomplete. {_if_incomplete(doubt, data, config)}"
+    elif doubt.kind == "high":
+        brief = f"The counts for {dates} look too high: {sizes}."
+        keys = f"{_KEY}.drop" if data.reports is not None else f"{_KEY}.spread or {_KEY}.drop"
+        advice = f"{treatment} If they hold a backlog, add {entry} to {keys}. {accept}"
+    elif doubt.kind == "incomplete" or doubt.last == data.last:
+        brief = f"The counts for {dates} look incomplete: {sizes}."
+        advice = f"{treatment} {_if_incomplete(doubt, data, config)} {accept}"
+    else:
+        brief = f"The counts for {dates} look {'unreported' if doubt.kind == 'empty' else 'too low'}: {sizes}."
+        advice = f"{treatment} If reports are missing, add {entry} to {_KEY}.drop. {accept}"
+    return Caution(doubt.first, doubt.last, brief, advice)
+
+
+def cautions(data: Dataset, config: Config, end: date) -> list[Caution]:
+    """About the training window that ends on `end`: those of the nowcast, and then the latest first."""
+    seen = data.between(data.first, end)
+    screened = screen(seen, config)
+    return [*screened.nowcast.cautions, *(_caution(doubt, seen, config) for doubt in screened.doubts)]
