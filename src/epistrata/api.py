@@ -114,9 +114,7 @@ def forecast(
         if posterior is None
         else date.fromisoformat(posterior.attrs["end"])
     )
-    cases = chosen.forecast(
-        scenario_task(chosen.name, posteriors, data, config, end, entry)
-    )
+    cases = chosen.forecast(scenario_task(chosen.name, posteriors, data, config, end, entry))
     coordinates = {
         "date": days_after(end, len(cases)),
         "draw": np.arange(cases.shape[1]),

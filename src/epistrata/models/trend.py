@@ -206,7 +206,9 @@ def weekly_forecast(task: ForecastTask) -> NDArray[np.int64]:
             eventual_counts(data, estimate, 7, task.draws, task.seed).sum(axis=0) + weeks.offset
         )
         logs += (last_week - np.median(last_week, axis=0))[:, None]
-    if screened.filled_error:  # The last week's total is partly an expected value, in place of a doubtful count.
+    if (
+        screened.filled_error
+    ):  # The last week's total is partly an expected value, in place of a doubtful count.
         logs += screened.filled_error * rng.normal(size=(task.draws, 1, 1))
     means = np.clip(np.exp(np.minimum(logs, 25)) - weeks.offset, 0.05, data.population.sum(axis=1) / 4)
     return rng.poisson(means).swapaxes(0, 1)

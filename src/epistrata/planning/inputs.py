@@ -53,6 +53,7 @@ def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
         "cases_by_deprivation": data.cases.sum(axis=(0, 1)).tolist(),
         **asdict(findings),
         "cautions": [
-            {"first": str(one.first), "last": str(one.last), "brief": one.brief, "text": one.text} for one in doubts
+            {"first": str(one.first), "last": str(one.last), "brief": one.brief, "text": one.text}
+            for one in doubts
         ],
     }

@@ -46,7 +46,9 @@ def _cell(value: Any) -> str:
     return str(value)
 
 
-def _shown_tables(tables: sentences.Tables, section: str, summary: Mapping[str, Any]) -> Iterable[dict[str, Any]]:
+def _shown_tables(
+    tables: sentences.Tables, section: str, summary: Mapping[str, Any]
+) -> Iterable[dict[str, Any]]:
     for name, (place, title, caption) in contents.TABLES.items():
         by_model = {name: ""}
         if name in contents.BY_MODEL:

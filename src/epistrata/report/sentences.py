@@ -212,7 +212,11 @@ def scenario(name: str, tables: Tables, has_deprivation: bool = True) -> list[st
                 f"has more cases than the first is {chance(row.prob_growing)}."
             )
             if has_deprivation:
-                order = f"switch order on {day(row.switch_date)}" if pd.notna(row.switch_date) else "keep their order"
+                order = (
+                    f"switch order on {day(row.switch_date)}"
+                    if pd.notna(row.switch_date)
+                    else "keep their order"
+                )
                 text += (
                     f" The most and least deprived {order}, and the probability of a switch is "
                     f"{chance(row.prob_switch)}."

@@ -48,7 +48,9 @@ def named_scenarios(config: Config, model: Model) -> dict[str, Scenario | None]:
     return found
 
 
-def run_scenario(fit: xr.DataTree, data: Dataset, config: Config, scenario: Scenario | None) -> NDArray[np.int32]:
+def run_scenario(
+    fit: xr.DataTree, data: Dataset, config: Config, scenario: Scenario | None
+) -> NDArray[np.int32]:
     """Cases [day, draw, K, J] under the model that was fitted. Without a scenario, its forecast."""
     name, end = fit.attrs["model"], date.fromisoformat(fit.attrs["end"])
     return get_model(name).forecast(scenario_task(name, {name: fit}, data, config, end, scenario))

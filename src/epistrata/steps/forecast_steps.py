@@ -35,7 +35,9 @@ def run_scenarios(analysis: Analysis, name: str) -> None:
         if model is analysis.plan.describing_model:
             course = model.course(posteriors[name], data, config)
             tables["growth"] = growth.growth_table(course, data)
-            tables["infection_shares"] = growth.infection_shares(course, data, reported_share_ratio(config.disease))
+            tables["infection_shares"] = growth.infection_shares(
+                course, data, reported_share_ratio(config.disease)
+            )
             tables["inequality"] = inequality_table(course, data)
             tables["fit_check"] = growth.fit_check(course, data)
     if model is analysis.plan.headline:

@@ -20,7 +20,9 @@ def _if_incomplete(doubt: Doubt, data: Dataset, config: Config) -> str:
 
 def _treatment(doubt: Doubt, config: Config) -> str:
     done = "leave them out" if doubt.is_left_out else "give them less weight, since the change may be real"
-    return f"Model E and the trend model {done}." + " Models A–D take them as they stand." * config.wants_paper
+    return (
+        f"Model E and the trend model {done}." + " Models A–D take them as they stand." * config.wants_paper
+    )
 
 
 def _caution(doubt: Doubt, data: Dataset, config: Config) -> Caution:
@@ -33,7 +35,9 @@ def _caution(doubt: Doubt, data: Dataset, config: Config) -> Caution:
         advice = f"{treatment} {accept}"
     elif doubt.kind == "year end":
         brief = f"The counts for {dates} span the public holidays of Christmas and New Year: {sizes}."
-        advice = "The table has too few earlier years to learn their effect, so these counts get little weight."
+        advice = (
+            "The table has too few earlier years to learn their effect, so these counts get little weight."
+        )
         if doubt.reported < doubt.expected / 2 and doubt.last == data.last:
             advice += f" They look incomplete. {_if_incomplete(doubt, data, config)}"
     elif doubt.kind == "high":
@@ -44,7 +48,9 @@ def _caution(doubt: Doubt, data: Dataset, config: Config) -> Caution:
         brief = f"The counts for {dates} look incomplete: {sizes}."
         advice = f"{treatment} {_if_incomplete(doubt, data, config)} {accept}"
     else:
-        brief = f"The counts for {dates} look {'unreported' if doubt.kind == 'empty' else 'too low'}: {sizes}."
+        brief = (
+            f"The counts for {dates} look {'unreported' if doubt.kind == 'empty' else 'too low'}: {sizes}."
+        )
         advice = f"{treatment} If reports are missing, add {entry} to {_KEY}.drop. {accept}"
     return Caution(doubt.first, doubt.last, brief, advice)
 

@@ -83,7 +83,9 @@ def _drop(data: Dataset, entries: tuple[Dates, ...], findings: Findings) -> Data
     if not len(kept := np.flatnonzero(span)):
         raise InputError(f"{_KEY}.drop leaves no counts.")
     if (reports := data.reports) is not None:
-        reports = reports.where(~np.isin(reports.day - data.first.toordinal(), np.flatnonzero(span != data.span)))
+        reports = reports.where(
+            ~np.isin(reports.day - data.first.toordinal(), np.flatnonzero(span != data.span))
+        )
     # A table starts and ends with a count.
     first, last = (data.dates[day].date() for day in (kept[0] - span[kept[0]] + 1, kept[-1]))
     rest = replace(data, span=span, cases=cases, reports=reports).between(first, last)

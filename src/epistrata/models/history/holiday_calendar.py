@@ -114,7 +114,9 @@ class HolidayEffects(NamedTuple):
     terms: Array  # [day, term]
 
 
-def holiday_effects(data: Dataset, config: Config, dates: pd.DatetimeIndex, has_season: bool = False) -> HolidayEffects:
+def holiday_effects(
+    data: Dataset, config: Config, dates: pd.DatetimeIndex, has_season: bool = False
+) -> HolidayEffects:
     """On `dates`, as learned from the table. Without past holidays, the priors are wide.
 
     A learned season has the mean effect on whole weeks already.

@@ -69,7 +69,9 @@ def _series(data: Dataset, config: Config, estimate: Nowcast) -> odd_counts.Seri
     holidays = holiday_effects(data, config, pd.date_range(end=data.last, periods=len(covered)))
     known_effect = averaging @ holidays.mean + np.log(completeness[last])
     terms = np.column_stack([averaging @ holidays.terms, error[last]])
-    return odd_counts.Series(last, days, 1.0 * data.cases[last].sum(axis=(1, 2)), known_effect, terms @ terms.T)
+    return odd_counts.Series(
+        last, days, 1.0 * data.cases[last].sum(axis=(1, 2)), known_effect, terms @ terms.T
+    )
 
 
 def _is_accepted(data: Dataset, config: Config) -> NDArray[np.bool_]:

@@ -9,14 +9,14 @@ import numpy as np
 
 from epistrata.models.mean_field.design import Array, Design
 
-_CURVATURE = 0.4
-_REACH = 1.5  # Past this departure the map becomes straight, so that it stays increasing.
+CURVATURE = 0.4
+REACH = 1.5  # Past this departure the map becomes straight, so that it stays increasing.
 
 
 def _bent(u: Array) -> tuple[Array, Array, Array]:
     """The map, and its first two derivatives."""
-    root = np.sqrt(1 + (u / _REACH) ** 2)
-    return u - _CURVATURE * _REACH**2 * (root - 1), 1 - _CURVATURE * u / root, -_CURVATURE / root**3
+    root = np.sqrt(1 + (u / REACH) ** 2)
+    return u - CURVATURE * REACH**2 * (root - 1), 1 - CURVATURE * u / root, -CURVATURE / root**3
 
 
 class Bend:

@@ -13,6 +13,7 @@ from epistrata.dataset import Dataset
 from epistrata.models.mcmc.assemble import GRID, Variables, assemble, every_entry
 from epistrata.models.mcmc.diagnostics import Quantities
 from epistrata.models.mcmc.extend import Arrays, Block, Sampler, extend
+from epistrata.models.mean_field import series_sampler
 from epistrata.models.mean_field.background import background, fitted_window, natural_history
 from epistrata.models.mean_field.design import NOISES, SCALES, Array, Design
 from epistrata.models.mean_field.hmc import MOVES, Chain
@@ -227,10 +228,12 @@ def fit(data: Dataset, config: Config, end: date, checkpoint: Path | None, key: 
     window, seed = fitted_window(data, config, end), derive_seed(config.seed, "fit", "E", end)
     history = natural_history(data, config)
     likelihood = Likelihood(window, Design(window, config, history, background(data, config, end)))
-    posterior, advance = _Posterior(likelihood), _Advance(likelihood, seed)
+    posterior, is_series = _Posterior(likelihood), data.population.size == 1
+    advance = series_sampler.SeriesSampler(likelihood, seed) if is_series else _Advance(likelihood, seed)
+    moves = series_sampler.MOVES if is_series else MOVES
     sampler = Sampler(f"Model E to {end}", advance.warm_up, advance, posterior.quantities)
     chains = extend(sampler, config.sampler, checkpoint, key)
     constants: Variables = {name: ((), np.array(getattr(history, name))) for name in history._fields[:3]}
-    result = assemble("E", window, chains, posterior.variables(chains.draws), constants, MOVES)
+    result = assemble("E", window, chains, posterior.variables(chains.draws), constants, moves)
     result["posterior"] = result["posterior"].to_dataset().assign_coords(posterior.labels)
     return result

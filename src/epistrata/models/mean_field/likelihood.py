@@ -13,11 +13,11 @@ from epistrata.models.mean_field.observation import Delay, Observation
 
 # The unreported infections per case are their prior median times softplus(1 + 1.5 z) / softplus(1), for a
 # standard normal z. So they lie between 0.17 and 2.7 times the median with probability 90%.
-_CENTRE, _SPREAD = 1.0, 1.5
+UNREPORTED_CENTRE, UNREPORTED_SPREAD = 1.0, 1.5
 # They are bent downward, so that the window's cases cannot imply that more than this share were infected.
 _HIGHEST_ATTACK_RATE = 0.8
 # Far below any noise that the prior allows. With less, rounding would swamp the density.
-_LEAST_NOISE = 1e-4
+LEAST_NOISE = 1e-4
 _BATCH_CELLS = 30_000  # draws × days × strata
 
 
@@ -80,22 +80,22 @@ class Likelihood:
         )
         self.cases = window.cases[self.observation.last].astype(np.float64)
         at = self.design.knots
-        self._knot = np.minimum(np.searchsorted(at, np.arange(days), side="right") - 1, len(at) - 2)
-        self._weight = (np.arange(days) - at[self._knot]) / np.diff(at)[self._knot]
+        self.knot = np.minimum(np.searchsorted(at, np.arange(days), side="right") - 1, len(at) - 2)
+        self.weight = (np.arange(days) - at[self.knot]) / np.diff(at)[self.knot]
         self._people_shares = people / people.sum(axis=1, keepdims=True)
-        self._susceptible = people * (1 - history.immune_share[:, None])
-        self._first_rate = _first_rate(window, background)
-        self._crowding = window.cases.sum(axis=(0, 2)) / self._susceptible.sum(axis=1) / _HIGHEST_ATTACK_RATE
-        self._floor = np.maximum(design.priors.least_noise * np.array([0, 1, 1]), _LEAST_NOISE)
+        self.susceptible = people * (1 - history.immune_share[:, None])
+        self.first_rate = _first_rate(window, background)
+        self.crowding = window.cases.sum(axis=(0, 2)) / self.susceptible.sum(axis=1) / _HIGHEST_ATTACK_RATE
+        self._floor = np.maximum(design.priors.least_noise * np.array([0, 1, 1]), LEAST_NOISE)
 
     def infections_per_case(self, z: Array) -> tuple[Array, Array]:
-        softplus = np.logaddexp(0, _CENTRE + _SPREAD * z)
-        unreported = (1 / self.history.reported_share - 1) * softplus / np.logaddexp(0, _CENTRE)
-        bend = 1 + (unreported * self._crowding) ** 4
+        softplus = np.logaddexp(0, UNREPORTED_CENTRE + UNREPORTED_SPREAD * z)
+        unreported = (1 / self.history.reported_share - 1) * softplus / np.logaddexp(0, UNREPORTED_CENTRE)
+        bend = 1 + (unreported * self.crowding) ** 4
         unreported /= bend**0.25
-        return 1 + unreported, unreported / bend * _SPREAD * expit(_CENTRE + _SPREAD * z) / softplus / (
-            1 + unreported
-        )
+        return 1 + unreported, unreported / bend * UNREPORTED_SPREAD * expit(
+            UNREPORTED_CENTRE + UNREPORTED_SPREAD * z
+        ) / softplus / (1 + unreported)
 
     def run(self, vectors: Array) -> Trajectory:
         effects, history, draws = self.design.effects(vectors), self.history, len(vectors)
@@ -108,7 +108,7 @@ class Likelihood:
         normaliser = shares.sum(axis=3, keepdims=True)
         shares /= normaliser
         chi = (shares / self._people_shares * np.exp(effects.age_effect)[..., None]).reshape(
-            draws, -1, self._susceptible.size
+            draws, -1, self.susceptible.size
         )
 
         initial_shares = shares[:, 0] * np.exp(effects.initial_group)[:, None]
@@ -117,9 +117,9 @@ class Likelihood:
         # Daily infections over the susceptible, times the days in each compartment, are the odds of being in
         # it.
         rate = (
-            (self._first_rate * per_case * np.exp(effects.initial_age))[..., None]
+            (self.first_rate * per_case * np.exp(effects.initial_age))[..., None]
             * initial_shares
-            / self._susceptible
+            / self.susceptible
         )
         odds = np.stack(
             [
@@ -129,12 +129,12 @@ class Likelihood:
             ],
             axis=1,
         )
-        states = np.empty((draws, len(self._knot) + 1, 3, self._susceptible.size))
-        states[:, 0] = (self._susceptible * odds / odds.sum(axis=1, keepdims=True)).reshape(draws, 3, -1)
+        states = np.empty((draws, len(self.knot) + 1, 3, self.susceptible.size))
+        states[:, 0] = (self.susceptible * odds / odds.sum(axis=1, keepdims=True)).reshape(draws, 3, -1)
 
-        reference, pressure = np.tile(self._susceptible.ravel(), (draws, 1)), np.empty_like(states[:, 1:, 0])
+        reference, pressure = np.tile(self.susceptible.ravel(), (draws, 1)), np.empty_like(states[:, 1:, 0])
         log_r = np.ascontiguousarray(effects.log_r)
-        beta = dynamics.run(self.model, states, chi, self._knot, self._weight, log_r, reference, pressure)
+        beta = dynamics.run(self.model, states, chi, self.knot, self.weight, log_r, reference, pressure)
         reported = np.exp(effects.reporting) / per_case[:, None]
         daily, waiting = self.delay.expected(states, self.first_waiting(states[:, 0]), reported)
         # A coefficient of variation stays below one, or else no miss of the totals would count for much.
@@ -188,8 +188,8 @@ class Likelihood:
             self._transposed,
             path.states,
             path.chi,
-            self._knot,
-            self._weight,
+            self.knot,
+            self.weight,
             path.beta,
             path.reference,
             path.pressure,
@@ -200,7 +200,7 @@ class Likelihood:
         by_log_odds = initial * (
             by_initial - (by_initial * initial).sum(axis=1, keepdims=True) / path.reference[:, None]
         )
-        by_log_odds = by_log_odds.reshape(len(vectors), 3, *self._susceptible.shape)
+        by_log_odds = by_log_odds.reshape(len(vectors), 3, *self.susceptible.shape)
         by_rate = by_log_odds[:, 1] + by_log_odds[:, 2]
         by_initial_age = by_rate.sum(axis=2)
         by_initial_shares = by_rate - by_initial_age[..., None] * path.initial_shares

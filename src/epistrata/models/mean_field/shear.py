@@ -12,6 +12,7 @@ from epistrata.models.mean_field.design import Array
 from epistrata.models.mean_field.likelihood import Likelihood
 
 _NUDGE = 1e-4
+LEAST_LEFT = 0.05  # the lowest share of susceptible people that is made up for
 
 
 class Shear:
@@ -31,7 +32,7 @@ class Shear:
             design.knots + lag
         ]
         infected_at_start = reported[:7].mean(axis=0) * history.generation_days
-        self._attack = (totals - totals[0] + infected_at_start) / (
+        self.attack = (totals - totals[0] + infected_at_start) / (
             window.population.sum(axis=1) * (1 - history.immune_share)
         )
         around_knots = np.gradient(totals, axis=0) + 1
@@ -40,7 +41,7 @@ class Shear:
 
     def compensation(self, z: Array) -> Array:
         """The walks' starts and steps [chain, entry] that undo depletion."""
-        gains = 1 / np.maximum(1 - self._per_case(z[:, None])[0][:, None] * self._attack, 0.05)
+        gains = 1 / np.maximum(1 - self._per_case(z[:, None])[0][:, None] * self.attack, LEAST_LEFT)
         logs = [np.log(np.sum(gains * self._weights, axis=2, keepdims=True))]
         if gains.shape[2] > 1:
             logs.append(np.log(gains) - np.log(gains).mean(axis=2, keepdims=True))
