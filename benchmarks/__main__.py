@@ -9,15 +9,26 @@ from pathlib import Path
 NAMES = {
     **{
         name: (name, "measure")
-        for name in ("latent", "fits", "scaling", "calibration", "line_list", "epiestim", "nuts")
+        for name in (
+            "latent",
+            "fits",
+            "scaling",
+            "calibration",
+            "line_list",
+            "epiestim",
+            "nuts",
+            "reliability",
+        )
     },
     **{name: ("whole_runs", name) for name in ("example", "england", "backtest", "tests")},
 }
+# These need the hubs' archives, so they run only if they are named. See panels.py.
+ON_REQUEST = {name: ("real_counts", name) for name in ("false_alarms", "holiday_effects")}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(NAMES)}")
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(NAMES | ON_REQUEST)}")
     parser.add_argument("--gemlib", default=".venv-gemlib/bin/python", help="a Python that has gemlib")
     parser.add_argument("--numpyro", default=".venv-numpyro/bin/python", help="a Python that has NumPyro")
     arguments = parser.parse_args()
@@ -26,7 +37,7 @@ def main() -> None:
     for name in arguments.names or NAMES:
         folder = Path("results", "benchmarks")
         folder.mkdir(parents=True, exist_ok=True)
-        module, function = NAMES[name]
+        module, function = (NAMES | ON_REQUEST)[name]
         table = getattr(importlib.import_module(f"benchmarks.{module}"), function)(folder)
         table.to_csv(folder / f"{name}.csv", index=False, float_format="%.4g")
         print(f"\n{name}\n{table.to_string(index=False, float_format='{:.4g}'.format)}", flush=True)

@@ -16,6 +16,7 @@ from epistrata.files import StrPath, write_text
 from epistrata.tidy.cases import CaseTable, place_cases
 from epistrata.tidy.contacts import read_contacts, read_matrix
 from epistrata.tidy.country import country_contacts, country_population
+from epistrata.tidy.doubtful import settle_doubtful
 from epistrata.tidy.findings import Findings
 from epistrata.tidy.groups import read_lookup
 from epistrata.tidy.population import CaseGroups, Population, read_population
@@ -82,7 +83,7 @@ def prepare(data: DataConfig) -> tuple[Dataset, Findings]:
             )
         if data.cases.last or data.cases.drop_last_days:
             dataset = dataset.between(dataset.first, dates[-1].date())
-    return dataset, findings
+    return settle_doubtful(dataset, data.cases.doubtful, findings), findings
 
 
 def write(data: Dataset, summary: Mapping[str, Any], folder: StrPath) -> None:

@@ -104,7 +104,8 @@ def past_year_ends(data: Dataset, config: Config) -> Array:
         weeks = np.arange(before + 1, after)
         line = np.interp(weeks, [before, after], logs[[before, after]])
         effects.append(np.mean((logs[weeks] - line)[days_inside[weeks] >= _DAYS_FOR_FULL_EFFECT]))
-    return np.array([effect for effect in effects if np.isfinite(effect)])
+    # A year in which nothing was reported must not decide the mean.
+    return np.clip([effect for effect in effects if np.isfinite(effect)], -3 * _YEAR_END_SD, 3 * _YEAR_END_SD)
 
 
 class HolidayEffects(NamedTuple):

@@ -47,6 +47,9 @@ class Screened(NamedTuple):
     filled_error: float
 
 
+_REMEMBERED: dict[object, Screened] = {}
+
+
 def _by_day(data: Dataset, estimate: Nowcast) -> tuple[Array, Array]:
     """The nowcast's completeness and error on every day of the table."""
     completeness, error = np.ones(len(data.dates)), np.zeros(len(data.dates))
@@ -95,6 +98,14 @@ def _days_of(data: Dataset, last_days: NDArray[np.int64]) -> tuple[date, date]:
     return data.first + timedelta(days=first), data.first + timedelta(days=last)
 
 
+def _term(data: Dataset, last_days: NDArray[np.int64], sizes: Array) -> Array:
+    """[day, 1]: each count's size on all the days that it covers."""
+    term = np.zeros((len(data.span), 1))
+    for day, size in zip(last_days, sizes, strict=True):
+        term[max(day - data.span[day] + 1, 0) : day + 1] = size
+    return term
+
+
 def _with_odd_counts(plain: Screened, config: Config, series: odd_counts.Series) -> Screened:
     data, last, smoother = plain.data, series.last_day, odd_counts.Smoother(series)
     accepted = _is_accepted(data, config)[last]
@@ -113,11 +124,14 @@ def _with_odd_counts(plain: Screened, config: Config, series: odd_counts.Series)
         if weight < _LEAST_WEIGHT:
             span[last[at]] = 0
         else:
-            terms.append(np.zeros((len(span), 1)))
-            for day, days, size in zip(last[at], series.days[at], error, strict=True):
-                terms[-1][max(day - days + 1, 0) : day + 1] = size
+            terms.append(_term(data, last[at], error))
+    # The holidays' effect has heavier tails than its normal prior: a week's gap adds to its standard deviation.
+    weeks_ago = (len(span) - 1 - last) // 7
+    for week in np.unique(weeks_ago[is_holiday]):
+        at = np.flatnonzero(is_holiday & (weeks_ago == week))
+        gap = np.log((series.counts[at].sum() + 1) / (expected[at].sum() + 1))
+        terms.append(_term(data, last[at], np.full(len(at), gap)))
     if len(at := np.flatnonzero(is_holiday & (last >= len(span) - _RECENT_DAYS))):
-        # Model E fits these, under the wide prior of `holiday_effects`.
         sizes = int(series.counts[at].sum()), float(expected[at].sum())
         doubts.append(Doubt("year end", *_days_of(data, last[at]), *sizes, is_left_out=False))
 
@@ -132,7 +146,20 @@ def _with_odd_counts(plain: Screened, config: Config, series: odd_counts.Series)
 
 
 def screen(data: Dataset, config: Config) -> Screened:
-    """Check the training window that ends with `data`."""
+    """Check the training window that ends with `data`. Do not change the arrays that it returns.
+
+    A fit and its forecasts ask for this many times, so the latest results are remembered.
+    """
+    settings = config.model_dump_json(include={"data", "training", "calendar", "history"})
+    key = data.fingerprint(), data.table_last, settings
+    if key not in _REMEMBERED:
+        if len(_REMEMBERED) > 4:
+            _REMEMBERED.clear()
+        _REMEMBERED[key] = _screen(data, config)
+    return _REMEMBERED[key]
+
+
+def _screen(data: Dataset, config: Config) -> Screened:
     estimate, filled = nowcast(data, config), data.cases.sum(axis=2).astype(float)
     filled[len(filled) - len(estimate) :] = estimate.expected
     # A zero is no surprise while most reports are still to come.

@@ -10,7 +10,7 @@ from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.errors import InputError
 from epistrata.models.course import Course
-from epistrata.models.history.nowcast import nowcast
+from epistrata.models.history.screening import screen
 from epistrata.models.mean_field import dynamics
 from epistrata.models.mean_field.background import background, fitted_window
 from epistrata.models.mean_field.next_generation import secondary_infections
@@ -66,7 +66,7 @@ def replay(fit: xr.DataTree, data: Dataset, config: Config) -> Course:
 
     # Infections show in the cases after a delay. A total of several days dates them by its middle.
     is_informative = window.span > 0
-    completeness = nowcast(data.between(data.first, end), config).completeness.mean(axis=1)[-days:]
+    completeness = screen(data.between(data.first, end), config).nowcast.completeness.mean(axis=1)[-days:]
     is_informative[days - len(completeness) :] &= completeness >= _MOSTLY_REPORTED
     last = np.flatnonzero(is_informative).max(initial=0)
     seen = last - window.span[last] // 2 - math.ceil(history.latent_days + history.delay_days)
