@@ -8,7 +8,7 @@ from snakemake import benchmark as job_meter
 from snakemake.logging import logger
 from snakemake.utils import update_config
 
-from epistrata.config.load import parse_config, read_settings
+from epistrata.config.load import parse_config, read_settings, with_text_as_written
 from epistrata.errors import InputError
 from epistrata.files import digest
 from epistrata.planning import outputs
@@ -42,8 +42,9 @@ def load():
         files, given = [BUNDLED / "config" / "demo.yaml"], dict(config)
         config.update(read_settings(files[0]))
         update_config(config, given)
-    with_data = [file for file in files if file.is_file() and "data" in read_settings(file)]
-    return parse_config(config, with_data[-1].parent if with_data else ".")
+    files = [file for file in files if file.is_file()]
+    with_data = [file for file in files if "data" in read_settings(file)]
+    return parse_config(with_text_as_written(config, files), with_data[-1].parent if with_data else ".")
 
 
 SETTINGS = checked(load)

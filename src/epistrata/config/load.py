@@ -3,7 +3,7 @@
 import contextlib
 import difflib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import yaml
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from epistrata.config.as_written import Loader, as_written
 from epistrata.config.root import Config
 from epistrata.errors import InputError
 from epistrata.files import StrPath
@@ -74,8 +75,8 @@ def parse_config(settings: Mapping[str, Any], folder: StrPath = ".") -> Config:
         ) from None
 
 
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, where YAML would keep the last, and leaves dates for pydantic to check."""
+class _Loader(Loader):
+    """Refuses a repeated key, where YAML would keep the last."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         keys = [key.value for key, _ in node.value]
@@ -87,13 +88,12 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: node.value)
-
-
-def read_settings(path: StrPath) -> dict[str, Any]:
-    """The mapping in a YAML file."""
+def _read_yaml(path: StrPath) -> tuple[dict[str, Any], yaml.MappingNode]:
+    """The mapping in a file, as YAML reads it and as it is written."""
     try:
-        settings = yaml.load(Path(path).read_bytes(), _Loader)
+        loader = _Loader(Path(path).read_bytes())
+        node = loader.get_single_node()
+        settings = node and loader.construct_document(node)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
     except yaml.MarkedYAMLError as error:
@@ -101,9 +101,26 @@ def read_settings(path: StrPath) -> dict[str, Any]:
         raise InputError(f"{path}{line}: is not valid YAML: {error.problem}.") from None
     except yaml.YAMLError:
         raise InputError(f"{path}: is not a config. Save it as YAML text in UTF-8.") from None
-    if not isinstance(settings, dict):
+    if not isinstance(settings, dict) or not isinstance(node, yaml.MappingNode):
         raise InputError(f"{path}: is not a config. `epistrata init DIR` writes one to start from.")
-    return settings
+    return settings, node
+
+
+def read_settings(path: StrPath) -> dict[str, Any]:
+    """The mapping in a YAML file. Settings that are text keep their spelling."""
+    return dict(as_written(*_read_yaml(path), [Config]))
+
+
+def with_text_as_written(settings: Mapping[str, Any], files: Sequence[StrPath]) -> dict[str, Any]:
+    """Settings that Snakemake merged from `files`, later over earlier, with the files' spelling of text."""
+    for file in reversed(files):
+        _, node = _read_yaml(file)
+        settings = as_written(settings, node, [Config])
+        # A workflow that uses this one as a module may keep its settings under a key.
+        for key, entry in node.value:
+            if key.value not in Config.model_fields:
+                settings = as_written(settings, entry, [Config])
+    return dict(settings)
 
 
 def load_config(path: StrPath) -> Config:
