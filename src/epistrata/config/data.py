@@ -4,7 +4,17 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from epistrata.config.base import ConfigPath, Section
 from epistrata.config.doubtful import DoubtfulCounts
@@ -51,7 +61,7 @@ class TableFile(Section):
     header_row: PositiveInt | None = None
     """The number of the row with the column names."""
     filter: dict[Text, Texts] = Field(default_factory=dict)
-    """Keep only rows in which each of these columns has one of the given values."""
+    """Keep only rows in which each of these columns has one of the given values. Each must occur in it."""
     age_labels: dict[Text, Text] = Field(default_factory=dict)
     """What to read in place of an age label, such as `Oct-19: 10-19` or `999: unknown`."""
 
@@ -138,8 +148,9 @@ class CasesFile(CountsFile):
     """How to read a date such as 01/02/2024."""
     duplicates: Literal["sum", "first"] | None = None
     """What to do with rows for the same day and stratum, or the same case. By default they are refused."""
-    missing_days: Literal["zero", "unreported"] | None = None
-    """What a day without rows means in a count table. Only model E takes unreported days."""
+    missing_days: Literal["zero", "unreported", "in_next_row"] | None = None
+    """What a day without rows means in a count table: it had no cases, they are unknown, or the next row
+    holds all cases since the one before. Only model E takes the last two."""
     weekly: Literal["starting", "ending", False] | None = None
     """The counts are of weeks that start, or end, on their date. `false` says that they are of days."""
     week_system: Literal["iso", "us"] | None = None
@@ -152,8 +163,15 @@ class CasesFile(CountsFile):
     negative: Literal["net", "zero"] | None = None
     """What to do if a stratum's count on a day is negative. `net` takes it off the days before, which keeps
     the total right, and `zero` ignores it. By default it is refused."""
-    suppressed: NonNegativeInt | None = None
-    """The number to read for a count such as `<5`, `*` or a blank. By default they are refused."""
+    suppressed: NonNegativeInt | Literal["unreported"] | None = None
+    """The number to read for a count such as `<5`, `*` or a blank. Or `unreported`, which leaves out each
+    date that has a blank or NA count. By default they are refused."""
+    unit: Literal["count"] | None = None
+    """`count` says that the numbers are counts, although their name suggests rates or percentages."""
+    rolling_days: Annotated[int, Field(ge=1, le=31)] | None = None
+    """Each number is a rolling sum or mean of this many days, up to its date. 1 says that it is not."""
+    rolling_kind: Literal["sum", "mean"] | None = None
+    """With `rolling_days`. By default `mean` if the column's name says so, and otherwise `sum`."""
     first: date | None = None
     """Drop earlier rows."""
     last: date | None = None
@@ -168,6 +186,22 @@ class CasesFile(CountsFile):
     drop_last_days: NonNegativeInt = 0
     """Drop this many days at the end, where reports are still coming in."""
     doubtful: DoubtfulCounts = DoubtfulCounts()
+
+    @field_validator("suppressed", mode="wrap")
+    @classmethod
+    def _number_or_unreported(cls, value: object, check: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return check(value)
+        except ValidationError:
+            raise ValueError("give a whole number of 0 or more, or unreported") from None
+
+    @model_validator(mode="after")
+    def _rolling_stands_alone(self) -> Self:
+        if self.rolling_kind and not self.rolling_days:
+            raise ValueError("rolling_kind needs rolling_days")
+        if (self.rolling_days or 1) > 1 and (self.cumulative or self.missing_days == "in_next_row"):
+            raise ValueError("rolling_days cannot go with cumulative, or with missing_days: in_next_row")
+        return self
 
 
 class MatrixFile(TableFile):

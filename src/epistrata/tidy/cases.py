@@ -6,11 +6,26 @@ from numpy.typing import NDArray
 from epistrata.config.data import CasesFile, DataConfig
 from epistrata.errors import InputError
 from epistrata.reports import Reports
-from epistrata.tidy import corrections, groups, late, limits, line_list, names, timeline, totals, weeks, wide
+from epistrata.tidy import (
+    blanks,
+    corrections,
+    gaps,
+    groups,
+    late,
+    limits,
+    line_list,
+    names,
+    quantity,
+    rolling,
+    timeline,
+    totals,
+    weeks,
+    wide,
+)
 from epistrata.tidy.ages import ALL_AGES, finest, parse_bands, read_bands
 from epistrata.tidy.days import ORDERS, parse_date, read_days
 from epistrata.tidy.findings import Findings
-from epistrata.tidy.numbers import read_numbers
+from epistrata.tidy.numbers import check_decimal_mark, read_numbers
 from epistrata.tidy.population import CaseGroups, Population, place_by_name, placing_role
 from epistrata.tidy.repeats import settle_duplicates
 from epistrata.tidy.sheet import Sheet
@@ -59,12 +74,32 @@ def _open(data: DataConfig, lookup: groups.Lookup | None, findings: Findings) ->
     columns = find_columns(sheet, names.CASES, given, required, optional)
     if given["year"] or any(len(cell) <= 7 for cell in sheet.sample(columns["date"])[:1]):
         columns |= find_columns(sheet, names.CASES, given, [], ["year"])
-    return Table(sheet, columns)
+    return Table(sheet, columns, keep_dates=counted and spec.suppressed == "unreported")
 
 
 def _read_counts(table: Table, spec: CasesFile) -> NDArray[np.int32]:
-    counts = read_numbers(table, "count", spec.decimal, whole=True, suppressed=spec.suppressed)
-    if (wrong := (counts % 1 != 0) | (np.abs(counts) > limits.MAX_COUNT)).any():
+    quantity.check_is_not_a_rate(table, spec)
+    table.values["blank"] = blank = blanks.find(table, spec)
+    stand_in = spec.suppressed if isinstance(spec.suppressed, int) else None
+    are_means = rolling.are_means(table, spec)
+    if are_means and not spec.decimal:
+        check_decimal_mark(table, "count")
+    counts = read_numbers(table, "count", spec.decimal, not are_means, stand_in, skip=blank)
+    counts[blank] = 0
+    if are_means:
+        counts = np.round(counts * (spec.rolling_days or 1))
+    if (fractions := counts % 1 != 0).any():
+        window = rolling.window_named(table.count_heading)
+        if window and window.is_mean and not spec.rolling_days:
+            table.fail(fractions, rolling.describe(table, table.count_heading, window))
+        table.fail(
+            fractions,
+            f"counts in column {table.names['count']!r} must be whole numbers. With decimals, they may be "
+            f"rates or percentages, which cannot be fitted: name a column of counts as "
+            f"{table.key}.columns.count. If they are rolling means, set {table.key}.rolling_days, and "
+            f"{table.key}.rolling_kind to mean.",
+        )
+    if (wrong := np.abs(counts) > limits.MAX_COUNT).any():
         table.fail(
             wrong,
             f"counts in column {table.names['count']!r} must be whole numbers up to {limits.MAX_COUNT:,}. "
@@ -88,6 +123,11 @@ def _read_dates(table: Table, spec: CasesFile) -> timeline.Calendar:
     else:
         weeks.check_heading(table, spec)
         table.values["day"] = read_days(table, spec)
+    if spec.missing_days == "in_next_row" and ("report_date" in table.labels or "days" in table.labels):
+        raise InputError(
+            f"{table.path}: has report dates or a column of days, with which {table.key}.missing_days cannot "
+            "be in_next_row. Set it to zero or unreported."
+        )
     if "report_date" in table.labels:
         late.read_report_days(table, spec, table.values["day"] + 6 * (spec.weekly == "starting"))
         if counted and not spec.missing_days:
@@ -96,6 +136,13 @@ def _read_dates(table: Table, spec: CasesFile) -> timeline.Calendar:
         line_list.check_is_line_list(table, spec)
     elif table.names["count"] != CELLS:
         line_list.check_is_counts(table, spec)
+    if counted:
+        rolling.check_heading(table, spec)
+    elif (spec.rolling_days or 1) > 1:
+        raise InputError(
+            f"{table.path}: has no column of counts, which {table.key}.rolling_days needs. Name it as "
+            f"{table.key}.columns.count."
+        )
     return timeline.read_calendar(table, spec, counted)
 
 
@@ -113,6 +160,7 @@ class CaseTable:
         self.calendar = _read_dates(table, data.cases)
         groups.relabel(table, data.cases)
         if counted:
+            self.calendar = blanks.leave_out_blank_dates(table, data.cases, self.calendar)
             totals.drop_totals(table, data.cases.find_totals)
 
     def _tells_apart(self, role: str) -> bool:
@@ -213,6 +261,7 @@ def place_cases(source: CaseTable, population: Population) -> timeline.Series:
     if counted:
         keys = ["day", "band", "place", "released"] if is_dated else ["day", "band", "place"]
         settle_duplicates(table, keys, spec.duplicates, "day and stratum")
+        calendar = blanks.leave_out_partial_dates(table, spec, calendar)
     else:
         line_list.settle_repeated_cases(table, spec)
     table.warn_of_losses("cases")
@@ -232,6 +281,12 @@ def place_cases(source: CaseTable, population: Population) -> timeline.Series:
     )
     np.add.at(cases, index, table.values["number"])
     cases = corrections.settle_negatives(table, spec, cases, index)
+    if spec.missing_days == "in_next_row":
+        calendar, cases = gaps.extend_rows(table, spec, calendar, cases)
+    elif counted and not (is_dated or spec.cumulative or spec.weekly is False or "days" in table.labels):
+        gaps.check_rows_hold_no_gaps(table, spec, calendar, cases.sum(axis=(1, 2)))
+    if counted and not spec.rolling_days:
+        rolling.check_shape(table, calendar.span, cases.sum(axis=(1, 2)))
 
     columns = ", ".join(f"{role} = {name!r}" for role, name in table.names.items())
     findings.read.append(

@@ -6,7 +6,7 @@ import numpy as np
 
 from epistrata.config.data import CasesFile
 from epistrata.errors import InputError
-from epistrata.tidy import names
+from epistrata.tidy import names, quantity, rolling
 from epistrata.tidy.repeats import separating_columns
 from epistrata.tidy.table import Table
 
@@ -49,6 +49,8 @@ def _avoids_repeats(table: Table) -> bool:
 
 def _says_cases(heading: str) -> bool:
     text = names.words(heading)
+    if names.quantity(heading):
+        return False
     return bool(re.search(_CASE_WORDS, text) or re.fullmatch(_PLAIN_COUNT, text)) and not re.search(
         _NOT_CASES, text
     )
@@ -70,6 +72,38 @@ def check_is_counts(table: Table, spec: CasesFile) -> None:
     table.warn(question)
 
 
+def _ask_for_counts(table: Table, spec: CasesFile) -> str:
+    """Advice for a table of counts. It suggests no column of rates, of decimals or of rolling sums."""
+    with_decimals = {
+        heading
+        for key, heading in table.others.items()
+        if any(re.search(r"[.,](?!\d{3}$|0+$)\d+$|%", label) for label in table.labels[key])
+    }
+    likely, faults = [], []
+    for heading in [*filter(_says_cases, table.numeric_others), *reversed(table.numeric_others)]:
+        window = None if spec.rolling_days else rolling.window_named(heading)
+        if names.quantity(heading) and not spec.unit:
+            faults.append(quantity.describe(table, heading))
+        elif window and (window.is_mean or rolling.overlaps(table, window)):
+            cause = rolling.describe(table, heading, window)
+            faults.append(f"{cause} Either way, name it as {table.key}.columns.count.")
+        elif heading not in with_decimals and not re.search(
+            names.POPULATION["count"][1], names.words(heading)
+        ):
+            likely.append(heading)
+    line_list = f"each row is one case, set {table.key}.line_list to true."
+    if faults and not likely:
+        return f"{faults[0]} If {line_list}"
+    where = f", perhaps {likely[0]!r}," if likely else ""
+    advice = (
+        f"looks like a table of counts. Name their column{where} as {table.key}.columns.count or, if "
+        f"{line_list}"
+    )
+    if with_decimals and not likely:
+        return f"{advice} Numbers with decimals may be rates or percentages, which cannot be fitted."
+    return advice
+
+
 def check_is_line_list(table: Table, spec: CasesFile) -> None:
     """Refuse a table of counts whose count column was not recognised."""
     if spec.line_list:
@@ -79,12 +113,7 @@ def check_is_line_list(table: Table, spec: CasesFile) -> None:
     full = len(repeats) == np.prod([len(np.unique(table.values[key])) for key in keys]) >= _SMALLEST_GRID
     even = np.ptp(repeats) == 0 and "id" not in table.names and (full or table.numeric_others)
     if even or (table.numeric_others and _avoids_repeats(table)):
-        likely = [*filter(_says_cases, table.numeric_others), *reversed(table.numeric_others)]
-        where = f", perhaps {likely[0]!r}," if likely else ""
-        raise InputError(
-            f"{table.path}: looks like a table of counts. Name their column{where} as "
-            f"{table.key}.columns.count or, if each row is one case, set {table.key}.line_list to true."
-        )
+        raise InputError(f"{table.path}: {_ask_for_counts(table, spec)}")
     for heading in filter(_says_cases, table.numeric_others):
         table.warn(
             f"each row was read as one case. If {heading!r} counts cases, name it as "

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import Literal
 
 # For each role: names that settle it, the surest first, and a pattern that does if one column alone has it.
 Vocabulary = Mapping[str, tuple[tuple[str, ...], str]]
@@ -69,6 +70,15 @@ UNKNOWN = (
     r"|unknown( .*)?|unk|unbekannt|unassigned|missing|n ?a|nan|null|none|unspecified|undisclosed"
     r"|not (known|stated|recorded|reported|available|specified)"
 )
+_PERCENTAGE = r"\b(per ?cent(age)?s?|pct|perc|positivity|prozent\w*|pourcent\w*|porcent\w*|percentual\w*)\b"
+_PROPORTION = r"\b(proportions?|prop|shares?|fractions?|frac|ratios?|prevalence|\w*anteil)\b"
+_RATE = (
+    r"\b(case|incidence|attack|notification|admission|crude|death|infektions)?rates?\b"
+    r"|\b(taux|tasas?|tass[oi]|taxas?)\b|inzidenz"
+    r"|\b(per|pro|je|pour|por) (10+\b(?! days?)|1 (0{3}|k|m|e)\b|capita|head|mille|pop|inhab|resid|person)"
+    r"|\bper ?(\w+ ){0,2}(thousand|million|lakh)\b|\b(100 ?000|100 k|1 e 5)\b"
+    r"|\b(7|14) days? incidence\b|\bincidence (7|14)\b"
+)
 
 
 @lru_cache(maxsize=65_536)
@@ -86,6 +96,23 @@ def plain(text: str) -> str:
 def words(name: str) -> str:
     """A column's name in plain words: `newCases` and `NEW_CASES` are "new cases"."""
     return plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+
+
+def words_and_numbers(name: str) -> str:
+    """As `words`, with numbers set apart: `Rate7Day` is "rate 7 day"."""
+    return re.sub(r"(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)", " ", words(name))
+
+
+def quantity(heading: str) -> Literal["percentage", "proportion", "rate"] | None:
+    """What a heading names, if that is no count. "Incidence" alone and "cases per week" may be counts."""
+    text = words_and_numbers(heading.replace("/", " per "))
+    if "%" in heading or re.search(_PERCENTAGE, text):
+        return "percentage"
+    if "‰" in heading or re.search(_RATE, text):
+        return "rate"
+    if re.search(_PROPORTION, text):
+        return "proportion"
+    return None
 
 
 def without_exponent(label: str) -> str:
@@ -116,4 +143,6 @@ def candidates(header: Sequence[str], vocabulary: Vocabulary, role: str) -> list
     found = [at for at, cell in enumerate(header) if re.search(pattern, words(cell))]
     if role == "date":  # A date says more than the number of its week.
         return [at for at in found if not re.search(WEEK_NUMBER, words(header[at]))] or found
+    if role == "count":
+        return [at for at in found if not quantity(header[at])]
     return found

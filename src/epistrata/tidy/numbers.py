@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epistrata.tidy.names import is_unknown
-from epistrata.tidy.table import Table
+from epistrata.tidy.table import Mask, Table
 
 _SUPPRESSED = r"(<|≤|<=|less than) ?\d+|\d+ ?(-|–|to) ?\d+|\[?[cux]\]?|supp\w*"
 
@@ -43,28 +43,53 @@ def decimal_mark(texts: Collection[str], whole: bool) -> str | None:
     return "," if marks == ["."] else "."
 
 
+def check_decimal_mark(table: Table, role: str) -> None:
+    """For numbers that may or may not be whole: refuse a column in which 1.234 could be either."""
+    texts = {code: _clean(label) for code, label in table.present(role).items() if re.search(r"\d", label)}
+    if decimal_mark(texts.values(), whole=True) != decimal_mark(texts.values(), whole=False):
+        code = next(code for code, text in texts.items() if re.search("[.,]", text))
+        table.refuse(role, code, f"can be read in two ways. Set {table.key}.decimal.")
+
+
+def is_suppressed(label: str) -> bool:
+    """Whether a cell stands for a number that is withheld or missing."""
+    text = _clean(label)
+    return is_unknown(text) or bool(re.fullmatch(_SUPPRESSED, text, re.IGNORECASE))
+
+
 def read_numbers(
-    table: Table, role: str, decimal: str | None, whole: bool, suppressed: float | None = None
+    table: Table,
+    role: str,
+    decimal: str | None,
+    whole: bool,
+    suppressed: float | None = None,
+    skip: Mask | None = None,
 ) -> NDArray[np.float64]:
-    """Each row's number. A blank or a count such as `<5` is refused, unless `suppressed` stands in for it."""
-    texts = {code: _clean(label) for code, label in table.present(role).items()}
+    """Each row's number. A blank or a count such as `<5` is refused, unless `suppressed` stands in for it.
+
+    The numbers of the rows to `skip` mean nothing.
+    """
+    used = table.values[role] if skip is None else table.values[role][~skip]
+    rows_by_code = np.bincount(used, minlength=len(table.labels[role]))
+    texts = {int(code): _clean(table.labels[role][code]) for code in np.flatnonzero(rows_by_code)}
     mark = decimal or decimal_mark([text for text in texts.values() if re.search(r"\d", text)], whole)
     values = {}
     for code, text in texts.items():
         if mark is None and re.search("[.,]", text):
             table.refuse(role, code, f"can be read in two ways. Set {table.key}.decimal.")
         value = _parse(text, mark or ".")
-        hidden = value is None and (is_unknown(text) or re.fullmatch(_SUPPRESSED, text, re.IGNORECASE))
+        hidden = value is None and is_suppressed(text)
         if hidden and suppressed is not None:
             value = suppressed
             if not np.isnan(suppressed):
-                rows = np.count_nonzero(table.values[role] == code)
-                table.findings.warnings.append(
-                    f"{table.path.name}: {rows:,} counts of {text!r} were read as {suppressed:g}."
-                )
+                table.warn(f"{rows_by_code[code]:,} counts of {text!r} were read as {suppressed:g}.")
+        if value is None and role == "count" and text.endswith("%"):
+            table.refuse(
+                role, code, f"is a percentage. Name a column of counts as {table.key}.columns.count."
+            )
         if value is None:
             remedy = (
-                f" Give the number to use as {table.key}.suppressed."
+                f" It stands for a small count, so give the number to use as {table.key}.suppressed."
                 if hidden and table.key == "data.cases"
                 else ""
             )

@@ -32,6 +32,7 @@ class Sheet:
     ):
         self.spec, self.key, self.findings, self.path = spec, key, findings, Path(spec.file)
         self.ignored: list[int] = []  # columns that get a role only if the config names them
+        self.cells_heading = ""  # what the headings of a wide table's columns call their numbers
         source, self.header_row = self.path, 0
         try:
             if archive.is_archive(source):

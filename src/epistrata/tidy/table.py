@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from epistrata.config.data import TableFile
 from epistrata.errors import InputError
 from epistrata.tidy import limits, names
+from epistrata.tidy.filters import RowFilter
 from epistrata.tidy.findings import Findings, name_rows
 from epistrata.tidy.sheet import Sheet
 
@@ -23,6 +24,7 @@ _TIME_OF_DAY = (
     r"(?i)(T|,?\s+(at\s+)?)\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)?"
     r"\s*([ap]\.?m\.?)?\s*(Z|UTC|GMT|[+-]\d{2}:?\d{0,2})?$"
 )
+_LIKE_A_DATE = r"^([[:alpha:]]{3,9},? )?\d+[\w ./,:-]{0,20}\d$"
 # A column without a role is forgotten once it has this many labels, as it cannot be a grouping.
 _MOST_OTHER_LABELS = 50_000
 _LARGE_LOSS = 0.03
@@ -30,7 +32,7 @@ _LARGE_LOSS = 0.03
 
 def _may_count(sheet: Sheet, column: int) -> bool:
     sample = sheet.sample(column)
-    numbers = sum(bool(re.fullmatch(r"-?[\d.,' ]+", cell)) for cell in sample)
+    numbers = sum(bool(re.fullmatch(r"-?[\d.,' ]+%?", cell)) for cell in sample)
     return numbers > len(sample) / 2 and not re.search(
         r"\b(id|no)$|\w number$|^$", names.words(sheet.header[column])
     )
@@ -43,18 +45,27 @@ class Table:
     The columns without a role are kept too, under the keys of `others`, to explain rows that repeat.
     """
 
-    def __init__(self, sheet: Sheet, columns: Mapping[str, int], keep_sparse: bool = False):
-        """A row with one filled cell is taken for a note, unless `keep_sparse`."""
+    def __init__(
+        self, sheet: Sheet, columns: Mapping[str, int], keep_sparse: bool = False, keep_dates: bool = False
+    ):
+        """A row with one filled cell is taken for a note, unless `keep_sparse`.
+
+        With `keep_dates` it is kept if that cell is a date.
+        """
+        self._keep_dates = keep_dates
         self._fewest_cells = 1 if keep_sparse else min(2, len(sheet.header))
         self.path, self.key, self.findings = sheet.path, sheet.key, sheet.findings
         self.names = {role: sheet.header[at] for role, at in columns.items()}
+        self.count_heading = sheet.cells_heading or self.names.get("count", "")
         unused = {f"column {at}": at for at in range(len(sheet.header)) if at not in columns.values()}
         self.others = {key: sheet.header[at] for key, at in unused.items()}
         # unused columns that look like counts
         self.numeric_others = [sheet.header[at] for at in unused.values() if _may_count(sheet, at)]
         self.losses: dict[str, int] = {}  # people who were dropped, by cause, other than totals and by choice
         self._seen: dict[str, dict[str, int]] = {role: {} for role in (*columns, *unused) if role != "id"}
-        filters = {self._find(sheet, name): wanted for name, wanted in sheet.spec.filter.items()}
+        row_filter = RowFilter(sheet)
+        for name in row_filter.absent:
+            raise InputError(f"{self.path}: has no column {name!r}, which {self.key}.filter names.")
         parts: dict[str, list[NDArray[Any]]] = {}
         for rows, cells in sheet.batches:
             if rows[-1] > limits.MAX_ROWS:
@@ -62,7 +73,7 @@ class Table:
             cells = [pc.utf8_trim_whitespace(column) for column in cells]
             for name, values in {
                 "row": rows.astype(np.int32),
-                **self._encode(sheet.header, cells, columns, filters),
+                **self._encode(sheet.header, cells, columns, row_filter.matches(cells)),
             }.items():
                 parts.setdefault(name, []).append(values)
             for key in list(self.others):
@@ -71,6 +82,7 @@ class Table:
                     del self.others[key], self._seen[key], parts[key]
         if not parts:
             raise InputError(f"{self.path}: has a header but no rows.")
+        row_filter.check(private="count" not in columns)
         self.values = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
         self.labels = {role: list(seen) for role, seen in self._seen.items()}
         self.keep(self.values["skip"] != 1)
@@ -78,34 +90,20 @@ class Table:
         self.drop(self.values["skip"] == 3, f"left out by {self.key}.filter")
         del self.values["skip"]
 
-    def _find(self, sheet: Sheet, name: str) -> int:
-        if not (found := names.named(sheet.header, name)):
-            raise InputError(f"{self.path}: has no column {name!r}, which {self.key}.filter names.")
-        return found[0]
-
     def _encode(
         self,
         header: Sequence[str],
         cells: Sequence[pa.Array],
         columns: Mapping[str, int],
-        filters: Mapping[int, Sequence[str]],
+        wanted: Mask,
     ) -> dict[str, NDArray[Any]]:
-        def matches(column: pa.Array, test: Callable[[str], bool]) -> Mask:
-            encoded = column.dictionary_encode()
-            return np.array([test(label) for label in encoded.dictionary.to_pylist()])[
-                encoded.indices.to_numpy()
-            ]
-
         filled = sum(np.asarray(pc.not_equal(column, ""), np.int32) for column in cells)
         repeated = np.all([np.asarray(pc.equal(cells[at], header[at])) for at in columns.values()], axis=0)
         comment = np.asarray(pc.match_substring_regex(cells[0], r"^#(\s|[[:alpha:]]+\s)"))
-        wanted = np.ones(len(cells[0]), bool)
-        for at, values in filters.items():
-            allowed = {value.casefold().strip() for value in values}
-            wanted &= matches(cells[at], lambda label, allowed=allowed: label.casefold() in allowed)  # type: ignore[misc]
-        skip = np.select(
-            [filled == 0, (filled < self._fewest_cells) | repeated | comment, ~wanted], [1, 2, 3]
-        )
+        sparse = filled < self._fewest_cells
+        if self._keep_dates:
+            sparse &= ~np.asarray(pc.match_substring_regex(cells[columns["date"]], _LIKE_A_DATE))
+        skip = np.select([filled == 0, sparse | repeated | comment, ~wanted], [1, 2, 3])
         found = {"skip": skip.astype(np.int8)}
         if "count" in columns:
             others = (

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from epistrata.config.data import CasesFile
 from epistrata.errors import InputError
-from epistrata.tidy import weeks
+from epistrata.tidy import rolling, weeks
 from epistrata.tidy.findings import name_rows
 from epistrata.tidy.limits import MAX_DAYS
 from epistrata.tidy.numbers import read_numbers
@@ -94,16 +94,20 @@ def read_calendar(table: Table, spec: CasesFile, counted: bool) -> Calendar:
         last += 6
     last -= spec.drop_last_days
     table.drop(table.values["day"] > last, f"in {table.key}.drop_last_days")
+    step = 7 if spec.weekly else 1
+    if spec.rolling_days and spec.rolling_days > 1:
+        step = spec.rolling_days
+        rolling.keep_separate_windows(table, spec, step)
     days = table.values["day"]
     start = int(days.min())
     reported = start + np.flatnonzero(np.bincount(days - start))
     gaps = np.diff(reported)
-    covers = np.full(len(reported), 7 if spec.weekly else 1)
+    covers = np.full(len(reported), step)
     if "days" in table.labels:
         covers[np.searchsorted(reported, days)] = np.clip(
             read_numbers(table, "days", None, whole=True), 1, 366
         )
-    elif spec.weekly is None and not spec.missing_days and _a_week_apart(gaps, counted):
+    elif spec.weekly is None and step == 1 and not spec.missing_days and _a_week_apart(gaps, counted):
         table.fail(
             days == reported[1],
             f"the dates are a week apart, so the counts seem to be weekly. Set {table.key}.weekly to ending "
@@ -112,20 +116,23 @@ def read_calendar(table: Table, spec: CasesFile, counted: bool) -> Calendar:
     if (overlap := gaps < covers[1:]).any():
         table.fail(
             days == reported[1:][overlap][0],
-            f"its days overlap those of the report before. Check {table.key}.weekly.",
+            f"its days overlap those of the report before. Check {table.key}.weekly. If only some rows are "
+            f"weekly, remove it and set {table.key}.missing_days to in_next_row. If the counts are rolling "
+            f"sums, set {table.key}.rolling_days.",
         )
     if counted and (skipped := gaps > covers[1:]).any() and not spec.missing_days:
         before = int(reported[skipped.argmax()])
         table.fail(
             days == before,
             f"after these, no row is for {date.fromordinal(before + 1)} ({(gaps - covers[1:]).sum():,} days "
-            f"are missing in all). Set {table.key}.missing_days to zero if they had no cases, or to "
-            "unreported if their cases are unknown, which models A–D cannot take.",
+            f"are missing in all). Set {table.key}.missing_days to zero if they had no cases, to "
+            "unreported if their cases are unknown, or to in_next_row if a row holds all cases since the one "
+            "before. Models A–D take only zero.",
         )
 
     first = start - int(covers[0]) + 1
-    if spec.weekly and padded:
-        last -= (last - int(reported[-1])) % 7
+    if step > 1 and padded:
+        last -= (last - int(reported[-1])) % step
     elif (counted or spec.weekly) and not padded:
         last = int(reported[-1])
     span = np.zeros(last - first + 1, np.int64)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epistrata.config.data import CasesFile
+from epistrata.errors import InputError
 from epistrata.tidy import names
 from epistrata.tidy.table import Table
 
@@ -16,6 +17,7 @@ _YEAR, _MARK = r"((?:19|20)\d\d)", r"(?:w|kw|cw|wk|ew|s|se|week|woche)\.? ?"
 _ENDING = r"\b(end|ends|ending|ended|weekending)\b|^w e$"
 _STARTING = r"\b(start|starts|starting|beginning|commencing)\b|^w [cb]$"
 _US_WEEKS = r"mmwr|cdc|epi ?(week|wk)"
+_OTHER_SYSTEM = {"iso": "us", "us": "iso"}
 _FURTHEST_SHIFT = 3  # days
 
 
@@ -50,6 +52,43 @@ def join_year_and_week(table: Table) -> None:
     table.values["date"] = pairs.astype(np.int32)
 
 
+def _week_start(year: int, week: int, system: str) -> int | None:
+    """The ordinal of its first day, or None if the system has no such week."""
+    try:
+        return int(epiweeks.Week(year, week, "cdc" if system == "us" else "iso").startdate().toordinal())
+    except ValueError:
+        return None
+
+
+def _check_week_53(table: Table, spec: CasesFile, starts: dict[tuple[int, int], int], system: str) -> None:
+    """Question a missing week 53 that the other system of weeks does not have."""
+    other = _OTHER_SYSTEM[system]
+    if any(week == 53 and not _week_start(year, 53, other) for year, week in starts):
+        return  # The table has a week that only this system has.
+    first, last = (spec.first or date.min).toordinal(), (spec.last or date.max).toordinal()
+    days = sorted(day for day in starts.values() if first <= day <= last)
+    if not days:
+        return
+    missing = set(range(days[0], days[-1], 7)) - set(days)
+    years = [
+        year
+        for year in sorted({year for year, _ in starts})
+        if _week_start(year, 53, system) in missing and not _week_start(year, 53, other)
+    ]
+    if not years:
+        return
+    cause = (
+        f"has no week 53 of {years[0]}. That year has 53 {system.upper()} weeks but 52 {other.upper()} "
+        f"weeks, so these may be {other.upper()} weeks. If so, set {table.key}.week_system to {other}."
+    )
+    if len(missing) == len(years) and not (spec.week_system and spec.missing_days):
+        raise InputError(
+            f"{table.path}: {cause} If the week is truly missing, set it to {system}, and "
+            f"{table.key}.missing_days to zero or unreported."
+        )
+    table.warn(cause)
+
+
 def read_week_starts(table: Table, spec: CasesFile) -> NDArray[np.int32] | None:
     """The ordinal of the first day of each row's week, or None if the dates are not numbered weeks."""
     labels = table.present("date")
@@ -73,13 +112,16 @@ def read_week_starts(table: Table, spec: CasesFile) -> NDArray[np.int32] | None:
     iso_form = all(re.fullmatch(r"(?i)\d{4}[-_ ]?W\d+", label) for label in labels.values())
     by_name = "us" if re.search(_US_WEEKS, names.words(table.names["date"])) and not iso_form else "iso"
     system, starts = spec.week_system or by_name, {}
+    other = _OTHER_SYSTEM[system]
     for code in labels:
-        try:
-            starts[code] = (
-                epiweeks.Week(*weeks[code], "cdc" if system == "us" else "iso").startdate().toordinal()
-            )
-        except (KeyError, ValueError):
-            table.refuse("date", code, f"is no {system.upper()} week. See {table.key}.week_system.")
+        start = _week_start(*weeks[code], system) if code in weeks else None
+        if start is None:
+            remedy = f"See {table.key}.week_system."
+            if code in weeks and _week_start(*weeks[code], other):
+                remedy = f"Only {other.upper()} weeks have it, so set {table.key}.week_system to {other}."
+            table.refuse("date", code, f"is no {system.upper()} week. {remedy}")
+        starts[code] = start
+    _check_week_53(table, spec, {weeks[code]: start for code, start in starts.items()}, system)
     table.findings.read.append(
         f"{table.path.name}: {system.upper()} weeks, which start on "
         f"{'Sunday' if system == 'us' else 'Monday'} ({table.key}.week_system)."
@@ -141,10 +183,13 @@ def check_not_weekly(table: Table, first: date, span: NDArray[np.int64], totals:
     if weekly.sum() >= max(3, 0.7 * len(gaps)) and np.mean(gaps < 5) < 0.1:
         table.fail(
             table.values["day"] == first.toordinal() + days[1],
-            f"cases come only once a week, so the counts seem to be weekly. {advice}",
+            f"cases come only once a week, so the counts seem to be weekly. {advice} If only some are "
+            f"weekly, set {table.key}.missing_days to in_next_row.",
         )
     for at in np.flatnonzero(np.convolve(np.append(weekly, False), np.ones(5))[4:] == 5)[:1]:
         table.warn(
             f"from {date.fromordinal(first.toordinal() + int(days[at]))}, cases come only once a week, but "
-            f"were read as daily. To fit that stretch, choose it with {table.key}.first. {advice}"
+            f"were read as daily. If a row holds all cases since the one before, set "
+            f"{table.key}.missing_days to in_next_row. To fit only that stretch, choose it with "
+            f"{table.key}.first. {advice}"
         )

@@ -20,6 +20,8 @@ from epistrata.tidy.weeks import split_week
 _SEX = "(sex, from the header)"
 _SEXES = r"\b(males?|females?|men|women|m|f|persons)\b"
 _AGE_WORDS = r"\b(ages?|aged|group|years?|yrs)\b"
+_NO_AGE = r"\b(unknown|missing|unbekannt|not (known|stated)|all ages|total|mean|median|average)\b"
+_BAND = r"\d ?(-|–|_|to) ?\d|\d\+"
 # Bare numbers are taken for years of age only if this many follow one another.
 _FEWEST_SINGLE_YEARS = 15
 _FEWEST_DATES = 3
@@ -123,8 +125,16 @@ def _choose_family(sheet: Sheet, stems: list[str], vocabulary: names.Vocabulary,
         chosen = [stem for stem in stems if stem == (column.stem if column else _stem(wanted)[0])]
     else:
         chosen = [stems[at] for at in names.candidates(stems, vocabulary, "count")]
-        if not chosen and len(stems) == 1 and not re.search(r"rate|per\b|percent|incidence|share", stems[0]):
+        counts = [stem for stem in stems if not names.quantity(stem)]
+        if not counts:
+            raise InputError(
+                f"{sheet.path}: has a column for each age of {stems[0]!r}, which are "
+                f"{names.quantity(stems[0])}s, to judge by their name. Counts are needed. If these are "
+                f"counts, name them with {sheet.key}.columns.count."
+            )
+        if not chosen and len(stems) == 1 and not re.search(r"per\b|incidence", stems[0]):
             chosen = stems
+        stems = counts
     if len(chosen) != 1:
         raise InputError(
             f"{sheet.path}: has a column for each age of {' and of '.join(map(repr, stems))}. Say which "
@@ -133,18 +143,29 @@ def _choose_family(sheet: Sheet, stems: list[str], vocabulary: names.Vocabulary,
     return chosen[0]
 
 
+def _pass_over_age_columns(sheet: Sheet, members: Sequence[int]) -> None:
+    """Beside the column of counts that the config names, a column for one age band holds nobody's age."""
+    for at, heading in enumerate(sheet.header):
+        column = _age_column(heading.strip())
+        band = parse_band(column.band) if column else None
+        words = names.words(heading)
+        names_a_band = band and band.low != band.high and re.search(r"\bage", words)
+        is_in_family = at in members or (members and re.search(_NO_AGE, words))
+        # A column such as "Age group (0-99)" holds bands, where that of one band holds numbers or marks.
+        if is_in_family or (names_a_band and not any(re.search(_BAND, cell) for cell in sheet.sample(at))):
+            sheet.ignored.append(at)
+
+
 def melt_ages(sheet: Sheet, vocabulary: names.Vocabulary, given: dict[str, str | None]) -> None:
     """If the sheet has a column for each age, make it long, and name the new columns in `given`."""
     header, families = sheet.header, age_families(sheet.header)
     members = [at for family in families.values() for at in family]
+    if given["count"] and any(at not in members for at in names.named(header, given["count"])):
+        _pass_over_age_columns(sheet, members)
+        return
     if not members:
         return
-    if any(
-        at not in members
-        for role in ("age", "count")
-        if (name := given[role])
-        for at in names.named(header, name)
-    ):
+    if given["age"] and any(at not in members for at in names.named(header, given["age"])):
         return
     if any(names.named(header, name) for name in vocabulary["age"][0]):
         return
@@ -167,6 +188,7 @@ def melt_ages(sheet: Sheet, vocabulary: names.Vocabulary, given: dict[str, str |
         f"{sheet.path.name}: a column for each age, from {header[min(columns)]!r} to "
         f"{header[max(columns)]!r}."
     )
+    sheet.cells_heading = f"{stem} %".strip() if "%" in header[min(bands)] else stem
     melt(sheet, columns, [HEADER, _SEX], drop=members)
     given |= {"age": HEADER, "count": CELLS}
 
