@@ -20,7 +20,8 @@ _MANY = 30  # cases, above which a ratio of counts is not mostly Poisson noise
 
 def _is_ordinary(seen: Dataset, final: Dataset, config: Config) -> bool:
     """By criteria that do not use the check: the last two weeks do not span the year's end, the last count
-    was within a fifth or five cases of its final value, and the window has no zero beside 20 cases or more."""
+    was within a fifth or five cases of its final value, and the window has no zero beside 20 cases or
+    more."""
     counts = seen.window(seen.last, _WEEKS)
     counts = counts.cases[counts.span > 0].ravel()
     eventual = final.cases[len(seen.dates) - 1 + (seen.first - final.first).days].item()

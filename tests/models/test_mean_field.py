@@ -272,7 +272,7 @@ def test_weekly_data_are_forecast_with_the_noise_of_a_weekly_report():
     assert result.attrs["converged"]
     # With one draw of the parameters, the first week's shares of an age group vary by the noise alone.
     result["posterior"] = result["posterior"].to_dataset().isel(chain=[0], draw=[0])
-    week = run_scenario(result, data, CONFIG, Scenario())[:7, :, 1].sum(axis=0)
+    week = run_scenario(result, data, CONFIG, None)[:7, :, 1].sum(axis=0)
     share, total = week[:, 0] / week.sum(axis=1), week.sum(axis=1).mean()
     concentration = 3 / result["posterior"]["noise"].item(2) ** 2
     variance = share.mean() * (1 - share.mean()) * (total + concentration) / (total * (1 + concentration))
@@ -316,7 +316,7 @@ def test_growth_reverts_to_none_unless_transmission_has_been_steady(walk, revert
     result["posterior"]["log_r"][..., -1] -= 1.5
     result["posterior"]["scale"][..., 0] = walk
     assert reproduction_numbers(result, data, CONFIG, 100)[0].mean() < 0.9
-    weeks = run_scenario(result, data, CONFIG, Scenario()).sum(axis=(2, 3)).reshape(8, 7, -1).sum(axis=1)
+    weeks = run_scenario(result, data, CONFIG, None).sum(axis=(2, 3)).reshape(8, 7, -1).sum(axis=1)
     growth = np.median(np.diff(np.log(weeks + 1), axis=0), axis=1)
     assert growth[0] < -0.15
     assert (abs(growth[-1 if reverts else 3]) < abs(growth[0]) / 3) == reverts

@@ -73,15 +73,36 @@ def test_without_a_season_counts_far_above_the_years_mean_are_expected_to_fall(m
     assert medians[0] < 0.9 * medians[1]
 
 
+@pytest.fixture(scope="module")
+def new_outbreak():
+    """After 40 quiet weeks, six that each bring 1.8 times the cases. Gives the growth over four more
+    weeks."""
+    means = np.outer(60 * 1.8 ** np.maximum(np.arange(-39, 7), 0), [1 / 3, 2 / 3])
+    data, config = weekly(np.random.default_rng(1).poisson(means)), make_config(**QUICK)
+    fit = api.fit(data, config, "E")
+
+    def growth(model, scenario="unperturbed"):
+        return week_totals(api.forecast(fit, data, config, scenario, model))[3] / means[-1].sum()
+
+    return growth
+
+
+def test_with_transmission_held_a_new_outbreak_keeps_its_pace(new_outbreak):
+    logs = np.log(new_outbreak("E", "transmission held"))
+    # A median's standard error is 1.25 times a mean's, and the fit has 100 effective draws or more.
+    assert np.median(logs) == pytest.approx(np.log(1.8**4), abs=3 * 1.25 * logs.std() / np.sqrt(100))
+
+
 @pytest.mark.parametrize("model", ["trend", "ensemble"])
-def test_a_new_outbreak_is_not_taken_for_a_peak(model):
-    """After 40 quiet weeks, six that each bring 1.8 times the cases."""
-    means = np.outer(60 * 1.8 ** np.maximum(np.arange(-39, 11), 0), [1 / 3, 2 / 3])
-    data, config = weekly(np.random.default_rng(1).poisson(means[:46])), make_config(**QUICK)
-    fit = None if model == "trend" else api.fit(data, config, "E")
-    fourth_week = week_totals(api.forecast(fit, data, config, model=model))[3]
-    assert np.median(fourth_week) > 1.4 * means[45].sum()
-    assert np.quantile(fourth_week, 0.99) > means[49].sum()
+def test_a_new_outbreak_is_not_taken_for_a_peak(model, new_outbreak):
+    assert np.median(new_outbreak(model)) > 1.4
+    assert np.quantile(new_outbreak(model), 0.99) > 1.8**4
+
+
+@pytest.mark.xfail(reason="The forecast expects growth to fade, and its median is under 2.", strict=True)
+def test_the_forecast_of_steady_growth_is_near_the_truth(new_outbreak):
+    lower, median, upper = np.quantile(new_outbreak("ensemble"), [0.05, 0.5, 0.95])
+    assert lower < 1.8**4 < min(upper, 3 * median)
 
 
 def test_excluded_years_do_not_shape_the_season():

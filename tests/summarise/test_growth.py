@@ -1,5 +1,7 @@
 """Growth and its drivers, on epidemics whose answers are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,9 +62,20 @@ def test_the_last_days_are_provisional_and_agree_with_r_by_stratum(known):
 
 def test_the_shares_of_infections_are_recovered(known):
     data, fit, caused = known
-    young = infection_shares(get_model("E").course(fit, data, CONFIG), data).iloc[0]
+    young = infection_shares(get_model("E").course(fit, data, CONFIG), data, 1).iloc[0]
     assert young["lower"] < caused[-14:, 0].sum() / caused[-14:].sum() < young["upper"]
     assert young["share_of_people"] == 0.25
+
+
+def test_the_interval_of_a_share_allows_for_children_being_reported_less(known):
+    data, _, caused = known
+    seen = replace(data, cases=np.random.default_rng(2).binomial(data.cases, [[1 / 3], [1]]))
+    course = get_model("E").course(api.fit(seen, CONFIG, "E"), seen, CONFIG)
+    true_share = caused[-14:, 0].sum() / caused[-14:].sum()
+    sure, young = (infection_shares(course, seen, ratio).iloc[0] for ratio in (1, 4))
+    assert sure["upper"] < 0.7 * true_share
+    assert young["lower"] < true_share < young["upper"] < 1.3 * true_share
+    assert young["median"] == sure["median"]
 
 
 def test_a_fit_that_misses_is_warned_of(known):

@@ -149,12 +149,11 @@ def test_quintiles_are_not_taken_for_deciles(read):
     )
 
 
-def test_incomplete_last_days_are_warned_of_and_can_be_dropped(read):
+def test_incomplete_last_days_can_be_dropped(read):
     days = zip(pd.date_range("2024-03-01", periods=28).date, [100, 110] * 13 + [40, 5], strict=True)
     rows = HEAD + "".join(
         f"{day},{age},{rank},{count}\n" for day, count in days for age, rank in (("0-19", 1), ("20+", 2))
     )
-    assert "drop_last_days to 2" in read(rows)[1].warnings[0]
     data, findings = read((rows, {"drop_last_days": 2}))
     assert (str(data.last), findings.warnings) == ("2024-03-26", [])
 

@@ -109,8 +109,8 @@ CAPTIONS: dict[str, tuple[str, str]] = {
     "figW4": (
         "Scenario “{scenario}”: cases gained or averted",
         "Expected cases over the whole forecast in the scenario “{scenario}”, less those without its "
-        "change, on the same posterior draws. Both hold transmission at its last fitted level. Red strata gain cases and blue strata avert them. A dot "
-        "marks a stratum whose 90% interval includes zero.",
+        "change, on the same posterior draws. Both hold transmission at its last fitted level. Red strata "
+        "gain cases and blue strata avert them. A dot marks a stratum whose 90% interval includes zero.",
     ),
     "switch": ("The deprivation switch: {model}", _SWITCH),
     "figG1": (
@@ -168,9 +168,9 @@ CAPTIONS: dict[str, tuple[str, str]] = {
     ),
     "figH6": (
         "Shares of the epidemic: {model}",
-        "Each group's shares of the cases and of the people, in the last 14 days of training. Age groups also "
-        "have their share of the infections caused. It rests on the contact matrix and on each age's assumed "
-        "share of infections reported, and its interval allows for error in the latter.",
+        "Each group's shares of the cases and of the people, in the last 14 days of training. Age groups "
+        "also have their share of the infections caused. It rests on the contact matrix and on each age's "
+        "assumed share of infections reported, and its interval allows for error in the latter.",
     ),
     "figH7": (
         "Inequality by deprivation: {model}",

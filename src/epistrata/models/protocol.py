@@ -30,7 +30,8 @@ class ForecastTask:
     seed: int
     posteriors: Mapping[str, xr.DataTree]  # of the models in `Model.fits`
     conditions: Conditions | None = None  # a scenario's
-    # Keep transmission where it is on the last day, as a scenario and its baseline do. A forecast lets it change.
+    # Keep transmission where it is on the last day, as a scenario and its baseline do. A forecast lets it
+    # change.
     holds_transmission: bool = False
 
 

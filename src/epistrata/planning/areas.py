@@ -37,7 +37,7 @@ def _shared_last_day(config: Config) -> date | None:
         or spec.weekly
         or spec.cumulative
         or spec.columns.report_date
-        or spec.missing_days == "unreported"
+        or spec.missing_days in ("unreported", "in_next_row")
     ):
         return None
     whole = spec.model_copy(update={"drop_last_days": 0, "find_totals": False})

@@ -71,7 +71,8 @@ _SCORES = (
 )
 _SWITCH = (
     "The cases gained against no change, and whether the last week has more than the first. With deprivation "
-    "groups: the rate of the most over the least deprived at the start and at the end, and when it crosses one."
+    "groups: the rate of the most over the least deprived at the start and at the end, and when it crosses "
+    "one."
 )
 _EFFECTS = (
     "Cases gained, or averted if negative, in each stratum over the whole forecast, with 90% intervals."

@@ -42,8 +42,8 @@ def fit(tables: Tables) -> list[str]:
     held, is_total = table["reported"].between(table["lower"], table["upper"]), table["age_group"] == "all"
     by_age = f", and {held[~is_total].sum()} of the {(~is_total).sum()} by age" if not is_total.all() else ""
     return [
-        f"The fit’s 90% intervals hold {held[is_total].sum()} of the {is_total.sum()} weekly totals that it was "
-        f"fitted to{by_age}."
+        f"The fit’s 90% intervals hold {held[is_total].sum()} of the {is_total.sum()} weekly totals that it "
+        f"was fitted to{by_age}."
     ]
 
 
@@ -59,8 +59,9 @@ def drivers(tables: Tables, config: Config) -> list[str]:
         found.append(
             f"{assumed}, then for their number people aged {top['group']} caused the most infections in the "
             f"last 14 days: {top['median']:.0%} of all, from {top['share_of_people']:.0%} of the people. The "
-            f"cases cannot test that assumption. Allowing for a {reported_share_ratio(config.disease):g}-fold "
-            f"error in it between ages, the 90% interval is {top['lower']:.0%} to {top['upper']:.0%}."
+            f"cases cannot test that assumption. Allowing for a "
+            f"{reported_share_ratio(config.disease):g}-fold error in it between ages, the 90% interval is "
+            f"{top['lower']:.0%} to {top['upper']:.0%}."
         )
     if len(tables["inequality"]):
         crude, standardised, index = (

@@ -1,5 +1,6 @@
 """The first screen's sentences: growth, the last week and the forecast, and why they seem to disagree."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -9,6 +10,7 @@ from epistrata.report.sentences import Tables, about, chance, day, listed
 
 _SURE, _PROBABLE = 0.9, 0.7
 _SLOWEST_QUOTED = 90  # days to double or halve
+_FAR_APART = 2  # the factor between a forecast and the present rate continued that needs explaining
 _RECENT_TURN = pd.Timedelta(days=21)
 
 
@@ -52,8 +54,8 @@ def _growth(table: pd.DataFrame) -> list[str]:
         pace = f", halving about every {overall.halving_days:.0f} days"
     found = [
         unseen_turn(last_seen(table)),
-        f"Going by those, on {day(overall.date)} the epidemic was {direction(overall.prob_growing)}{pace}: R was "
-        f"about {overall.r:.2f} (90% interval {overall.r_lower:.2f} to {overall.r_upper:.2f}), and the "
+        f"Going by those, on {day(overall.date)} the epidemic was {direction(overall.prob_growing)}{pace}: "
+        f"R was about {overall.r:.2f} (90% interval {overall.r_lower:.2f} to {overall.r_upper:.2f}), and the "
         f"probability of growth {chance(overall.prob_growing)}.",
     ]
     if len(ages) > 1:
@@ -83,21 +85,26 @@ def _cases_against_growth(past: pd.DataFrame, growth: pd.DataFrame) -> list[str]
     if pd.isna(turn) or today - turn > _RECENT_TURN:
         return [f"{moved}, which the model takes for noise in a longer {'rise' if sign > 0 else 'fall'}."]
     return [
-        f"{moved}, but cases lag infections by about {(today - seen).days} days, and the model estimates that "
-        f"infections {'began to rise' if sign > 0 else 'peaked'} around {day(turn)}"
+        f"{moved}, but cases lag infections by about {(today - seen).days} days, and the model estimates "
+        f"that infections {'began to rise' if sign > 0 else 'peaked'} around {day(turn)}"
         f"{', which the cases cannot confirm yet' if turn >= seen else ''}."
     ]
 
 
-def _forecast_against_growth(ahead: Any, growth: pd.DataFrame) -> list[str]:
-    """Why the forecast moves against the estimated direction, if it does."""
-    sign = _sign(growth["prob_growing"].iloc[-1])
-    if pd.isna(ahead.prob_higher) or sign * (ahead.prob_higher - 0.5) >= 0:
+def _forecast_against_growth(ahead: Any, past: pd.DataFrame, growth: pd.DataFrame) -> list[str]:
+    """Why the forecast goes against the estimated direction, or stops far short of its pace, if it does."""
+    sign, trusted = _sign(growth["prob_growing"].iloc[-1]), past[~past["doubtful"]]
+    if not sign or trusted.empty:
+        return []
+    days = (pd.Timestamp(ahead.date) - pd.Timestamp(trusted["date"].iloc[-1])).days
+    continued = trusted["median"].iloc[-1] * math.exp(days * growth["growth_rate"].iloc[-1])
+    is_short = sign * math.log((continued + 1) / (ahead.median + 1)) > math.log(_FAR_APART)
+    if not is_short and sign * (ahead.prob_higher - 0.5) >= 0:
         return []
     return [
-        f"The forecast is {'lower' if sign > 0 else 'higher'} although R is {'above' if sign > 0 else 'below'} "
-        f"one, because it does not hold R where it is: it expects the {'rise' if sign > 0 else 'fall'} to fade, "
-        "and cases to move toward their usual level for the time of year, or else the last year’s mean."
+        f"At the present rate that week would have about {_count(continued)}, but the forecast does not "
+        f"hold R where it is: it expects the {'rise' if sign > 0 else 'fall'} to fade, and cases to move "
+        f"toward their usual level."
     ]
 
 
@@ -117,4 +124,4 @@ def headline(tables: Tables, model: Model) -> list[str]:
         if past["doubtful"].iloc[-1]:
             rise += f" on the week to {day(past.loc[~past['doubtful'], 'date'].iloc[-1])}"
     found.append(f"For the week to {day(ahead.date)}, {model.title} forecasts {_range(ahead)}{rise}.")
-    return found if growth is None else found + _forecast_against_growth(ahead, growth)
+    return found if growth is None else found + _forecast_against_growth(ahead, past, growth)

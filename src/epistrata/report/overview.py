@@ -106,8 +106,9 @@ def summary_of(areas: Sequence[Row]) -> list[str]:
     shrinking = sum(area["direction"] == "shrinking" for area in fitted)
     found = [
         unseen_turn(max(area["seen"] for area in fitted)),
-        f"Going by those, on {day(max(area['date'] for area in fitted))} the epidemic was growing in {len(growing)} of "
-        f"{len(fitted)} areas and shrinking in {shrinking}, each with a probability of at least 90%.",
+        f"Going by those, on {day(max(area['date'] for area in fitted))} the epidemic was growing in "
+        f"{len(growing)} of {len(fitted)} areas and shrinking in {shrinking}, each with a probability of at "
+        f"least 90%.",
     ]
     if fitted[0]["label"] != "observed":
         found.insert(0, f"The cases are {fitted[0]['label']}.")

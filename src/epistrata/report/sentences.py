@@ -206,10 +206,10 @@ def scenario(name: str, tables: Tables, has_deprivation: bool = True) -> list[st
         for row in table[table["scenario"] == name].itertuples():
             word = "more" if row.gained_median >= 0 else "fewer"
             text = (
-                f"{model.heading}: about {about(abs(row.gained_median))} {word} cases than without the change, "
-                f"if transmission otherwise stays where it is now (90% interval of the difference: "
-                f"{about(row.gained_lower)} to {about(row.gained_upper)}). The probability that the last week "
-                f"has more cases than the first is {chance(row.prob_growing)}."
+                f"{model.heading}: about {about(abs(row.gained_median))} {word} cases than without the "
+                f"change, if transmission otherwise stays where it is now (90% interval of the difference: "
+                f"{about(row.gained_lower)} to {about(row.gained_upper)}). The probability that the last "
+                f"week has more cases than the first is {chance(row.prob_growing)}."
             )
             if has_deprivation:
                 order = (
@@ -234,8 +234,8 @@ def scenario_baseline(tables: Tables) -> list[str]:
     for model, table in by_model(tables, "switch"):
         for row in table[table["scenario"] == BASELINE].itertuples():
             found.append(
-                f"For {model.title} that baseline, “{BASELINE}”, is not the forecast, in which growth fades. In "
-                f"the baseline, the probability that the last week has more cases than the first is "
-                f"{chance(row.prob_growing)}."
+                f"For {model.title} that baseline, “{BASELINE}”, is not the forecast, in which growth "
+                f"fades. In the baseline, the probability that the last week has more cases than the first "
+                f"is {chance(row.prob_growing)}."
             )
     return found

@@ -64,8 +64,8 @@ def _spread(data: Dataset, entry: Backlog, findings: Findings) -> Dataset:
         cases[earlier, age, group] += _shares(excess[age, group], weights)
     first = data.first + timedelta(days=int(earlier[0] - data.span[earlier[0]]) + 1)
     findings.read.append(
-        f"{excess.sum():,} cases of {_dates(entry)} were spread over the counts from {first} on, in proportion "
-        f"to them ({_KEY}.spread). Their dates are reconstructed."
+        f"{excess.sum():,} cases of {_dates(entry)} were spread over the counts from {first} on, in "
+        f"proportion to them ({_KEY}.spread). Their dates are reconstructed."
     )
     return replace(data, cases=cases)
 

@@ -1,6 +1,7 @@
 """The rows that `filter` chooses, and the refusal of a value that no row has."""
 
 import difflib
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -15,6 +16,13 @@ from epistrata.tidy.sheet import Sheet
 _MOST_REMEMBERED, _MOST_SHOWN = 5_000, 8
 # Where a row may be a person, labels are quoted only from a column of categories, and only common ones.
 _MOST_CATEGORIES, _FEWEST_ROWS = 200, 3
+
+
+def _other_spelling(value: str) -> str:
+    """What a value stands for in a column that lacks it as written: `yes` for TRUE, or `06` for 6."""
+    if re.fullmatch(r"0+\d+", value):
+        return str(int(value))
+    return {"yes": "true", "on": "true", "no": "false", "off": "false"}.get(value, value)
 
 
 class _Column:
@@ -32,6 +40,8 @@ class _Column:
         folded = [label.casefold() for label in labels]
         for label in self.unmatched.keys() & folded:
             del self.unmatched[label]
+        for value in [value for value in self.unmatched if _other_spelling(value) in folded]:
+            self.wanted[_other_spelling(value)] = self.unmatched.pop(value)
         if self.unmatched and len(self.rows_by_label) < _MOST_REMEMBERED:
             self.rows_by_label.update(dict(zip(labels, np.bincount(codes).tolist(), strict=True)))
         return np.array([label in self.wanted for label in folded])[codes]

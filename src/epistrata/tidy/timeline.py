@@ -1,4 +1,4 @@
-"""Which days a table of cases covers, and whether its last days can be trusted."""
+"""Which days a table of cases covers."""
 
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -144,7 +144,10 @@ def read_calendar(table: Table, spec: CasesFile, counted: bool) -> Calendar:
 
 
 def incomplete_days(totals: NDArray[np.int64]) -> int:
-    """How many days at the end are far below the same weekday in both of the two weeks before."""
+    """How many days at the end are far below the same weekday in both of the two weeks before.
+
+    Release 0.1.0 offered this, so it stays. The workflow checks counts with `models.history.screening`.
+    """
     low = 0
     for day in range(len(totals) - 1, 13, -1):
         usual = min(totals[day - 7], totals[day - 14])
@@ -155,7 +158,7 @@ def incomplete_days(totals: NDArray[np.int64]) -> int:
 
 
 def finish(table: Table, spec: CasesFile, calendar: Calendar, cases: NDArray[np.int64]) -> Series:
-    """Start running totals after their first date, and question weekly totals and incomplete last days."""
+    """Start running totals after their first date, and question weekly totals."""
     reports = np.flatnonzero(calendar.span)
     if spec.cumulative:
         span, after = calendar.span.copy(), int(reports[0]) + 1
@@ -164,24 +167,4 @@ def finish(table: Table, spec: CasesFile, calendar: Calendar, cases: NDArray[np.
     totals = cases.sum(axis=(1, 2))
     if spec.weekly is None:
         weeks.check_not_weekly(table, calendar.first, calendar.span, totals)
-    if "released" in table.values or spec.completeness:
-        return Series(calendar, cases)  # The nowcast completes the last days.
-    by_week = totals[calendar.span == 7]
-    if (
-        by_week.any()
-        and (empty := len(by_week) - len(np.trim_zeros(by_week, "b")))
-        and by_week[-empty - 1] >= 20
-    ):
-        table.warn(
-            f"the last {empty} weeks have no cases, after {by_week[-empty - 1]:,} in the week before. If "
-            f"they are not reported yet, set {table.key}.drop_last_days to {7 * empty + spec.drop_last_days}."
-        )
-    if (calendar.span[-28:] == 1).all() and (low := incomplete_days(totals)):
-        last = calendar.first + timedelta(days=len(cases) - 1)
-        table.findings.warnings.append(
-            f"The last {low} days of {table.path.name}, to {last}, look incomplete: they are far below the "
-            "same weekdays before, which a fit would take for a fall. To drop them, set "
-            f"{table.key}.drop_last_days to {low + spec.drop_last_days} or more. Better, name the column of "
-            f"report dates as {table.key}.columns.report_date, or set {table.key}.completeness."
-        )
     return Series(calendar, cases)

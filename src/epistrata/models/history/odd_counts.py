@@ -24,10 +24,12 @@ _OFFSET = 3.0  # added to a count before its logarithm is taken
 # beyond Poisson noise. Growth may always change a little, however steady it has been.
 _ROUGHNESS, _NOISE = np.array([0.1, 0.2, 0.4, 0.8]), np.array([0.03, 0.07, 0.15, 0.3, 0.6])
 # The latest week is odd this many standard errors from its expected value. Earlier counts are less often
-# wrong and matter less, so the limit rises by one for each week. docs/doubtful-counts.md has the false alarms.
+# wrong and matter less, so the limit rises by one for each week. docs/doubtful-counts.md has the false
+# alarms.
 _LATEST_LIMIT, _HIGHEST_LIMIT = 3.0, 6.0
 _LONGEST_SHORTFALL = 14  # days
 _NEXT_TO_NOTHING = 0.1  # of the count beside a run of counts
+_CONVINCING_DAYS = 21
 _FEWEST_COUNTS = 4
 
 
@@ -89,8 +91,8 @@ class Smoother:
                 yield fit, precision, residuals, signal
 
     def test(self, kept: Integers, regressors: Array) -> tuple[Array, Array, Array]:
-        """For each of the `regressors` [count, candidate]: its coefficient, that coefficient's standard error,
-        and the log likelihood with it."""
+        """For each of the `regressors` [count, candidate]: its coefficient, that coefficient's standard
+        error, and the log likelihood with it."""
         parts = []
         for fit, precision, residuals, _ in self._fits(kept):
             variance = 1 / np.sum(regressors * (precision @ regressors), axis=0)
@@ -127,7 +129,9 @@ def _candidates(series: Series, kept: Integers) -> Iterator[_Candidate]:
         yield _Candidate("high", np.array([at]))
         yield _Candidate("low", np.array([at]))
     for run in _runs_of_next_to_nothing((series.counts / series.days)[kept]):
-        if len(run) > 1:
+        # Unless they are zeros, it takes some weeks of higher counts to show that the run is the odd part.
+        other_days = series.days[np.delete(kept, run)].sum()
+        if len(run) > 1 and (np.median(series.counts[kept[run]]) == 0 or other_days >= _CONVINCING_DAYS):
             yield _Candidate("empty", run)
     days_to_end = series.last_day[-1] - (series.last_day - series.days)[kept]
     for first in np.flatnonzero(days_to_end <= _LONGEST_SHORTFALL):
@@ -146,18 +150,12 @@ def _limits(series: Series, kept: Integers, candidates: list[_Candidate]) -> Arr
     return np.minimum(latest + weeks_ago, _HIGHEST_LIMIT)
 
 
-def find_faults(smoother: Smoother, trusted: NDArray[np.bool_]) -> list[Fault]:
-    """Take out the best-supported fault, and look again, until none is left. `trusted` counts stay."""
+def find_faults(smoother: Smoother) -> list[Fault]:
+    """Take out the best-supported fault, and look again, until none is left."""
     series, faults = smoother.series, list[Fault]()
     kept = np.arange(len(series.counts))
     while len(kept) > _FEWEST_COUNTS:
-        candidates = [
-            one
-            for one in _candidates(series, kept)
-            if not trusted[kept[one.counts]].any() and len(kept) - len(one.counts) >= _FEWEST_COUNTS - 2
-        ]
-        if not candidates:
-            break
+        candidates = [one for one in _candidates(series, kept) if len(kept) - len(one.counts) >= 2]
         regressors = np.zeros((len(kept), len(candidates)))
         for column, one in enumerate(candidates):
             regressors[one.counts, column] = one.shape if one.kind == "high" else -one.shape

@@ -109,7 +109,10 @@ def _term(data: Dataset, last_days: NDArray[np.int64], sizes: Array) -> Array:
 def _with_odd_counts(plain: Screened, config: Config, series: odd_counts.Series) -> Screened:
     data, last, smoother = plain.data, series.last_day, odd_counts.Smoother(series)
     accepted = _is_accepted(data, config)[last]
-    faults, weights = odd_counts.find_faults(smoother, accepted), np.ones(len(last))
+    faults, weights = [], np.ones(len(last))
+    for fault in odd_counts.find_faults(smoother):
+        if (unanswered := ~accepted[fault.counts]).any():
+            faults.append(fault._replace(counts=fault.counts[unanswered], error=fault.error[unanswered]))
     for fault in faults:
         weights[fault.counts] = fault.weight
     is_holiday = _unlearned_year_end(data, config)[last] & (weights == 1) & ~accepted
@@ -120,12 +123,17 @@ def _with_odd_counts(plain: Screened, config: Config, series: odd_counts.Series)
     doubts, terms, span = list(plain.doubts), [plain.error_terms], data.span.copy()
     for kind, at, weight, error in faults:
         sizes = int(series.counts[at].sum()), float(expected[at].sum())
-        doubts.append(Doubt(kind, *_days_of(data, last[at]), *sizes, weight < _LEAST_WEIGHT))
-        if weight < _LEAST_WEIGHT:
+        in_window = np.flatnonzero(
+            (span > 0) & (data.dates.date >= window_start(data.last, config.training.weeks))
+        )
+        leaves_cases = data.cases[np.setdiff1d(in_window, last[at])].any()
+        doubts.append(Doubt(kind, *_days_of(data, last[at]), *sizes, weight < _LEAST_WEIGHT and leaves_cases))
+        if doubts[-1].is_left_out:
             span[last[at]] = 0
         else:
             terms.append(_term(data, last[at], error))
-    # The holidays' effect has heavier tails than its normal prior: a week's gap adds to its standard deviation.
+    # The holidays' effect has heavier tails than its normal prior: a week's gap adds to its standard
+    # deviation.
     weeks_ago = (len(span) - 1 - last) // 7
     for week in np.unique(weeks_ago[is_holiday]):
         at = np.flatnonzero(is_holiday & (weeks_ago == week))
@@ -135,7 +143,7 @@ def _with_odd_counts(plain: Screened, config: Config, series: odd_counts.Series)
         sizes = int(series.counts[at].sum()), float(expected[at].sum())
         doubts.append(Doubt("year end", *_days_of(data, last[at]), *sizes, is_left_out=False))
 
-    filled, weights = plain.filled.copy(), np.where(is_holiday | (weights < _LEAST_WEIGHT), 0, weights)
+    filled, weights = plain.filled.copy(), np.where(is_holiday | (span[last] == 0), 0, weights)
     by_age = filled[last[weights == 1][-_EARLIER_COUNTS:]].sum(axis=0) + 0.5
     gaps = np.log((filled[last].sum(axis=1) + 1) / (expected + 1))
     filled[last] = weights[:, None] * filled[last] + np.outer((1 - weights) * expected, by_age / by_age.sum())

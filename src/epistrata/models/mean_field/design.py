@@ -78,7 +78,8 @@ def _kron(by_time: Array, by_group: Array) -> Any:
 
 
 def _weekday_spread(window: Dataset) -> float:
-    """The standard deviation of the weekdays' log mean counts, which is large if weekends are nearly empty."""
+    """The standard deviation of the weekdays' log mean counts, which is large if weekends are nearly
+    empty."""
     is_daily, totals = window.span == 1, window.cases.sum(axis=(1, 2))
     weekdays = window.dates.day_of_week[is_daily]
     return float(np.std([np.log(totals[is_daily][weekdays == day].mean() + 0.5) for day in set(weekdays)]))

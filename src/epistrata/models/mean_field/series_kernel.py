@@ -181,7 +181,8 @@ def log_posterior(
     force: Array,
     work: Array,
 ) -> float:
-    """The log density of `position`, up to a constant. Fills the parameters `vector` and the gradient `force`.
+    """The log density of `position`, up to a constant. Fills the parameters `vector` and the gradient
+    `force`.
 
     `work` is [12, n], for n no less than the days and the entries.
     """
