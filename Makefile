@@ -30,8 +30,12 @@ lint: install
 	$(VENV)/bin/snakemake --lint
 	$(VENV)/bin/snakemake --lint --configfile config/england.yaml
 
-benchmark: install .venv-gemlib/.installed .venv-numpyro/.installed
-	$(RUN) config/england.yaml data --cores $(CORES)
+# These benchmarks need neither England's files nor other samplers.
+STANDALONE = reliability false_alarms holiday_effects line_list
+NEEDS_ALL = $(filter-out $(STANDALONE),$(or $(BENCHMARKS),all))
+
+benchmark: install $(if $(NEEDS_ALL),.venv-gemlib/.installed .venv-numpyro/.installed)
+	$(if $(NEEDS_ALL),$(RUN) config/england.yaml data --cores $(CORES))
 	$(VENV)/bin/python -m benchmarks $(BENCHMARKS)
 
 schema: install

@@ -101,7 +101,7 @@ model_e:
     initial: 0.5
     # Standard deviation of the initial ratio of E to I, around that of a steady epidemic.
     exposed: 0.2
-    # Standard deviation of the weekday effects on reporting.
+    # Standard deviation of the weekday effects on reporting, unless the cases' own spread is wider.
     weekday: 0.3
     # Standard deviation of swings in reporting that last a few days.
     reporting: 0.1

@@ -19,6 +19,7 @@ CANNOT_RUN = {
     "make": "installs an environment, and fits at England's size",
     "make england": "downloads its data, and takes minutes",
     "make sari": "downloads its data, and takes minutes; test_real_time.py runs its targets",
+    "make benchmark BENCHMARKS=reliability": "takes many minutes",
     "make test": "is this test",
     "pip install .": "needs the internet; test_command.py installs a wheel",
     "EPISTRATA_SOURCES=/path/to/folder make england": "as `make england`",

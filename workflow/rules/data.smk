@@ -15,7 +15,18 @@ rule tidy_data:
         mem_mb=scaled(2500),
         runtime=scaled(20),
     params:
-        key=digest(key("tidy planning models/history summarise", "data", "training", "calendar", "history", "paper", "models"), str(END)),
+        key=digest(
+            key(
+                "tidy planning models/history summarise",
+                "data",
+                "training",
+                "calendar",
+                "history",
+                "paper",
+                "models",
+            ),
+            str(END),
+        ),
     script:
         "../../scripts/tidy_data.py"
 

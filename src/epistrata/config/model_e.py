@@ -23,7 +23,7 @@ class PriorsE(Section):
     exposed: PositiveFloat = 0.2
     """Standard deviation of the initial ratio of E to I, around that of a steady epidemic."""
     weekday: PositiveFloat = 0.3
-    """Standard deviation of the weekday effects on reporting."""
+    """Standard deviation of the weekday effects on reporting, unless the cases' own spread is wider."""
     reporting: PositiveFloat = 0.1
     """Standard deviation of swings in reporting that last a few days."""
     level_walk: PositiveFloat = 0.12

@@ -29,6 +29,8 @@ def _caution(doubt: Doubt, data: Dataset, config: Config) -> Caution:
     dates = name_dates(doubt.first, doubt.last)
     entry = dates if doubt.first == doubt.last else f"{{first: {doubt.first}, last: {doubt.last}}}"
     sizes = f"{doubt.reported:,} cases, where the other counts suggest about {doubt.expected:,.0f}"
+    if doubt.kind == "empty":
+        sizes = f"{doubt.reported:,} cases in all, far below the counts beside them"
     treatment, accept = _treatment(doubt, config), f"If they are right, add {entry} to {_KEY}.accept."
     if doubt.kind == "unpublished":
         brief = f"Nothing seems to have been published for {dates}, so the counts show no cases."

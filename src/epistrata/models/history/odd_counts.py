@@ -98,7 +98,7 @@ class Smoother:
             variance = 1 / np.sum(regressors * (precision @ regressors), axis=0)
             effect = variance * (residuals @ regressors)
             parts.append((fit + (effect**2 / variance + np.log(variance)) / 2, effect, variance))
-        fits, effects, variances = np.moveaxis(parts, 1, 0)
+        fits, effects, variances = np.array(parts).swapaxes(0, 1)
         weights = np.exp(fits - fits.max(axis=0))
         effect = np.average(effects, axis=0, weights=weights)
         variance = np.average(variances + (effects - effect) ** 2, axis=0, weights=weights)

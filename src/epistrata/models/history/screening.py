@@ -62,7 +62,7 @@ def _series(data: Dataset, config: Config, estimate: Nowcast) -> odd_counts.Seri
     """The counts to check. Those that are mostly still to come are left to the nowcast."""
     completeness, error = _by_day(data, estimate)
     last = np.flatnonzero((data.span > 0) & (completeness >= _MOSTLY_IN))
-    in_window = np.count_nonzero(last >= len(data.dates) - 7 * config.training.weeks)
+    in_window = int(np.sum(last >= len(data.dates) - 7 * config.training.weeks))
     if in_window < 2:
         return None
     last = last[-min(in_window + _EARLIER_COUNTS, _MOST_COUNTS) :]
@@ -126,7 +126,7 @@ def _with_odd_counts(plain: Screened, config: Config, series: odd_counts.Series)
         in_window = np.flatnonzero(
             (span > 0) & (data.dates.date >= window_start(data.last, config.training.weeks))
         )
-        leaves_cases = data.cases[np.setdiff1d(in_window, last[at])].any()
+        leaves_cases = bool(data.cases[np.setdiff1d(in_window, last[at])].any())
         doubts.append(Doubt(kind, *_days_of(data, last[at]), *sizes, weight < _LEAST_WEIGHT and leaves_cases))
         if doubts[-1].is_left_out:
             span[last[at]] = 0
@@ -149,8 +149,13 @@ def _with_odd_counts(plain: Screened, config: Config, series: odd_counts.Series)
     filled[last] = weights[:, None] * filled[last] + np.outer((1 - weights) * expected, by_age / by_age.sum())
     spread = np.sqrt((1 - weights) * (errors**2 + weights * gaps**2))
     error = np.sum((spread * np.minimum(series.days, 7) / 7)[last >= len(span) - 7])
+    # Expected values far from any count are guesses, so an earlier run of empty counts stays a gap.
+    filled_span = data.span.copy()
+    for fault in faults:
+        if fault.kind == "empty" and fault.counts[-1] < len(last) - 1:
+            filled_span[last[fault.counts]] = span[last[fault.counts]]
     fitted = replace(data, span=span, cases=data.cases * (span > 0)[:, None, None])
-    return Screened(fitted, plain.nowcast, doubts, np.hstack(terms), filled, data.span, float(error))
+    return Screened(fitted, plain.nowcast, doubts, np.hstack(terms), filled, filled_span, float(error))
 
 
 def screen(data: Dataset, config: Config) -> Screened:

@@ -16,7 +16,7 @@ _LONGEST_PAUSE = 6  # days. A longer run of zeros is left to the check of odd co
 def _run_totals(values: NDArray[np.floating], is_member: NDArray[np.bool_]) -> NDArray[np.floating]:
     """For each member, the sum of `values` over its unbroken run of members. For the rest, zero."""
     run = np.cumsum(~is_member)
-    return np.bincount(run, values * is_member)[run] * is_member
+    return np.where(is_member, np.bincount(run, values * is_member)[run], 0.0)
 
 
 def skipped_days(data: Dataset) -> NDArray[np.bool_]:

@@ -29,7 +29,7 @@ def _knot_steps(likelihood: general.Likelihood) -> Array:
 def series_of(likelihood: general.Likelihood) -> Series:
     design, history, days = likelihood.design, likelihood.history, len(likelihood.window.dates)
     reporting = design.jacobian("reporting").tocoo()
-    entries = (
+    initial, exposed, noise, unreported = (
         int(np.flatnonzero(design.names == name)[0]) if name in design.names else -1
         for name in ("initial_age", "exposed", "noise", "unreported")
     )
@@ -47,7 +47,10 @@ def series_of(likelihood: general.Likelihood) -> Series:
         _knot_steps(likelihood),
         design.sd(np.zeros(1)),
         float(design.spread[0]),
-        *entries,  # type: ignore[arg-type]
+        initial_entry=initial,
+        exposed_entry=exposed,
+        noise_entry=noise,
+        unreported_entry=unreported,
         log_noise=math.log(design.priors.noise),
         least_noise=general.LEAST_NOISE,
         floor=FLOOR,
@@ -126,9 +129,13 @@ class SeriesSampler:
         fields = (state[name] if state[name].ndim else float(state[name]) for name in Coordinates._fields)
         at, runs = Coordinates(*fields), []  # type: ignore[arg-type]
         for start in state["chains"]:
-            angles = state["step"] * rng.uniform(0.7, 1.2, count) * rng.choice([1, 0.25], count, p=[0.9, 0.1])
+            angles = (
+                state["step"]
+                * rng.uniform(0.7, 1.2, count)
+                * rng.choice([1, 0.4, 0.1], count, p=[0.7, 0.2, 0.1])
+            )
             lengths = math.pi / 2 * rng.uniform(0.8, 1.2, count) * rng.choice([1, 3], count, p=[0.8, 0.2])
-            leaps = np.ceil(lengths / np.maximum(angles, state["step"] / 2)).astype(np.int64)
+            leaps = np.ceil(lengths / np.maximum(angles, state["step"] / 4)).astype(np.int64)
             momenta, thresholds = rng.normal(size=(count, len(start))), -rng.exponential(size=count)
             runs.append(
                 sample(
