@@ -1,6 +1,6 @@
 """The title and caption of each figure, by its kind. `{scenario}` and `{model}` stand for their names."""
 
-_PANELS = "Left: by age group. Right: by deprivation group, 1 the most deprived."
+_PANELS = "By age group, and by any deprivation groups, of which 1 is the most deprived."
 _LINES = (
     "Solid lines are medians, bands are 90% intervals, and dotted lines are the cases, where there are any."
 )
@@ -23,8 +23,8 @@ _SMOOTHED = (
     "Scenario “{scenario}”: {model}, smoothed",
     f"Daily cases per 100,000 in the scenario “{{scenario}}”, as a mean of the 14 days up to each date. "
     f"{_LINES} {_PANELS} "
-    "Below: each deprivation group's rate over the overall rate, in the forecast and in the data. "
-    "But for the scenario's change, transmission is held at its last fitted level.",
+    "Any lower panels have each deprivation group's rate over the overall rate, in the forecast and in the "
+    "data. But for the scenario's change, transmission is held at its last fitted level.",
 )
 _DAILY = (
     "Scenario “{scenario}”: {model}, day by day",

@@ -17,8 +17,8 @@ _FILL = 0.86  # of its column, by a month's heat map
 
 def _series(sheet: Page, table: pd.DataFrame, columns: tuple[str, str], labels: tuple[str, str]) -> None:
     start = window_start(sheet.end, sheet.config.training.weeks)
-    axes = sheet.panels(1, 2, 3.0)
-    for ax, by, column, label in zip(axes, panels.GROUPINGS, columns, labels, strict=True):
+    axes = sheet.panels(1, len(panels.groupings(sheet)), 3.0)
+    for ax, by, column, label in zip(axes, panels.GROUPINGS, columns, labels, strict=False):
         part = table[table["by"] == by]
         for _, rows, colour in panels.groups(part, "group", by):
             panels.line(ax, rows["date"], rows[column], color=colour, linewidth=0.9)

@@ -48,8 +48,8 @@ def forecast(sheet: Page, suffix: str = "", smoothed: bool = False, weeks: int |
         axes = sheet.panels(2, 2, 4.7, height_ratios=(3, 2))
         _order(axes[2:], table)
     else:
-        axes = sheet.panels(1, 2, 3.1)
-    for ax, by in zip(axes[:2], panels.GROUPINGS, strict=True):
+        axes = sheet.panels(1, len(panels.groupings(sheet)), 3.1)
+    for ax, by in zip(axes[:2], panels.groupings(sheet), strict=True):
         part = table[table["by"] == by]
         labels = list(part["group"].unique())
         for _, rows, colour in panels.groups(part, "group", by):

@@ -18,6 +18,11 @@ GROUPINGS = ("age_group", "deprivation")
 _MOST_IN_LEGEND = 12
 
 
+def groupings(sheet: Page) -> tuple[str, ...]:
+    """Those that get a panel: age, and deprivation if there are several groups."""
+    return GROUPINGS if sheet.deprivation_groups > 1 else GROUPINGS[:1]
+
+
 def grid(
     table: pd.DataFrame, value: str, rows: str = "age_group", columns: str = "deprivation"
 ) -> pd.DataFrame:

@@ -102,6 +102,8 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
 
     def shown(section: str, scenario: str | None = None) -> list[dict[str, Any]]:
         chosen = [one for one in figures if (contents.section_of(one), one.scenario) == (section, scenario)]
+        if len(summary["age_groups"]) == summary["deprivation_groups"] == 1:
+            chosen = [one for one in chosen if one.kind != "figW4"]  # a heat map of one cell
         return [{"entry": figure, **_image(results / figure.files[0])} for figure in chosen]
 
     model = MODELS[tables["forecast_quantiles"]["model"].iloc[0]]
@@ -120,7 +122,7 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
     sections = [
         {
             "id": key,
-            "title": title,
+            "title": "Week by week" if key == "ages" and len(summary["age_groups"]) == 1 else title,
             "sentences": said.get(key, []),
             "figures": shown(key),
             "tables": list(_shown_tables(tables, key, summary)),

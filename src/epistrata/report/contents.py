@@ -46,6 +46,8 @@ def what_applies(name: str, table: pd.DataFrame, summary: Mapping[str, Any], is_
     hidden = ["deprivation"] * (not has_deprivation) + ["age_group"] * (not has_ages)
     if name == "rate_ratio" and not has_deprivation:
         return table.iloc[:0]
+    if name == "scenario_effects" and not has_ages and not has_deprivation:
+        return table.iloc[:0]  # The table of outcomes has the total.
     if name == "reproduction_number" and not is_papers:
         if not has_ages and not has_deprivation:
             return table.iloc[:0]  # The headline has it.

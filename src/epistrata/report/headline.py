@@ -37,7 +37,7 @@ def unseen_turn(seen: pd.Timestamp) -> str:
 
 
 def _count(value: float) -> str:
-    return about(value) if value >= 10 else f"{value:.0f}"
+    return about(value) if value >= 100 else f"{value:.0f}"
 
 
 def _range(row: Any) -> str:
