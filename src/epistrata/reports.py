@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Integers = NDArray[np.int64]
@@ -10,6 +11,14 @@ Integers = NDArray[np.int64]
 _SKIPPED_BELOW = 0.05
 # Below this many cases a release, an empty one says nothing, and every day counts as a release.
 _FEW_CASES = 20
+
+
+def _running_median(values: NDArray[np.floating], width: int) -> NDArray[np.float64]:
+    """The median of each value and of those before it, `width` in all if there are so many."""
+    ordered = np.sort(sliding_window_view(np.append(np.full(width - 1, np.inf), values), width))
+    rows = np.arange(len(values))
+    number = np.minimum(rows + 1, width)
+    return (ordered[rows, (number - 1) // 2] + ordered[rows, number // 2]) / 2
 
 
 class Reports(NamedTuple):
@@ -44,7 +53,7 @@ class Reports(NamedTuple):
         dated = self.released > 0
         soon = np.maximum(self.cases[dated], 0) * (delays[dated] < delays[dated].min() + 7)
         added = np.bincount(index, soon, len(days))
-        usual = np.array([np.median(added[max(at - 7, 0) : at + 1]) for at in range(len(days))])
+        usual = _running_median(added, 8)
         return days[added >= _SKIPPED_BELOW * usual * (usual >= _FEW_CASES)]
 
     def latest_day(self) -> int:
