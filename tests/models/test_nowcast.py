@@ -1,11 +1,14 @@
 from dataclasses import replace
 from datetime import date, timedelta
+from itertools import product
 
 import numpy as np
 import pytest
+import renewal
 from reference import make_config, make_data
 
 from epistrata import api
+from epistrata.models.history.nowcast import eventual_counts, nowcast
 from epistrata.reports import Reports
 
 FIRST, DAYS = date(2024, 1, 1), 140
@@ -40,11 +43,9 @@ def assert_unbiased(tables):
     assert errors.std() < 0.05
 
 
-def test_the_nowcast_is_unbiased_learns_each_ages_delay_and_its_intervals_hold():
+def test_the_nowcast_is_unbiased_and_learns_each_ages_delay():
     tables = [last_days(reported(seed), 100 + seed) for seed in range(24)]
     assert_unbiased(tables)
-    held = [table["truth"].between(table["lower"], table["upper"]).mean() for table in tables]
-    assert np.mean(held) > 0.9 - 3 * np.sqrt(0.09 / len(tables))
     # An age group's delay is shrunk toward that of all ages, but should stay far nearer its own.
     first_day, own = (
         np.mean([table["completeness"].to_numpy()[-2:] for table in tables], axis=0),
@@ -100,3 +101,131 @@ def test_a_snapshot_that_lacked_its_last_day_does_not_inflate_the_next():
     reports = Reports(days, released, 0 * days, 0 * days, np.full(70, 5000))
     data = replace(make_data(np.full((70, 1, 1), 5000), [[10**6]]), reports=reports)
     assert (api.nowcast(data, make_config())["median"] < 5100).all()
+
+
+CONFIG = make_config()
+WITHIN_FIVE_DAYS = np.array([0.25, 0.3, 0.2, 0.15, 0.1])
+
+
+def table_of(added, first=FIRST, weekly=False):
+    """The table on its last day, from the cases `added` [date, delay, K]. Weekly ones end on each 7th day."""
+    day, delay, age = np.indices(added.shape).reshape(3, -1)
+    released, span = day + delay, None
+    if weekly:
+        day, released, span = day // 7 * 7 + 6, released // 7 * 7 + 6, np.resize([0] * 6 + [7], len(added))
+    reports = Reports(first.toordinal() + day, first.toordinal() + released, age, 0 * age, added.ravel())
+    empty = make_data(0 * added[:, 0, :, None], [[10**7]] * added.shape[2], first=first, span=span)
+    return empty.from_reports(reports.where((released < len(added)) & ((added.ravel() != 0) | (delay == 0))))
+
+
+def delayed(rng, cases, mean_delay):
+    """[date, delay, K] from `cases` [date, K], with gamma delays whose mean may differ by date."""
+    means, index = np.unique(np.broadcast_to(mean_delay, len(cases)), return_inverse=True)
+    shares = np.array([renewal.gamma_days(mean, 0.75 * mean, 42) for mean in means])[index]
+    return rng.multinomial(cases, shares[:, None]).swapaxes(1, 2)
+
+
+def steady(rng, level, days):
+    """[date, delay, 1], all in within five days."""
+    return rng.poisson(level * np.pad(WITHIN_FIVE_DAYS, (0, 55))[:, None], (days, 60, 1))
+
+
+def last_week(data, config=CONFIG):
+    """The nowcast, and the 5%, 50% and 95% quantiles of its last week's total."""
+    estimate = nowcast(data, config)
+    totals = eventual_counts(data, estimate, 7, 1000, 1).sum(axis=(0, 2))
+    return estimate, *np.quantile(totals, [0.05, 0.5, 0.95])
+
+
+@pytest.mark.parametrize("weekly", [False, True])
+def test_intervals_hold_at_any_level_trend_and_delay(weekly):
+    rng, ranks, cautions = np.random.default_rng(weekly), [], 0
+    for growth in (-0.05, 0, np.log(2) / 10):
+        r = np.append(np.ones(42), np.full(42, renewal.r_of(growth)))
+        for level in (5, 30, 300, 3000):
+            for (mean_delay, ages), cases in zip(
+                product((2, 3, 5, 6, 8), ([1.0], [0.3, 0.7])),
+                np.repeat([renewal.epidemic(rng, r, level).cases for _ in range(5)], 2, axis=0),
+                strict=True,
+            ):
+                truth = rng.multinomial(cases, ages)
+                data = table_of(delayed(rng, truth, mean_delay), weekly=weekly)
+                estimate = nowcast(data, CONFIG)
+                draws = eventual_counts(data, estimate, 7, 400, len(ranks))
+                pairs = [
+                    (draws[-1].sum(axis=1), truth[-7 if weekly else -1 :].sum()),
+                    (draws.sum(axis=(0, 2)), truth[-7:].sum()),
+                    (draws[..., 0].sum(axis=0), truth[-7:, 0].sum()),
+                ]
+                # Ties are broken at random, so that small counts can have exactly the nominal coverage.
+                ranks.append([np.mean(x < true) + rng.random() * np.mean(x == true) for x, true in pairs])
+                cautions += bool(estimate.cautions)
+    ranks, error = np.array(ranks), 1 / np.sqrt(len(ranks))
+    assert np.mean(np.abs(ranks - 0.5) < 0.45, axis=0) == pytest.approx(0.9, abs=3 * 0.3 * error)
+    assert np.mean(np.abs(ranks - 0.5) < 0.25, axis=0) == pytest.approx(0.5, abs=3 * 0.5 * error)
+    assert ranks.mean(axis=0) == pytest.approx(0.5, abs=3 * error / np.sqrt(12))
+    assert cautions / len(ranks) <= 0.01 + 3 * 0.1 * error
+
+
+@pytest.mark.parametrize("stated", [False, True])
+def test_small_counts_that_double_in_ten_days_are_not_underestimated(stated):
+    rng, ratios = np.random.default_rng(2), []
+    shares = renewal.gamma_days(5, 3.75, 42).cumsum()[:25].tolist()
+    config = make_config(data={"cases": {"file": "cases.csv", "completeness": shares}, "country": "Germany"})
+    for _ in range(20):
+        data = table_of(delayed(rng, rng.poisson(30 * 2 ** (np.arange(-55, 1) / 10))[:, None], 5))
+        estimate = nowcast(replace(data, reports=None), config) if stated else nowcast(data, CONFIG)
+        ratios.append(estimate.expected[-1, 0] / 30)
+    assert np.mean(ratios) == pytest.approx(1, abs=3 * np.std(ratios) / np.sqrt(len(ratios)))
+
+
+def test_a_stated_completeness_counts_the_reports_of_a_table_that_mixes_weeks_days_and_gaps():
+    span = np.array([0, 0, 0, 0, 0, 0, 7] * 6 + [1] * 11 + [0, 1, 1])
+    cases = 1000 * span
+    cases[-2:] = 800, 300
+    data = make_data(cases[:, None, None], [[10**6]], span=span)
+    config = make_config(data={"cases": {"file": "cases.csv", "completeness": [0.3, 0.8]}, "country": "DE"})
+    assert nowcast(data, config).expected.ravel() == pytest.approx([1000, 1000], rel=0.03)
+
+
+@pytest.mark.parametrize(("days_ago", "weekly"), [(9, False), (0, False), (7, True)])
+def test_one_batch_of_old_reports_is_named_and_does_not_inflate_the_nowcast(days_ago, weekly):
+    added, release = steady(np.random.default_rng(3), 100, 112), 111 - days_ago
+    added[release - np.arange(56), np.arange(56)] += 50
+    estimate, _, median, _ = last_week(table_of(added, weekly=weekly))
+    assert median == pytest.approx(added[-7:].sum(), abs=3 * np.sqrt(700))
+    assert [caution.first for caution in estimate.cautions] == [FIRST + timedelta(days=release)]
+
+
+@pytest.mark.parametrize("calendar", [{"country": "DE"}, {}])
+def test_releases_of_half_their_size_are_named_and_made_up_for(calendar):
+    rng = np.random.default_rng(4)
+    added = steady(rng, 100, 112)
+    is_held = np.add.outer(np.arange(112), np.arange(60))[..., None] >= 105
+    data = table_of(rng.binomial(added, 1 - 0.5 * is_held), first=date(2026, 9, 10))
+    estimate, lower, _, upper = last_week(data, make_config(calendar=calendar))
+    assert lower < added[-7:].sum() < upper < 2 * lower
+    (caution,) = estimate.cautions
+    assert "2026-12-24 to 2026-12-30" in caution.brief
+    assert ("holidays" in caution.brief) == bool(calendar)
+
+
+def test_a_holiday_widens_the_error_of_the_completeness_and_small_counts_alone_do_not():
+    data = table_of(steady(np.random.default_rng(5), 100, 108), first=date(2026, 9, 10))
+    plain, festive = (nowcast(data, make_config(calendar=given)) for given in ({}, {"country": "DE"}))
+    assert not festive.cautions
+    assert festive.error[-2, 0] > 2 * plain.error[-2, 0]
+    assert plain.error[-1, 0] < 1 / np.sqrt(data.cases[-1].sum()) / 2
+    assert np.linalg.norm(festive.error_terms(), axis=2) == pytest.approx(festive.error)
+
+
+@pytest.mark.parametrize(("before", "after", "words"), [(5, 8, "too low"), (6, 3.5, "too high")])
+def test_a_change_in_the_delays_is_named_and_the_interval_holds(before, after, words):
+    rng, held, named = np.random.default_rng(6), [], []
+    for _ in range(12):
+        truth = rng.poisson(300, (112, 1))
+        means = np.where(np.arange(112) < 91, before, after)
+        estimate, lower, _, upper = last_week(table_of(delayed(rng, truth, means)))
+        held.append(lower <= truth[-7:].sum() <= upper)
+        named.append(any(words in caution.brief for caution in estimate.cautions))
+    assert min(np.mean(held), np.mean(named)) > 0.95 - 3 * np.sqrt(0.05 * 0.95 / 12)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epistrata.models.history.triangle import MANY_CASES, Array, Mask, Triangle
+from epistrata.models.history.triangle import MANY_CASES, Array, Triangle
 
 _POOLING_CASES = 100  # An age group's factor is shrunk toward that of all ages, as if by this many cases.
 # Without past nowcasts, the error is this share of what is missing. It weighs as much as this many of them.
@@ -35,7 +35,7 @@ class Errors(NamedTuple):
     by_age: Array  # [delay, K]: each age group's own, common to all dates
 
 
-def _pair_weights(triangle: Triangle, at: int, is_ordinary: Mask, earlier: Array, later: Array) -> Array:
+def _pair_weights(triangle: Triangle, at: int, of_releases: Array, earlier: Array, later: Array) -> Array:
     """[pair, delay], for the pairs of releases a week apart up to the release `at`, the latest first."""
     starts = at - triangle.week - np.arange(len(earlier))
     # A release that left a date out says nothing about a date that today's release has.
@@ -43,11 +43,11 @@ def _pair_weights(triangle: Triangle, at: int, is_ordinary: Mask, earlier: Array
     usable = triangle.is_dated[starts, : triangle.longest] & ~(
         (earlier == 0) & (np.minimum(later, today) >= MANY_CASES)
     )
-    chosen = usable
-    for is_good in (triangle.is_release, triangle.is_release & is_ordinary):
-        better = usable & (is_good[starts] & is_good[starts + triangle.week])[:, None]
-        chosen = np.where(better.any(axis=0), better, chosen)
-    return chosen * 0.5 ** (2 * (at - starts) / triangle.lookback)[:, None]
+    ends = starts + triangle.week
+    real = usable & (triangle.is_release[starts] & triangle.is_release[ends])[:, None]
+    weights = 0.5 ** (2 * (at - starts) / triangle.lookback)
+    weights *= np.minimum(of_releases[starts], of_releases[ends])
+    return np.where(real.any(axis=0), real, usable) * weights[:, None]
 
 
 def _weekday_effect(weights: Array, earlier: Array, later: Array, pooled: Array) -> tuple[Array, Array]:
@@ -68,13 +68,13 @@ def _weekday_effect(weights: Array, earlier: Array, later: Array, pooled: Array)
     return share / pooled, trust * np.abs(1 - share) / (share * cases[0] + 1)
 
 
-def shares_at(triangle: Triangle, at: int, is_ordinary: Mask) -> Shares:
-    """As they were estimated at the release `at`. Releases that are not ordinary are used only if need be."""
+def shares_at(triangle: Triangle, at: int, of_releases: Array) -> Shares:
+    """As they were estimated at the release `at`. `of_releases` has a weight for each release."""
     week, longest, ages = triangle.week, triangle.longest, triangle.known.shape[2]
     starts = np.arange(at - week, max(at - week - triangle.lookback, -1), -1)
     earlier, later = triangle.known[starts, :longest], triangle.known[starts + week, week:]
     all_earlier, all_later = earlier @ np.ones(ages), later @ np.ones(ages)
-    weights = _pair_weights(triangle, at, is_ordinary, all_earlier, all_later)
+    weights = _pair_weights(triangle, at, of_releases, all_earlier, all_later)
     before, after = (np.einsum("pd,pdk->dk", weights, counts) for counts in (earlier, later))
     all_before, all_after = before.sum(axis=1) + 0.5, after.sum(axis=1) + 0.5
     pooled, prior = all_before / all_after, _POOLING_CASES / ages
@@ -119,7 +119,7 @@ def _beyond_chance(seen: Array, expected: Array, chance: Array, weights: Array) 
     return np.maximum(np.sum(weights * squares, axis=0) / (weights.sum(axis=0) + 1e-9), 0)
 
 
-def past_errors(triangle: Triangle, today: Shares, is_ordinary: Mask) -> Errors:
+def past_errors(triangle: Triangle, today: Shares, of_releases: Array) -> Errors:
     """From how far the completeness that past nowcasts assumed lay from what has been reported since."""
     week, longest, latest = triangle.week, triangle.longest, triangle.latest
     first = int(triangle.is_release.argmax()) + 2 * week
@@ -129,7 +129,7 @@ def past_errors(triangle: Triangle, today: Shares, is_ordinary: Mask) -> Errors:
     own_prior = (1 - SHARED) * (PRIOR_ERROR * (1 - today.by_age)) ** 2
     if not len(past):
         return Errors(prior, 0 * prior, own_prior)
-    then = Shares(*map(np.stack, zip(*(shares_at(triangle, at, is_ordinary) for at in past), strict=True)))
+    then = Shares(*map(np.stack, zip(*(shares_at(triangle, at, of_releases) for at in past), strict=True)))
 
     # Each count is compared with itself today, or at the longest delay.
     since = np.minimum((latest - past)[:, None], longest - np.arange(longest))

@@ -18,6 +18,8 @@ _MATTERS, _MATTERS_Z = 1.15, 2
 _HOLIDAY_ERROR = 0.35  # the standard deviation of the share of a holiday's reports that is held back
 _BATCH_ERROR = 0.5  # and of the share of a batch that is mistaken for ordinary reports
 _SMALL_RUN_ERROR = 0.3  # and of the share of the correction for small releases that is wrong
+_ERRATIC = 2.5  # Beyond this overdispersion of the releases, adjustments for odd ones fade.
+_ODD_WEIGHT = 0.2  # in the chain ladder, of a release that was small or on a holiday
 _RECENT_WEEKS = 4  # An older batch is left out of the delays without a caution.
 _WORKING_DAYS = 5
 
@@ -30,6 +32,7 @@ class Completeness:
     by_age: Array  # [count, K]
     in_batches: Array  # [count, K]: cases that say nothing of those still to come
     shared: Array  # [count]: a variance that is common to all counts
+    erratic: Array  # [count]: another, which is too irregular for the trend in cases to reveal
     sampling: Array  # [count]: one that each count shares with all later ones
     own: Array  # [count]: each count's own
     of_age: Array  # [count, K]: each age group's own, common to all counts
@@ -42,7 +45,7 @@ class Completeness:
             longer = np.concatenate([values, np.full_like(values[:1], beyond)])
             return longer[np.clip(delays, 0, len(values))]
 
-        rest = self.in_batches, self.shared, self.sampling, self.own, self.of_age
+        rest = self.in_batches, self.shared, self.erratic, self.sampling, self.own, self.of_age
         shares = pick(self.overall, 1), pick(self.by_age, 1)
         return replace(Completeness(*shares, *(pick(values, 0) for values in rest)), cautions=self.cautions)
 
@@ -78,8 +81,8 @@ def _small_caution(first: date, last: date, ratio: float, on_holidays: bool) -> 
         last,
         f"The {releases} of {name_dates(first, last)}{', around public holidays,' if on_holidays else ''} "
         f"had {ratio:.0%} of the usual number of cases.",
-        "The nowcast allows for reports that were held back, and its intervals are wider. If cases really "
-        "fell, it is too high. Ask the source, or leave the last days out with data.cases.drop_last_days.",
+        "Reports may have been held back, or cases may have fallen. The nowcast allows for the first unless "
+        "releases are always erratic. Ask the source, or drop the last days with data.cases.drop_last_days.",
     )
 
 
@@ -89,9 +92,9 @@ def _drift_caution(first: date, last: date, is_slower: bool) -> Caution:
         last,
         f"Recent nowcasts were too {'low' if is_slower else 'high'}, by the reports of "
         f"{name_dates(first, last)}.",
-        f"Reporting delays seem to have grown {'longer' if is_slower else 'shorter'}. The nowcast follows "
-        "the latest releases, and its intervals are wider, but it may still lag the change. Ask the source "
-        "whether reporting has changed.",
+        f"Reporting delays seem to have grown {'longer' if is_slower else 'shorter'}. Unless releases are "
+        "always erratic, the nowcast follows the latest ones and has wider intervals. It may still lag the "
+        "change. Ask the source whether reporting has changed.",
     )
 
 
@@ -111,40 +114,45 @@ def completeness_by_delay(
     runs = odd_releases.small_runs(reported, holidays)
     for run in runs:
         is_small[run.first : run.last + 1] |= run.belief > 0.5
-    is_ordinary = ~is_small & (holidays < 2 / _WORKING_DAYS)
+    # A release was skipped if the same weekday had one in each of the two weeks before.
+    is_due = np.roll(reported.is_release, week) & np.roll(reported.is_release, 2 * week)
+    is_ordinary = ~is_small & (holidays < 2 / _WORKING_DAYS) & (reported.is_release | ~is_due)
 
     triangle, batches = reported, odd_releases.batches(reported, is_small)
     for release, cases in batches.items():
         triangle = triangle.without(release, cases)
-    shares = shares_at(triangle, latest, is_ordinary)
+    trust = min(_ERRATIC / odd_releases.overdispersion(triangle), 1) ** 4
+    weights = np.where(is_ordinary, 1, 1 - trust * (1 - _ODD_WEIGHT))
+    shares = shares_at(triangle, latest, weights)
     for release, cases in batches.items():
         if latest - release < _RECENT_WEEKS * week:
-            kept = shares_at(triangle.without(release, -cases), latest, is_ordinary)
+            kept = shares_at(triangle.without(release, -cases), latest, weights)
             if _matters(triangle, shares.overall, kept.overall):
                 cautions.append(_batch_caution(triangle.date_of(release), cases.sum()))
-    errors = past_errors(triangle, shares, is_ordinary)
+    errors = past_errors(triangle, shares, weights)
 
     # What a holiday holds back is taken to come in over the next week.
     still_held = holidays[: -week - 1 : -1] * (1 - np.arange(week) / week)
-    doubt = _HOLIDAY_ERROR * _arrivals(triangle, shares, still_held)
-    change = np.zeros(triangle.longest)
+    change, doubt = np.zeros((2, triangle.longest))
     # A backlog that is being cleared is no change in the delays.
     drift = find_drift(triangle, np.convolve(~is_ordinary, np.ones(week + 1))[: latest + 1] == 0)
     if runs and (run := runs[-1]).last == latest and (is_small[latest] or not drift):
         gap = np.log1p((run.ratio - 1) * _arrivals(triangle, shares, np.ones(latest + 1 - run.first)))
         change = run.belief * gap
-        doubt = np.maximum(doubt, -gap * np.sqrt(run.belief * (1 - run.belief) + _SMALL_RUN_ERROR**2))
+        doubt = -gap * np.sqrt(run.belief * (1 - run.belief) + _SMALL_RUN_ERROR**2)
         if _matters(triangle, shares.overall, shares.overall * np.exp(change)):
             days = triangle.date_of(run.first), triangle.date_of(latest)
             cautions.append(_small_caution(*days, run.ratio, bool(holidays[run.first :].any())))
     elif drift:
-        # A change no larger than the nowcast's past errors is in those errors already.
-        change = drift.belief * drift.change**3 / (drift.change**2 + errors.shared + 1e-12)
-        doubt = np.hypot(doubt, change)
+        change = drift.belief * drift.change
+        doubt = np.abs(change)
         if drift.belief == 1 and _matters(triangle, shares.overall, shares.overall * np.exp(change)):
             days = triangle.date_of(drift.first), triangle.date_of(latest)
             is_slower = change[triangle.lag : triangle.lag + week].sum() < 0
             cautions.append(_drift_caution(*days, is_slower))
+    # Where reporting has always been erratic, a like departure is no ground for moving the nowcast.
+    change *= trust
+    doubt = np.hypot(_HOLIDAY_ERROR * _arrivals(triangle, shares, still_held), trust**0.5 * doubt)
     # Quicker reporting can make a count complete, but no more than that.
     factor = np.minimum(np.exp(change), np.maximum(1 / shares.overall, 1))
     in_batches = (reported.known - triangle.known)[-1, : triangle.longest]
@@ -155,7 +163,8 @@ def completeness_by_delay(
         shares.overall * factor,
         shares.by_age * factor[:, None],
         in_batches,
-        errors.shared + doubt**2,
+        trust * errors.shared + doubt**2,
+        (1 - trust) * errors.shared,
         shares.variance,
         errors.daily + shares.weekday_variance + np.minimum(_BATCH_ERROR * confusion, 1) ** 2,
         errors.by_age + shares.age_variance,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epistrata.models.history.triangle import Array, Mask, Triangle, reverse_hazard
+from epistrata.models.history.triangle import Array, Mask, Triangle, reverse_hazard, weekday_hazards
 
 _DRIFT_Z = 2, 3.5  # From the first to the second, a change in the delays goes from ignored to believed.
 _LARGEST_DRIFT = 0.2  # The log completeness may double, and change by this much more.
@@ -23,12 +23,10 @@ def _belief(z: float) -> float:
     return float(np.clip((z - _DRIFT_Z[0]) / (_DRIFT_Z[1] - _DRIFT_Z[0]), 0, 1))
 
 
-def _in_releases(triangle: Triangle, is_ordinary: Mask) -> Drift | None:
+def _in_releases(triangle: Triangle, added: Array, counts: Array) -> Drift | None:
     """Whether the releases of the last one to four weeks added more than those before led one to expect, or
     less. It is a score test, with the overdispersion of earlier weeks."""
-    week, (added, counts) = triangle.week, triangle.additions()
-    back = np.arange(len(added))[::-1]
-    added, counts = added * is_ordinary[:, None], counts * is_ordinary[:, None]
+    week, back = triangle.week, np.arange(len(added))[::-1]
 
     def score(first: int, weeks: int) -> float:
         """The standardised error of these weeks' releases, of which the latest is `first` periods back."""
@@ -68,12 +66,12 @@ def _in_releases(triangle: Triangle, is_ordinary: Mask) -> Drift | None:
     return Drift(len(added) - best_weeks * week, belief, change)
 
 
-def _in_new_dates(triangle: Triangle, is_ordinary: Mask) -> Drift | None:
+def _in_new_dates(triangle: Triangle, added: Array, counts: Array) -> Drift | None:
     """Whether the latest dates' delays are those of earlier dates times a factor, by a likelihood ratio test.
 
     Such a change shows late in the releases as a whole, because they are still mostly of earlier dates.
     """
-    added, counts = (cells[:, : triangle.longest] * is_ordinary[:, None] for cells in triangle.additions())
+    added, counts = added[:, : triangle.longest], counts[:, : triangle.longest]
     days = np.arange(triangle.longest) + 0.5
     ago = np.arange(len(added))[::-1, None] + np.arange(triangle.longest)
     best = None
@@ -106,8 +104,12 @@ def _in_new_dates(triangle: Triangle, is_ordinary: Mask) -> Drift | None:
 
 def find_drift(triangle: Triangle, is_ordinary: Mask) -> Drift | None:
     """Of the changes that the two tests find, the better founded or, if both are sure, the larger."""
-    found = [_in_releases(triangle, is_ordinary)]
+    added, counts = (cells * is_ordinary[:, None] for cells in triangle.additions())
+    # The releases that are compared need not have the same mix of weekdays.
+    usual = reverse_hazard(added, counts, is_ordinary)
+    added -= counts * (weekday_hazards(added, counts, triangle.week) - usual)
+    found = [_in_releases(triangle, added, counts)]
     if triangle.step == 1:
-        found.append(_in_new_dates(triangle, is_ordinary))
+        found.append(_in_new_dates(triangle, added, counts))
     week = slice(triangle.lag, triangle.lag + triangle.week)
     return max(filter(None, found), key=lambda one: (one.belief, abs(one.change[week].sum())), default=None)

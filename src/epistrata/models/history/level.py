@@ -24,6 +24,10 @@ _VAGUE_LEVEL, _VAGUE_GROWTH = 3.0, 0.07
 _TAIL_FREEDOM = 8  # The size of the completeness's error is estimated, so that error has Student's tails.
 
 
+def _heavy_tails(rng: np.random.Generator, normal: Array) -> Array:
+    return normal / np.sqrt(rng.chisquare(_TAIL_FREEDOM, normal.shape[-1]) / (_TAIL_FREEDOM - 1))
+
+
 @dataclass(frozen=True)
 class _Posterior:
     """Of the log level and the log completeness [series, count], less their offsets."""
@@ -38,7 +42,7 @@ class _Posterior:
         """Departures [series, count, draw] from the mode, of the `last` counts, by Matheron's rule."""
         series, counts, terms = self.error_terms.shape
         normal = rng.normal(size=(series, terms, draws))
-        normal[:, 0] /= np.sqrt(rng.chisquare(_TAIL_FREEDOM, draws) / (_TAIL_FREEDOM - 1))
+        normal[:, 0] = _heavy_tails(rng, normal[:, 0])
         level = np.linalg.cholesky(self.level_covariance) @ rng.normal(size=(series, counts, draws))
         error = self.error_terms @ normal
         noise = rng.normal(size=level.shape) / np.sqrt(self.precision)[..., None]
@@ -105,6 +109,7 @@ class Level:
 
     mean: Array
     completeness: Array
+    erratic: Array  # [count]: the standard deviation of an error in the completeness that the fit leaves out
     overall: _Posterior
     by_age: _Posterior | None
 
@@ -114,6 +119,8 @@ class Level:
     def draw_still_to_come(self, rng: np.random.Generator, draws: int, last: int) -> Array:
         """[count, draw, K]: the expected change in each of the `last` counts."""
         level, error = self.overall.draw(rng, draws, last)
+        erratic = self.erratic[-last:, None] * _heavy_tails(rng, rng.normal(size=draws))
+        level, error = level + erratic, error - erratic
         mean = self.mean[-last:].T[..., None]
         if self.by_age:
             # The total's uncertainty is in already, so what one age group gains, the others lose.
@@ -136,10 +143,11 @@ def fit_level(counts: Array, days: NDArray[np.int64], span: NDArray[np.int64], k
     )
     overall = _fit(totals[None], np.log(typical * known.overall)[None], _trend_priors(ago, span), terms[None])
     mean, shares = typical * np.exp(overall.level[0]), known.by_age * np.exp(overall.error.T)
+    erratic = np.sqrt(known.erratic)
     if counts.shape[1] == 1:
-        return Level(mean[:, None], shares, overall, None)
+        return Level(mean[:, None], shares, erratic, overall, None)
     typical = np.outer(mean, (counts.sum(axis=0) + 0.5) / (mean @ shares))
     by_age = _fit(
         counts.T, np.log(typical * shares).T, _share_priors(ago), np.sqrt(known.of_age).T[..., None]
     )
-    return Level(typical * np.exp(by_age.level.T), shares * np.exp(by_age.error.T), overall, by_age)
+    return Level(typical * np.exp(by_age.level.T), shares * np.exp(by_age.error.T), erratic, overall, by_age)

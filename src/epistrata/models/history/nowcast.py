@@ -58,6 +58,7 @@ def _stated(data: Dataset, config: Config) -> Completeness:
         by_age=np.outer(shares, by_age),
         in_batches=np.zeros((len(shares), ages)),
         shared=shared * variance,
+        erratic=0 * shares,
         sampling=0 * shares,
         own=0 * shares,
         of_age=np.outer((1 - shared) * variance, by_age),
@@ -73,7 +74,7 @@ def nowcast(data: Dataset, config: Config) -> Nowcast:
     else:
         by_delay, delays = _stated(data, config), np.arange(len(days))[::-1]
     known = by_delay.at_delays(delays)
-    shared = known.shared + known.sampling + known.own
+    shared = known.shared + known.erratic + known.sampling + known.own
     error = np.sqrt(shared[:, None] + known.of_age * (ages > 1))
     is_open = (np.maximum(np.abs(1 - known.by_age), error) > _NEGLIGIBLE).any(axis=1)
     if not is_open.any():

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epistrata.models.history.triangle import Array, Mask, Triangle, reverse_hazard
+from epistrata.models.history.triangle import Array, Mask, Triangle, reverse_hazard, weekday_hazards
 
 # A run of releases may be small if it has less than this share of its expected size, and is this many
 # standard deviations short. It is if the log likelihood ratio of its size and of its delays is high enough.
 _SMALL, _LEAST_Z = 0.8, 1
 _EVIDENCE, _HOLIDAY_EVIDENCE = 6, 3  # what is needed, and what a release on holidays counts for
-# By the days between releases: what the delays must give of it, and failing that, how many standard deviations
-# the run must lie below the weeks before it. Cases can halve from week to week, but hardly from day to day.
+# By the days between releases: what the delays must give of it, and failing that, how many standard
+# deviations the run must lie below the weeks before. Cases can halve in a week, but hardly in a day.
 _CONFIRMED, _COLLAPSE_Z = {1: 1, 7: 2}, {1: 3.3, 7: 5}
 _BATCH_Z, _BATCH_TIMES = 6, 3  # A batch is this many standard deviations out, and times the next oddest.
 _MAD_TO_SD = 1.4826
@@ -36,6 +36,13 @@ def _late_reports(triangle: Triangle, added: Array, counts: Array) -> tuple[Arra
     return observed, expected
 
 
+def overdispersion(triangle: Triangle) -> float:
+    """How many times more than by chance the late reports of an ordinary release vary, in variance."""
+    late, usual = _late_reports(triangle, *triangle.additions())
+    pearson = np.abs(late - usual)[usual > 0] / np.sqrt(usual[usual > 0] + 1)
+    return float(max(_MAD_TO_SD * np.median(pearson), 1) ** 2) if len(pearson) else 1
+
+
 def _sizes(triangle: Triangle) -> tuple[Array, Array, Array]:
     """Each release's size, and [start, ahead] those expected for two weeks: with the trend, and without."""
     week, totals = triangle.week, triangle.known.sum(axis=2)
@@ -50,6 +57,20 @@ def _sizes(triangle: Triangle) -> tuple[Array, Array, Array]:
     first_week = np.median(before[:, 2:] * np.exp(growth * [3, 2, 1])[..., None], axis=1)
     level = np.minimum(np.median(before[:, 2:], axis=1), first_week)
     return sizes, np.hstack([first_week, first_week * np.exp(growth)]), np.tile(level, 2)
+
+
+def _least_share_in(triangle: Triangle, hazards: Array, first: int, last: int) -> float:
+    """A lower bound on the share that has come, of what these releases were due to add to earlier dates.
+
+    Unlike the releases' size, it owes nothing to the trend in cases.
+    """
+    length = last + 1 - first
+    delays = np.arange(triangle.longest - length)
+    before = triangle.known[first - 1, delays].sum(axis=1)
+    came = np.sum((triangle.known[last, delays + length].sum(axis=1) - before) * (before > 0))
+    steps = np.arange(length)[:, None]
+    due = before @ (1 / np.prod(1 - np.minimum(hazards[first + steps, delays + steps + 1], 0.95), axis=0) - 1)
+    return float((came - 2 * np.sqrt(abs(came) + 1)) / due) if due > 1 else 0
 
 
 def small_runs(triangle: Triangle, holidays: Array) -> list[SmallRun]:
@@ -70,9 +91,10 @@ def small_runs(triangle: Triangle, holidays: Array) -> list[SmallRun]:
     z = np.nan_to_num(shortfall / np.maximum(spread, chance))
     fall = np.nan_to_num(np.log((level + 1) / (observed + 1)) / np.maximum(spread, chance))
 
-    late, usual = _late_reports(triangle, *triangle.additions())
-    pearson = np.abs(late - usual)[usual > 0] / np.sqrt(usual[usual > 0] + 1)
-    dispersion = max(_MAD_TO_SD * np.median(pearson), 1) ** 2 if len(pearson) else 1
+    added, counts = triangle.additions()
+    hazards = weekday_hazards(added, counts, triangle.week)
+    late, usual = _late_reports(triangle, added, counts)
+    dispersion = overdispersion(triangle)
     on_holidays = np.minimum(ahead(holidays), 1)
     found: dict[int, tuple[float, SmallRun]] = {}
     begun = set()
@@ -95,7 +117,9 @@ def small_runs(triangle: Triangle, holidays: Array) -> list[SmallRun]:
             begun.add(first)  # A run that has begun lasts for as long as its releases are small in all.
         if first in begun and log_odds > -1 and evidence > found.get(first + more, (0,))[0]:
             belief = 1 / (1 + np.exp(-log_odds - on_holidays[first, more]))
-            found[first + more] = evidence, SmallRun(first, first + more, ratio, belief)
+            ratio = max(ratio, _least_share_in(triangle, hazards, first, first + more))
+            if ratio < _SMALL:
+                found[first + more] = evidence, SmallRun(first, first + more, ratio, belief)
     return [found[last][1] for last in sorted(found)]
 
 

@@ -79,6 +79,12 @@ def reverse_hazard(added: Array, counts: Array, weights: Array | Mask) -> Array:
     return (weights @ added) / (weights @ counts + 1e-9)
 
 
+def weekday_hazards(added: Array, counts: Array, week: int) -> Array:
+    """[release, delay]: the reverse hazard over the releases of the same weekday."""
+    weekdays = np.arange(len(added)) % week
+    return reverse_hazard(added, counts, weekdays == np.arange(week)[:, None])[weekdays]
+
+
 def period_days(data: Dataset) -> int:
     """7 if the table ends in weekly counts, and otherwise 1."""
     spans = data.span[data.span > 0][-3:]
