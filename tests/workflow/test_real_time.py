@@ -95,3 +95,12 @@ def test_the_report_has_the_nowcast_and_the_record_beside_the_peers(flu):
         "ensemble": 3 * 4 * 23
     }
     assert [path.name for path in (flu / "fits").iterdir()] == ["E"]
+
+
+def test_a_backtest_with_no_settled_count_says_so(tmp_path, epistrata):
+    backtest = {"as_of": ["2024-02-29"], "models": ["baseline"], "horizon_weeks": 2}
+    (write(tmp_path, reports()) / "config.yaml").write_text(yaml.safe_dump(SETTINGS | {"backtest": backtest}))
+    output = epistrata("run", "config.yaml", "backtest", cwd=tmp_path)
+    assert "the counts from 2024-03-03 on are still being reported, so no forecast could be scored" in output
+    for name, is_empty in (("backtest", True), ("backtest_wis", True), ("backtest_weekly", False)):
+        assert read_table(tmp_path / f"results/flu/tables/{name}.csv").empty == is_empty

@@ -53,13 +53,14 @@ class Backtest(Section):
     first: date | None = None
     """The first origin. By default up to five steps before the last."""
     last: date | None = None
-    """No origin is later. By default the latest whose horizon the cases cover."""
+    """No origin is later. By default the latest whose horizon has counts that have settled."""
     every_days: int = Field(14, ge=1)
     """Days between origins."""
     as_of: Annotated[list[date], Field(min_length=1)] | None = None
     """In place of origins, the days on which forecasts are made. Each sees only what was reported by then."""
     truth_after_days: PositiveInt | None = None
-    """Score against each count as it stood this many days after its date. By default, as it stands now."""
+    """Score against each count as it stood this many days after its date, once it is that old. By default,
+    as it stands now, once it has settled."""
     peers: TableFile | None = None
     """Other forecasts to score beside ours, with the columns of tables/backtest_weekly.csv."""
     horizon_weeks: int = Field(4, ge=1, le=52)

@@ -45,7 +45,7 @@ def forecast_at(
 def score_origin(
     draws: NDArray[np.int32], data: Dataset, model: str, origin: date, converged: bool = True
 ) -> pd.DataFrame:
-    """A row for each stratum and report after `origin`."""
+    """A row for each stratum and report after `origin`. Give only the counts that have settled as `data`."""
     days, observed, predicted = paired_with_reports(draws, data, origin)
     table = long_table(
         observed, "observed", day=days + 1, age_group=data.age_groups, deprivation=data.deprivation

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.evaluate.crps import crps
+from epistrata.evaluate.settled import settled_counts
 
 SCORE_COLUMNS = ["q1", "q2", "q3", "mean_crps", "coverage_90"]
 
@@ -38,9 +40,16 @@ def covered(observed: NDArray[np.int64], draws: NDArray[Any], level: float) -> N
     return (lower <= observed) & (observed <= upper)
 
 
-def forecast_scores(cases: NDArray[np.int32], data: Dataset, end: date) -> dict[str, float]:
-    """CRPS and coverage over all strata and days that have cases. Empty if none has."""
-    _, observed, draws = paired_with_reports(cases, data, end)
+def forecast_scores(
+    cases: NDArray[np.int32], data: Dataset, end: date, config: Config | None = None
+) -> dict[str, float]:
+    """CRPS and coverage over all strata and days whose counts have settled. Empty if none has.
+
+    `config` is needed only for a stated completeness.
+    """
+    if end >= data.last:
+        return {}
+    _, observed, draws = paired_with_reports(cases, settled_counts(data, config), end)
     if not len(observed):
         return {}
     draws = sorted_draws(draws)

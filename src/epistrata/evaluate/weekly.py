@@ -71,13 +71,9 @@ def nowcast_draws(data: Dataset, config: Config) -> tuple[NDArray[np.int64], lis
     return np.reshape(totals, (-1, *counts.shape[1:])), [data.last - timedelta(days=back) for back in kept]
 
 
-def observed_totals(data: Dataset, settled_after: int | None = None) -> pd.DataFrame:
-    """`age_group, date, observed`: seven-day totals as they stand now, or stood `settled_after` days."""
-    cases = data.cases
-    if data.reports is not None and settled_after:
-        soon = data.reports.where(data.reports.released - data.reports.day <= settled_after)
-        cases = soon.totals(data.first.toordinal(), cases.shape)
-    totals = pd.DataFrame(cases.sum(axis=2), data.dates.strftime("%Y-%m-%d"), list(data.age_groups))
+def observed_totals(data: Dataset) -> pd.DataFrame:
+    """`age_group, date, observed`: the totals of seven days that are all reported."""
+    totals = pd.DataFrame(data.cases.sum(axis=2), data.dates.strftime("%Y-%m-%d"), list(data.age_groups))
     totals[ALL_AGES] = totals.sum(axis=1)
     is_whole = (pd.Series(data.span).rolling(7).sum().to_numpy() == 7) & (data.span > 0)
     return (

@@ -16,6 +16,7 @@ from epistrata import __version__
 from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.errors import InputError
+from epistrata.evaluate.settled import settled_counts
 from epistrata.evaluate.weekly import QUANTILES, observed_totals
 from epistrata.export.hubverse import COLUMNS, SAMPLES, targets
 from epistrata.files import long_table, replacing, write_text
@@ -141,8 +142,8 @@ def _write_metadata(hub: Path) -> None:
             write_text(yaml.safe_dump(dict(zip(_METADATA, facts, strict=True)), sort_keys=False), path)
 
 
-def _write_target_data(hub: Path, data: Dataset, tasks: pd.DataFrame) -> None:
-    """The counts as they stand now: all of them, and those of the tasks as the oracle's output."""
+def _observations(data: Dataset, tasks: pd.DataFrame) -> pd.DataFrame:
+    """The daily counts, and the totals of the weeks that end on the tasks' weekdays."""
     is_daily, (daily_target, weekly_target) = data.span == 1, targets(data.label)
     daily = long_table(
         data.cases[is_daily],
@@ -156,10 +157,16 @@ def _write_target_data(hub: Path, data: Dataset, tasks: pd.DataFrame) -> None:
     ends = pd.to_datetime(tasks.loc[tasks["target"] == weekly_target, "target_end_date"])
     weekly = weekly[weekly["target_end_date"].dt.day_of_week.isin(ends.dt.day_of_week)]
     series = pd.concat([daily.assign(target=daily_target), weekly.assign(target=weekly_target)])
-    series = series.assign(target_end_date=pd.to_datetime(series["target_end_date"]).dt.date).astype(
+    return series.assign(target_end_date=pd.to_datetime(series["target_end_date"]).dt.date).astype(
         {"deprivation": "Int32"}
     )
-    scored = series.merge(tasks[_OBSERVED].drop_duplicates()).rename(columns={"observation": "oracle_value"})
+
+
+def _write_target_data(hub: Path, data: Dataset, truth: Dataset, tasks: pd.DataFrame) -> None:
+    """All counts as they stand now, and the tasks' counts in `truth` as the oracle's output."""
+    series = _observations(data, tasks)
+    scored = _observations(truth, tasks).merge(tasks[_OBSERVED].drop_duplicates())
+    scored = scored.rename(columns={"observation": "oracle_value"})
     oracle = pd.concat(
         scored.assign(output_type=kind, output_type_id=None) for kind in ("quantile", "sample")
     )
@@ -173,9 +180,17 @@ def _write_target_data(hub: Path, data: Dataset, tasks: pd.DataFrame) -> None:
 
 
 def write_hub_config(
-    hub: Path, config: Config, data: Dataset, origins: Sequence[date] = (), weeks: int = 0
+    hub: Path,
+    config: Config,
+    data: Dataset,
+    origins: Sequence[date] = (),
+    weeks: int = 0,
+    truth: Dataset | None = None,
 ) -> None:
-    """Make a hub of the forecasts under `hub`/model-output, and of daily ones to come from `origins`."""
+    """Make a hub of the forecasts under `hub`/model-output, and of daily ones to come from `origins`.
+
+    `truth` has the counts to score against. By default they are those that have settled.
+    """
     path = hub / "hub-config/admin.json"
     _write_json(_admin(path, config), path)
     _write_metadata(hub)
@@ -187,4 +202,4 @@ def write_hub_config(
     ]
     tasks = _forecast_tasks(hub, rows)
     _write_json(_tasks_config(tasks), hub / "hub-config/tasks.json")
-    _write_target_data(hub, data, tasks)
+    _write_target_data(hub, data, truth or settled_counts(data, config), tasks)

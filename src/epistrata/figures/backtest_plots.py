@@ -117,6 +117,8 @@ def calibration(sheet: Page) -> None:
 def against_peers(sheet: Page) -> None:
     """Against the first reference that some other model shares tasks with."""
     table = sheet.tables["backtest_wis"]
+    if table.empty:
+        return sheet.say("No forecast was scored.")
     others = table[table["model"] != table["reference"]]
     if others.empty:
         return sheet.say("There is no second forecast to compare with.")

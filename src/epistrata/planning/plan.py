@@ -6,10 +6,12 @@ from datetime import date, timedelta
 from functools import cached_property
 
 from epistrata.config import Config
+from epistrata.config.data import builtin_tables
 from epistrata.config.model import VARIANTS
 from epistrata.dataset import Dataset
 from epistrata.dates import every, window_start
 from epistrata.errors import InputError
+from epistrata.evaluate.settled import last_settled, settled_counts
 from epistrata.models.history.holiday_calendar import public_holidays
 from epistrata.models.protocol import Model
 from epistrata.models.registry import (
@@ -24,6 +26,7 @@ from epistrata.models.registry import (
 from epistrata.scenarios.changes import check_scenarios
 
 _DEFAULT_REFITS, _DEFAULT_ORIGINS = 3, 6
+_BUILTIN_SETTLING = 35  # days in which the counts of a built-in table with report dates settle
 _STALEST = 56  # days from the last count to the day of a forecast
 
 
@@ -139,9 +142,30 @@ class Plan:
         """What a forecast from this origin may see."""
         return self.data.as_of(origin) if self.is_as_of else self.data.between(self.data.first, origin)
 
+    @cached_property
+    def truth(self) -> Dataset:
+        """The counts that the backtest scores against: those that have settled."""
+        return settled_counts(self.data, self.config, self.config.backtest.truth_after_days)
+
+    def _latest_origin(self, models: list[str]) -> date:
+        """The latest whose horizon has settled or, if the cases are too short for that, the nearest to it."""
+        backtest = self.config.backtest
+        after_days = backtest.truth_after_days
+        if self.config.data.cases.columns.report_date and "cases" in builtin_tables(self.config.data):
+            # The workflow is planned on a stand-in without delays, and its jobs must find the same origins.
+            after_days = after_days or _BUILTIN_SETTLING
+        horizon, week = timedelta(weeks=backtest.horizon_weeks), timedelta(weeks=1)
+        origin, settled = self.data.last - horizon, last_settled(self.data, self.config, after_days)
+        earliest = backtest.first or self.data.first + timedelta(days=7 * self.config.training.weeks - 1)
+        while origin + horizon > settled and origin - week >= earliest:
+            if not all(self._suits(model, origin - week) for model in models):
+                break
+            origin -= week
+        return origin
+
     def _last_days_of_data(self, models: list[str]) -> list[date]:
         backtest = self.config.backtest
-        last = backtest.last or self.data.last - timedelta(weeks=backtest.horizon_weeks)
+        last = backtest.last or self._latest_origin(models)
         ends = self._steps_back(last, backtest.every_days, _DEFAULT_ORIGINS, models) or [last]
         if backtest.first:
             ends = every(backtest.first, last, backtest.every_days)

@@ -51,7 +51,7 @@ def _forecast_and_score(
         )
         converged = fit is None or bool(fit.attrs["converged"])
         scored.append(
-            score_origin(draws[:horizon], plan.data, model, seen.last, converged).assign(origin=str(origin))
+            score_origin(draws[:horizon], plan.truth, model, seen.last, converged).assign(origin=str(origin))
         )
         quantiles[str(origin)] = weekly.quantile_table(totals, seen, ends)
     return pd.concat(scored, ignore_index=True), stacked(quantiles, "as_of")
@@ -96,7 +96,24 @@ def _against_peers(analysis: Analysis, ours: pd.DataFrame) -> pd.DataFrame:
     references += [name for name in ours["model"].unique() if name in (REFERENCE_MODEL, NOWCAST)] or [
         ours["model"].iloc[0]
     ]
-    return wis_table(everyone, weekly.observed_totals(analysis.data, settings.truth_after_days), references)
+    return wis_table(everyone, weekly.observed_totals(analysis.plan.truth), references)
+
+
+def _warn_of_unsettled(plan: Plan, ours: pd.DataFrame, is_scored: bool) -> None:
+    """If the forecasts `ours` reach counts that are reported but have not settled."""
+    unsettled = plan.data.dates[plan.data.span != plan.truth.span]
+    if not len(unsettled) or ours.empty or ours["date"].max() < str(unsettled[0].date()):
+        return
+    reason = "are still being reported"
+    if days := plan.config.backtest.truth_after_days:
+        reason = f"are not yet {days} days old (backtest.truth_after_days)"
+    outcome = "so they are not scored."
+    if not is_scored:
+        outcome = (
+            "so no forecast could be scored. Choose earlier days with backtest.as_of or backtest.last, which "
+            "may need fewer training.weeks, or wait for more reports."
+        )
+    log.warning("Warning: the counts from %s on %s, %s", unsettled[0].date(), reason, outcome)
 
 
 def summarise_backtest(analysis: Analysis, key: str) -> None:
@@ -104,10 +121,12 @@ def summarise_backtest(analysis: Analysis, key: str) -> None:
     tables = backtest_tables(pd.read_parquet(folder / f"scores_{model}.parquet") for model in models)
     ours = stacked({model: pd.read_parquet(folder / f"weekly_{model}.parquet") for model in models}, "model")
     tables["backtest_wis"] = _against_peers(analysis, ours)
+    has_forecasts = models != [NOWCAST]
+    _warn_of_unsettled(plan, ours, not tables["backtest" if has_forecasts else "backtest_wis"].empty)
     tables["backtest_diagnostics"] = diagnostics_table(
         map(analysis.read_fit, analysis.outputs.backtest_fits(*models))
     )
     analysis.write(tables, analysis.outputs.backtest)
     write_table(ours, analysis.folder / analysis.outputs.backtest["backtest_weekly"], "%.10g")
     write_text(key, analysis.folder / BACKTEST_KEY)
-    write_hub_config(folder, plan.config, plan.data)
+    write_hub_config(folder, plan.config, plan.data, truth=plan.truth)
