@@ -13,7 +13,7 @@ _SKIPPED_BELOW = 0.05
 _FEW_CASES = 20
 
 
-def _running_median(values: NDArray[np.floating], width: int) -> NDArray[np.float64]:
+def _running_median(values: NDArray[np.number], width: int) -> NDArray[np.float64]:
     """The median of each value and of those before it, `width` in all if there are so many."""
     ordered = np.sort(sliding_window_view(np.append(np.full(width - 1, np.inf), values), width))
     rows = np.arange(len(values))

@@ -28,7 +28,7 @@ def _last_by_delays(data: Dataset) -> date:
 
 
 def _last_by_stated_completeness(data: Dataset, config: Config) -> date:
-    is_short = (nowcast(data, config).completeness < 1 - _TOLERANCE).any(axis=1)
+    is_short = nowcast(data, config).completeness.min(axis=1) < 1 - _TOLERANCE
     if not is_short.any():
         return data.last
     first_short = len(data.dates) - len(is_short) + int(is_short.argmax())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epistrata.models.history.triangle import MANY_CASES, Array, Triangle
+from epistrata.models.history.triangle import MANY_CASES, Array, Mask, Triangle
 
 _POOLING_CASES = 100  # An age group's factor is shrunk toward that of all ages, as if by this many cases.
 # Without past nowcasts, the error is this share of what is missing. It weighs as much as this many of them.
@@ -110,10 +110,10 @@ def _over_a_week(values: Array, week: int) -> Array:
     return (np.abs(delays - delays[:, None]) <= week // 2).astype(float) @ values
 
 
-def _beyond_chance(seen: Array, expected: Array, chance: Array, weights: Array) -> Array:
+def _beyond_chance(seen: Array, expected: Array, chance: Array, usable: Mask) -> Array:
     """The mean over nowcasts of the squared relative error, less the variance `chance` of `seen`."""
     size = ((seen + expected) / 2 + 1) ** 2
-    weights = weights / (chance / (expected + 1) ** 2 + 0.05) ** 2 * (expected > 0)
+    weights = usable / (chance / (expected + 1) ** 2 + 0.05) ** 2 * (expected > 0)
     # Chance is given a margin, since the mean of a few squares is itself uncertain.
     squares = np.minimum((seen - expected) ** 2 / size, 1) - 1.3 * chance / size
     return np.maximum(np.sum(weights * squares, axis=0) / (weights.sum(axis=0) + 1e-9), 0)
@@ -129,7 +129,9 @@ def past_errors(triangle: Triangle, today: Shares, of_releases: Array) -> Errors
     own_prior = (1 - SHARED) * (PRIOR_ERROR * (1 - today.by_age)) ** 2
     if not len(past):
         return Errors(prior, 0 * prior, own_prior)
-    then = Shares(*map(np.stack, zip(*(shares_at(triangle, at, of_releases) for at in past), strict=True)))
+    then = Shares(
+        *map(np.stack, zip(*(shares_at(triangle, at, of_releases) for at in past.tolist()), strict=True))
+    )
 
     # Each count is compared with itself today, or at the longest delay.
     since = np.minimum((latest - past)[:, None], longest - np.arange(longest))

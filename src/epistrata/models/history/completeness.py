@@ -1,7 +1,7 @@
 """How complete the table's last counts are: the chain ladder, adjusted for odd releases and holidays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -45,9 +45,17 @@ class Completeness:
             longer = np.concatenate([values, np.full_like(values[:1], beyond)])
             return longer[np.clip(delays, 0, len(values))]
 
-        rest = self.in_batches, self.shared, self.erratic, self.sampling, self.own, self.of_age
-        shares = pick(self.overall, 1), pick(self.by_age, 1)
-        return replace(Completeness(*shares, *(pick(values, 0) for values in rest)), cautions=self.cautions)
+        return Completeness(
+            pick(self.overall, 1),
+            pick(self.by_age, 1),
+            pick(self.in_batches, 0),
+            pick(self.shared, 0),
+            pick(self.erratic, 0),
+            pick(self.sampling, 0),
+            pick(self.own, 0),
+            pick(self.of_age, 0),
+            self.cautions,
+        )
 
 
 def _matters(triangle: Triangle, one: Array, other: Array) -> bool:

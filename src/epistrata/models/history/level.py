@@ -20,7 +20,7 @@ _BENDS = 0.001, 0.003, 0.008, 0.02  # of a day's change in the daily growth rate
 _NOISES = 0.02, 0.06, 0.11, 0.2, 0.5  # of a count's log level
 _WEEKDAYS = 0.15, 1.0  # of a weekday's effect
 _AGE_WALKS, _AGE_NOISES = (0.003, 0.02, 0.06), (0.02, 0.1, 0.3)
-_VAGUE_LEVEL, _VAGUE_GROWTH = 3.0, 0.07
+_VAGUE_LEVEL, _VAGUE_GROWTH = 3.0, 0.25
 _TAIL_FREEDOM = 8  # The size of the completeness's error is estimated, so that error has Student's tails.
 
 
@@ -61,7 +61,7 @@ def _mode(counts: Array, offset: Array, covariance: Array, start: Array) -> tupl
     for _ in range(30):
         precision = np.maximum(np.exp(offset + logs), 1e-8)
         whole = covariance + np.eye(counts.shape[1]) / precision[..., None]
-        residuals = np.linalg.solve(whole, (logs + counts / precision - 1)[..., None])
+        residuals = np.linalg.solve(whole, (logs + counts / precision - 1)[..., None]).astype(float)
         step = (covariance @ residuals)[..., 0] - logs
         logs = logs + np.clip(step, -3, 1)
         if np.abs(step).max() < 0.02:
