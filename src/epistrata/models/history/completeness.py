@@ -14,13 +14,14 @@ from epistrata.models.history.drift import find_drift
 from epistrata.models.history.triangle import Array, Mask, Triangle
 
 # A caution is given if the last week's total depends on the matter by this factor, and by more than chance.
-_MATTERS, _MATTERS_Z = 1.15, 2
+# The factor is by the days between releases: weekly ones are fewer, and their evidence less sure.
+_MATTERS, _MATTERS_Z = {1: 1.15, 7: 1.35}, 2
 _HOLIDAY_ERROR = 0.35  # the standard deviation of the share of a holiday's reports that is held back
 _BATCH_ERROR = 0.5  # and of the share of a batch that is mistaken for ordinary reports
 _SMALL_RUN_ERROR = 0.3  # and of the share of the correction for small releases that is wrong
 _ERRATIC = 2.5  # Beyond this overdispersion of the releases, adjustments for odd ones fade.
 _ODD_WEIGHT = 0.2  # in the chain ladder, of a release that was small or on a holiday
-_RECENT_WEEKS = 4  # An older batch is left out of the delays without a caution.
+_RECENT_RELEASES = {1: 28, 7: 2}  # An older batch is left out of the delays without a caution.
 _WORKING_DAYS = 5
 
 
@@ -62,7 +63,9 @@ def _matters(triangle: Triangle, one: Array, other: Array) -> bool:
     """Whether the last week's total differs enough between two estimates of the completeness [delay]."""
     week = slice(triangle.lag, triangle.lag + triangle.week)
     gap = abs(np.log(one[week].sum() / other[week].sum()))
-    return bool(gap > np.log(_MATTERS) and gap * np.sqrt(triangle.known[-1, week].sum()) > _MATTERS_Z)
+    return bool(
+        gap > np.log(_MATTERS[triangle.step]) and gap * np.sqrt(triangle.known[-1, week].sum()) > _MATTERS_Z
+    )
 
 
 def _arrivals(triangle: Triangle, shares: Shares, weights: Array) -> Array:
@@ -133,7 +136,7 @@ def completeness_by_delay(
     weights = np.where(is_ordinary, 1, 1 - trust * (1 - _ODD_WEIGHT))
     shares = shares_at(triangle, latest, weights)
     for release, cases in batches.items():
-        if latest - release < _RECENT_WEEKS * week:
+        if latest - release < _RECENT_RELEASES[triangle.step]:
             kept = shares_at(triangle.without(release, -cases), latest, weights)
             if _matters(triangle, shares.overall, kept.overall):
                 cautions.append(_batch_caution(triangle.date_of(release), cases.sum()))
