@@ -181,13 +181,14 @@ scenarios:
 backtest:
   # The first origin. By default up to five steps before the last.
   first: null
-  # No origin is later. By default the latest whose horizon the cases cover.
+  # No origin is later. By default the latest whose horizon has counts that have settled.
   last: null
   # Days between origins.
   every_days: 14
   # In place of origins, the days on which forecasts are made. Each sees only what was reported by then.
   as_of: null
-  # Score against each count as it stood this many days after its date. By default, as it stands now.
+  # Score against each count as it stood this many days after its date, once it is that old. By default, as
+  # it stands now, once it has settled.
   truth_after_days: null
   # Other forecasts to score beside ours, with the columns of tables/backtest_weekly.csv.
   peers: null

@@ -143,10 +143,10 @@ def growth(posterior: xr.DataTree, data: Dataset, config: Config) -> pd.DataFram
 
 
 def score(cases: xr.DataArray, data: Dataset) -> dict[str, float]:
-    """A forecast's CRPS quartiles and mean, and its 90% coverage, over the days that `data` has."""
+    """A forecast's CRPS quartiles and mean, and its 90% coverage, over the settled days of `data`."""
     from epistrata.evaluate.scores import forecast_scores
 
     end = (cases.indexes["date"][0] - pd.Timedelta(days=1)).date()
     if not (scores := forecast_scores(cases.to_numpy(), data, end)):
-        raise InputError(f"There are no cases after {end} to score the forecast against.")
+        raise InputError(f"There are no settled counts after {end} to score the forecast against.")
     return {name: float(value) for name, value in scores.items()}

@@ -14,8 +14,9 @@ from epistrata.config import Config
 from epistrata.config.scenarios import PAPER_SCENARIOS, Scenario
 from epistrata.dataset import Dataset
 from epistrata.evaluate.scores import SCORE_COLUMNS, forecast_scores
+from epistrata.evaluate.settled import settled_counts
 from epistrata.files import stacked
-from epistrata.models.history.nowcast import nowcast
+from epistrata.models.history.screening import screen
 from epistrata.models.protocol import ForecastTask, Model
 from epistrata.models.registry import get_model, reproduction_numbers
 from epistrata.scenarios.changes import scenario_conditions
@@ -42,7 +43,7 @@ def _forecast_tables(
     cases: NDArray[np.int32], data: Dataset, config: Config, end: date
 ) -> dict[str, pd.DataFrame]:
     seen = data.between(data.first, end)
-    expected = nowcast(seen, config).expected[-7:]
+    expected = screen(seen, config).nowcast.expected[-7:]
     unreported = expected.sum() - seen.cases[len(seen.cases) - len(expected) :].sum()
     return {
         "forecast_weekly": forecasts.weekly_totals(cases, data, end, unreported),
@@ -50,19 +51,21 @@ def _forecast_tables(
     }
 
 
-def _scoring_notes(data: Dataset, end: date, days: int, scored: bool) -> list[str]:
-    reported = np.count_nonzero(~np.isnan(observed_after(data, end, days)[:, 0, 0]))
-    if not scored:
+def _scoring_notes(data: Dataset, config: Config, end: date, days: int, scored: bool) -> list[str]:
+    if end >= data.last:
         return [f"There are no cases after {end}, so the forecasts are not scored."]
+    reported = np.count_nonzero(~np.isnan(observed_after(settled_counts(data, config), end, days)[:, 0, 0]))
+    if not scored:
+        return [f"No count after {end} has settled yet, so the forecasts are not scored."]
     if reported < days:
-        return [f"Forecasts are scored on the {reported} of their {days} days that have cases."]
+        return [f"Forecasts are scored on the {reported} of their {days} days whose counts have settled."]
     return []
 
 
 def run_forecast(model: Model, task: ForecastTask) -> Experiments:
     """The forecast of a model that takes no scenarios."""
     cases = model.forecast(task)
-    score = forecast_scores(cases, task.data, task.end)
+    score = forecast_scores(cases, task.data, task.end, task.config)
     tables = {
         "forecast": stacked({"unperturbed": forecasts.daily_rates(cases, task.data, task.end)}, "scenario"),
         "forecast_scores": pd.DataFrame(
@@ -70,7 +73,9 @@ def run_forecast(model: Model, task: ForecastTask) -> Experiments:
         ),
         **_forecast_tables(cases, task.data, task.config, task.end),
     }
-    return Experiments(tables, _scoring_notes(task.data, task.end, task.days, bool(score)), cases)
+    return Experiments(
+        tables, _scoring_notes(task.data, task.config, task.end, task.days, bool(score)), cases
+    )
 
 
 def run_experiments(fit: xr.DataTree, data: Dataset, config: Config) -> Experiments:
@@ -90,7 +95,7 @@ def run_experiments(fit: xr.DataTree, data: Dataset, config: Config) -> Experime
         parts["rate_ratio"][name], switch = measure_switch(cases, data, end)
         in_all = {f"gained_{key}": value for key, value in forecasts.summary(gained.sum(axis=(1, 2))).items()}
         switches.append({"scenario": name, **switch, **in_all})
-        if score := forecast_scores(cases, data, end):
+        if score := forecast_scores(cases, data, end, config):
             scores.append({"scenario": name, **score})
         if capped := _capped(fit, data, scenario, end, days):
             notes.append(
@@ -114,7 +119,7 @@ def run_experiments(fit: xr.DataTree, data: Dataset, config: Config) -> Experime
         **_forecast_tables(unperturbed, data, config, end),
         "reproduction_number": forecasts.reproduction_table(*reproduction, data),
     }
-    return Experiments(tables, notes + _scoring_notes(data, end, days, bool(scores)), unperturbed)
+    return Experiments(tables, notes + _scoring_notes(data, config, end, days, bool(scores)), unperturbed)
 
 
 def run_sweep(fit: xr.DataTree, data: Dataset, config: Config, name: str) -> pd.DataFrame:
@@ -123,7 +128,7 @@ def run_sweep(fit: xr.DataTree, data: Dataset, config: Config, name: str) -> pd.
     published = Scenario.model_validate(PAPER_SCENARIOS[name]) if name in PAPER_SCENARIOS else None
     for settings in scenario.grid():
         cases = run_scenario(fit, data, config, scenario.at(settings))
-        scores, switch = forecast_scores(cases, data, end), measure_switch(cases, data, end)[1]
+        scores, switch = forecast_scores(cases, data, end, config), measure_switch(cases, data, end)[1]
         row = {"scenario": name, "mean_crps": scores.get("mean_crps", np.nan), **switch}
         for suffix, (setting, value) in zip(("", "_2"), settings.items(), strict=False):
             row |= {
