@@ -93,7 +93,9 @@ def test_fewer_school_contacts_avert_cases_and_no_change_changes_nothing(suffix,
     assert oldest["jabs"] < oldest["unperturbed"] / 3
     daily = daily.query("by == 'total'")
     means = daily.pivot(index="date", columns="scenario", values="mean")
-    assert means["fewer school contacts"][:"2024-03-19"].equals(means["unperturbed"][:"2024-03-19"])
+    assert means["fewer school contacts"][:"2024-03-19"].equals(
+        means["transmission held" if suffix else "unperturbed"][:"2024-03-19"]
+    )
 
 
 def test_a_sweep_spans_the_unperturbed_and_the_papers_setting(results):

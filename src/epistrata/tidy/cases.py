@@ -16,7 +16,7 @@ from epistrata.tidy import (
     line_list,
     names,
     quantity,
-    rolling,
+    rolling_sums,
     timeline,
     totals,
     weeks,
@@ -81,7 +81,7 @@ def _read_counts(table: Table, spec: CasesFile) -> NDArray[np.int32]:
     quantity.check_is_not_a_rate(table, spec)
     table.values["blank"] = blank = blanks.find(table, spec)
     stand_in = spec.suppressed if isinstance(spec.suppressed, int) else None
-    are_means = rolling.are_means(table, spec)
+    are_means = rolling_sums.are_means(table, spec)
     if are_means and not spec.decimal:
         check_decimal_mark(table, "count")
     counts = read_numbers(table, "count", spec.decimal, not are_means, stand_in, skip=blank)
@@ -89,9 +89,9 @@ def _read_counts(table: Table, spec: CasesFile) -> NDArray[np.int32]:
     if are_means:
         counts = np.round(counts * (spec.rolling_days or 1))
     if (fractions := counts % 1 != 0).any():
-        window = rolling.window_named(table.count_heading)
+        window = rolling_sums.window_named(table.count_heading)
         if window and window.is_mean and not spec.rolling_days:
-            table.fail(fractions, rolling.describe(table, table.count_heading, window))
+            table.fail(fractions, rolling_sums.describe(table, table.count_heading, window))
         table.fail(
             fractions,
             f"counts in column {table.names['count']!r} must be whole numbers. With decimals, they may be "
@@ -137,7 +137,7 @@ def _read_dates(table: Table, spec: CasesFile) -> timeline.Calendar:
     elif table.names["count"] != CELLS:
         line_list.check_is_counts(table, spec)
     if counted:
-        rolling.check_heading(table, spec)
+        rolling_sums.check_heading(table, spec)
     elif (spec.rolling_days or 1) > 1:
         raise InputError(
             f"{table.path}: has no column of counts, which {table.key}.rolling_days needs. Name it as "
@@ -286,7 +286,7 @@ def place_cases(source: CaseTable, population: Population) -> timeline.Series:
     elif counted and not (is_dated or spec.cumulative or spec.weekly is False or "days" in table.labels):
         gaps.check_rows_hold_no_gaps(table, spec, calendar, cases.sum(axis=(1, 2)))
     if counted and not spec.rolling_days:
-        rolling.check_shape(table, calendar.span, cases.sum(axis=(1, 2)))
+        rolling_sums.check_shape(table, calendar.span, cases.sum(axis=(1, 2)))
 
     columns = ", ".join(f"{role} = {name!r}" for role, name in table.names.items())
     findings.read.append(

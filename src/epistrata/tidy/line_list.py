@@ -6,7 +6,7 @@ import numpy as np
 
 from epistrata.config.data import CasesFile
 from epistrata.errors import InputError
-from epistrata.tidy import names, quantity, rolling
+from epistrata.tidy import names, quantity, rolling_sums
 from epistrata.tidy.repeats import separating_columns
 from epistrata.tidy.table import Table
 
@@ -81,11 +81,11 @@ def _ask_for_counts(table: Table, spec: CasesFile) -> str:
     }
     likely, faults = [], []
     for heading in [*filter(_says_cases, table.numeric_others), *reversed(table.numeric_others)]:
-        window = None if spec.rolling_days else rolling.window_named(heading)
+        window = None if spec.rolling_days else rolling_sums.window_named(heading)
         if names.quantity(heading) and not spec.unit:
             faults.append(quantity.describe(table, heading))
-        elif window and (window.is_mean or rolling.overlaps(table, window)):
-            cause = rolling.describe(table, heading, window)
+        elif window and (window.is_mean or rolling_sums.overlaps(table, window)):
+            cause = rolling_sums.describe(table, heading, window)
             faults.append(f"{cause} Either way, name it as {table.key}.columns.count.")
         elif heading not in with_decimals and not re.search(
             names.POPULATION["count"][1], names.words(heading)

@@ -16,7 +16,7 @@ from epistrata.files import StrPath, write_text
 from epistrata.tidy.cases import CaseTable, place_cases
 from epistrata.tidy.contacts import read_contacts, read_matrix
 from epistrata.tidy.country import country_contacts, country_population
-from epistrata.tidy.doubtful import settle_doubtful
+from epistrata.tidy.drop_or_spread import settle_doubtful
 from epistrata.tidy.findings import Findings
 from epistrata.tidy.groups import read_lookup
 from epistrata.tidy.population import CaseGroups, Population, read_population
