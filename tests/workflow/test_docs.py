@@ -20,6 +20,7 @@ CANNOT_RUN = {
     "make england": "downloads its data, and takes minutes",
     "make sari": "downloads its data, and takes minutes; test_real_time.py runs its targets",
     "make benchmark BENCHMARKS=reliability": "takes many minutes",
+    'make benchmark BENCHMARKS="false_alarms holiday_effects"': "needs the hubs' archives",
     "make test": "is this test",
     "pip install .": "needs the internet; test_command.py installs a wheel",
     "EPISTRATA_SOURCES=/path/to/folder make england": "as `make england`",
