@@ -5,7 +5,7 @@ import json
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from epistrata.dates import window_start
 from epistrata.errors import InputError
 from epistrata.files import StrPath, long_table, write_table
 from epistrata.reports import Reports, net_of_corrections
+from epistrata.units import Scale
 
 Label = Literal["observed", "reconstructed", "simulated"]
 
@@ -40,6 +41,7 @@ class Dataset:
     reports: Reports | None = None  # if the table has report dates; `cases` is then what they add up to
     # The last date of the whole table, if this is a part of it. Only the days near it can be incomplete.
     table_last: date | None = None
+    scale: Scale = Scale()  # how `cases` relate to the table's own numbers, if those are rates or shares
 
     @property
     def deprivation(self) -> NDArray[np.int64]:
@@ -64,6 +66,15 @@ class Dataset:
         for day in np.flatnonzero(self.span > 1):
             cases[max(day - self.span[day] + 1, 0) : day + 1] = self.cases[day] / self.span[day]
         return cases
+
+    def in_unit(self, counts: NDArray[Any], days: int = 7) -> NDArray[Any]:
+        """Counts [..., K] that each cover `days` days, in the table's unit, with all ages last: [..., K +
+        1]."""
+        with_total = np.concatenate([counts, counts.sum(axis=-1, keepdims=True)], axis=-1)
+        if self.scale.unit == "count":
+            return with_total
+        people = np.append(self.population.sum(axis=1), self.population.sum())
+        return with_total * self.scale.factor / people * (7 / days if self.scale.is_share else 1)
 
     def covering(self, first: date, last: date) -> NDArray[np.bool_]:
         """[day]: whether the day has a count that covers any day from `first` to `last`."""

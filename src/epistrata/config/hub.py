@@ -1,8 +1,26 @@
-"""Facts about the exported hub that only its owner knows."""
+"""The exported hub's owner, and another hub to submit to."""
+
+from datetime import date
 
 from pydantic import Field
 
-from epistrata.config.base import Section
+from epistrata.config.base import ConfigPath, Section
+from epistrata.config.data import Text
+
+
+class Submit(Section):
+    """The hubverse hub and the round that the target `submit` writes a forecast for."""
+
+    to: ConfigPath
+    """The folder of a clone of the hub."""
+    target: Text | None = None
+    """The hub's name for what the cases measure. It may be left out if the hub has only one."""
+    round: date
+    """The round's id, such as its reference date."""
+    team: Text
+    """The team's abbreviation."""
+    model: Text
+    """The model's abbreviation."""
 
 
 class Hub(Section):
@@ -15,3 +33,4 @@ class Hub(Section):
     """On GitHub, as owner/name."""
     timezone: str | None = Field(None, pattern=r"^[A-Z]\w+/[\w/+-]+$")
     """A place, such as Europe/London, since the hubverse allows no UTC."""
+    submit: Submit | None = None
