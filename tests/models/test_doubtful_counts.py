@@ -173,3 +173,12 @@ def test_an_entry_may_be_for_one_area():
         {"drop": ["2024-01-01", {"first": "2024-02-02", "region": "North"}]}
     )
     assert [len(entries.for_region(name).drop) for name in ("north", "South")] == [2, 1]
+
+
+def test_cases_that_rule_out_the_share_reported_raise_it():
+    data = renewal.weekly(cases_of(level=1000), JUNE)
+    data = replace(data, population=np.array([[data.cases[-84:].sum() * 10 // 3]]))
+    fit, (caution,) = api.fit(data, CONFIG, "E"), cautions(data, CONFIG, data.last)
+    assert fit.attrs["converged"]
+    assert "that 120% of the susceptible" in caution.brief and "75.0% of infections" in caution.advice
+    assert float(fit["posterior"]["reported_share"].median()) > 0.6

@@ -17,11 +17,11 @@ rule tidy_data:
     params:
         key=digest(
             key(
-                "tidy planning models/history summarise",
+                "tidy planning models summarise",
                 "data",
                 "training",
                 "calendar",
-                "history",
+                "history", "disease",
                 "paper",
                 "models",
             ),

@@ -6,6 +6,13 @@ from epistrata.cautions import Caution, name_dates
 from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.models.history.screening import Doubt, screen
+from epistrata.models.mean_field.background import (
+    background,
+    fitted_window,
+    implied_attack_rate,
+    natural_history,
+    with_possible_share,
+)
 
 _KEY = "data.cases.doubtful"
 
@@ -57,8 +64,28 @@ def _caution(doubt: Doubt, data: Dataset, config: Config) -> Caution:
     return Caution(doubt.first, doubt.last, brief, advice)
 
 
+def _impossible_share(data: Dataset, config: Config) -> list[Caution]:
+    """If the cases rule out the share reported that model E would assume."""
+    window, assumed = fitted_window(data, config, data.last), natural_history(data, config)
+    used = with_possible_share(window, assumed).reported_share
+    if (used == assumed.reported_share).all() or background(data, config, data.last).seasonal:
+        return []
+    whom = "people" if len(data.age_groups) == 1 else "people in one age group"
+    return [
+        Caution(
+            window.first,
+            window.last,
+            f"At the assumed share reported, the cases of {name_dates(window.first, window.last)} would mean "
+            f"that {implied_attack_rate(window, assumed):.0%} of the susceptible {whom} were infected.",
+            f"So model E assumes that about {used.mean():.1%} of infections are reported, in place of "
+            f"{assumed.reported_share.mean():.1%}. Check the population, and set disease.reported_share.",
+        )
+    ]
+
+
 def cautions(data: Dataset, config: Config, end: date) -> list[Caution]:
     """About the training window that ends on `end`: those of the nowcast, and then the latest first."""
     seen = data.between(data.first, end)
     screened = screen(seen, config)
-    return [*screened.nowcast.cautions, *(_caution(doubt, seen, config) for doubt in screened.doubts)]
+    of_counts = (_caution(doubt, seen, config) for doubt in screened.doubts)
+    return [*screened.nowcast.cautions, *of_counts, *_impossible_share(seen, config)]

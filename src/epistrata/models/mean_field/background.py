@@ -27,6 +27,10 @@ from epistrata.models.history.seasons import (
 Array = NDArray[np.float64]
 _SMOOTHING_DAYS = 7
 _WEAKEST_SEASON = 0.3  # A season is used if at least this share of its changes has come true.
+# No window infects more than this share of an age group. Cases that imply more rule out the assumed share
+# reported, and the prior is then centred halfway to this limit.
+HIGHEST_ATTACK_RATE = 0.8
+_FALLBACK_ATTACK_RATE = HIGHEST_ATTACK_RATE / 2
 
 
 class NaturalHistory(NamedTuple):
@@ -75,6 +79,22 @@ def natural_history(data: Dataset, config: Config) -> NaturalHistory:
     reported = disease.reported_share or PRESETS.get(disease.preset or "", {}).get("reported_share", 1.0)
     shares = _by_age(reported, data, "reported_share"), _by_age(disease.immune_share, data, "immune_share")
     return NaturalHistory(*disease.periods, disease.report_delay_days, *shares)
+
+
+def implied_attack_rate(window: Dataset, history: NaturalHistory) -> float:
+    """The share of its susceptible people that the window's cases imply were infected, in the worst age
+    group."""
+    susceptible = window.population.sum(axis=1) * (1 - history.immune_share)
+    return float(np.max(window.cases.sum(axis=(0, 2)) / history.reported_share / susceptible))
+
+
+def with_possible_share(window: Dataset, history: NaturalHistory) -> NaturalHistory:
+    """If the cases rule out the assumed share reported, raise it by one factor at all ages."""
+    attack_rate = implied_attack_rate(window, history)
+    if attack_rate <= HIGHEST_ATTACK_RATE:
+        return history
+    shares = history.reported_share * attack_rate / _FALLBACK_ATTACK_RATE
+    return history._replace(reported_share=np.minimum(shares, 1))
 
 
 def log_r_of_growth(growth: Array, history: NaturalHistory) -> Array:

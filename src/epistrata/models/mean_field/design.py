@@ -14,7 +14,12 @@ from scipy import sparse
 from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.models.deprivation import deprivation_gradient
-from epistrata.models.mean_field.background import Background, NaturalHistory, natural_history
+from epistrata.models.mean_field.background import (
+    Background,
+    NaturalHistory,
+    natural_history,
+    with_possible_share,
+)
 from epistrata.models.mean_field.background import background as default_background
 from epistrata.models.mean_field.dynamics import interpolation, knots
 
@@ -96,7 +101,7 @@ class Design:
         known: Background | None = None,
     ):
         self.config = config
-        self.history = history = history or natural_history(window, config)
+        self.history = history = with_possible_share(window, history or natural_history(window, config))
         self.background = background = known or default_background(window, config, window.last)
         if background.seasonal:
             # The usual season already has the depletion of a usual year in it.

@@ -7,15 +7,14 @@ from scipy.special import expit
 
 from epistrata.dataset import Dataset
 from epistrata.models.mean_field import dynamics
-from epistrata.models.mean_field.background import Background, NaturalHistory
+from epistrata.models.mean_field.background import HIGHEST_ATTACK_RATE, Background, NaturalHistory
 from epistrata.models.mean_field.design import Array, Design, Effects
 from epistrata.models.mean_field.observation import Delay, Observation
 
 # The unreported infections per case are their prior median times softplus(1 + 1.5 z) / softplus(1), for a
 # standard normal z. So they lie between 0.17 and 2.7 times the median with probability 90%.
 UNREPORTED_CENTRE, UNREPORTED_SPREAD = 1.0, 1.5
-# They are bent downward, so that the window's cases cannot imply that more than this share were infected.
-_HIGHEST_ATTACK_RATE = 0.8
+# They are bent downward, so that the window's cases cannot imply more than the highest attack rate.
 # Far below any noise that the prior allows. With less, rounding would swamp the density.
 LEAST_NOISE = 1e-4
 _BATCH_CELLS = 30_000  # draws × days × strata
@@ -85,7 +84,7 @@ class Likelihood:
         self._people_shares = people / people.sum(axis=1, keepdims=True)
         self.susceptible = people * (1 - history.immune_share[:, None])
         self.first_rate = _first_rate(window, background)
-        self.crowding = window.cases.sum(axis=(0, 2)) / self.susceptible.sum(axis=1) / _HIGHEST_ATTACK_RATE
+        self.crowding = window.cases.sum(axis=(0, 2)) / self.susceptible.sum(axis=1) / HIGHEST_ATTACK_RATE
         self._floor = np.maximum(design.priors.least_noise * np.array([0, 1, 1]), LEAST_NOISE)
 
     def infections_per_case(self, z: Array) -> tuple[Array, Array]:

@@ -7,7 +7,12 @@ import numpy as np
 
 from epistrata.models.conditions import unchanged
 from epistrata.models.mean_field import dynamics
-from epistrata.models.mean_field.background import Background, natural_history
+from epistrata.models.mean_field.background import (
+    Background,
+    fitted_window,
+    natural_history,
+    with_possible_share,
+)
 from epistrata.models.mean_field.dynamics import Array
 from epistrata.models.mean_field.stored import Draws
 from epistrata.models.protocol import ForecastTask
@@ -21,7 +26,8 @@ def _uncounted_infections(task: ForecastTask, known: Background) -> Array:
     """
     if not known.seasonal:
         return np.zeros(task.data.population.size)
-    share = natural_history(task.data, task.config).reported_share
+    window = fitted_window(task.data, task.config, task.end)
+    share = with_possible_share(window, natural_history(task.data, task.config)).reported_share
     return np.repeat(1 / share - 1, task.data.population.shape[1])
 
 
