@@ -6,7 +6,7 @@ VENV ?= .venv
 CORES ?= all
 RUN = $(VENV)/bin/epistrata run
 
-.PHONY: demo england sari test lint benchmark schema install
+.PHONY: demo england sari flu test lint benchmark schema install
 
 demo: install
 	$(RUN) config/demo.yaml --cores $(CORES)
@@ -17,6 +17,10 @@ england: install
 sari: install
 	$(RUN) config/sari.yaml backtest --cores $(CORES)
 	$(RUN) config/sari.yaml --cores $(CORES)
+
+flu: install
+	$(VENV)/bin/epistrata download flu results/flu/flusight
+	$(RUN) config/flu.yaml forecast submit --cores $(CORES)
 
 test: install
 	$(VENV)/bin/python -m pytest --numprocesses 2 --dist loadgroup

@@ -3,6 +3,7 @@
 import warnings
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,23 +18,103 @@ from epistrata.files import StrPath
 from epistrata.posterior import read_posterior, write_posterior
 from epistrata.threads import one_thread
 
+if TYPE_CHECKING:
+    from epistrata.planning.area_tables import AreaTable, Shared
+
 __all__ = [
     "Config",
     "Dataset",
     "InputError",
+    "backtest_regions",
     "fit",
     "forecast",
+    "forecast_regions",
     "growth",
     "load_config",
     "nowcast",
+    "nowcast_regions",
     "parse_config",
     "read",
     "read_dataset",
     "read_posterior",
+    "read_regions",
     "reproduction_number",
     "score",
     "write_posterior",
 ]
+
+
+def _areas(config: Config) -> "tuple[list[AreaTable], Shared]":
+    from epistrata.planning.area_tables import read_areas, shared_by
+    from epistrata.planning.areas import find_areas
+
+    if not config.regions:
+        raise InputError("This config has no regions. Set regions.column.")
+    tables = list(read_areas(config, list(find_areas(config).values())))
+    return tables, shared_by(config, tables)
+
+
+def _read_region(config: Config, region: str) -> tuple[Dataset, dict[str, Any]]:
+    from epistrata.planning.area_tables import among_others
+    from epistrata.planning.areas import area_config
+    from epistrata.planning.inputs import read_checked
+
+    data, summary = read_checked(area_config(config, region))
+    if data.reports is None:
+        return data, summary
+    tables, shared = _areas(config)  # Its nowcast borrows from the others.
+    return among_others(
+        next(one for one in tables if one.name.casefold() == region.casefold()), config, shared
+    )[0], summary
+
+
+def read_regions(config: Config) -> dict[str, Dataset]:
+    """Every area's cases, from one pass over each file. An area that cannot be read is warned of."""
+    from epistrata.planning.area_tables import among_others
+
+    tables, shared = _areas(config)
+    for table in tables:
+        for finding in [table.cause] if table.cause else table.summary["warnings"]:
+            warnings.warn(f"{table.name}: {finding}", stacklevel=2)
+    return {table.name: among_others(table, config, shared)[0] for table in tables if table.data}
+
+
+@one_thread()
+def nowcast_regions(config: Config) -> pd.DataFrame:
+    """As `tables/nowcast.csv` of a run with regions."""
+    from epistrata.steps.area_results import nowcasts
+
+    tables, shared = _areas(config)
+    return nowcasts(config, shared, tables)
+
+
+@one_thread()
+def forecast_regions(config: Config) -> dict[str, pd.DataFrame]:
+    """The tables `regions`, `growth`, `outlook` and `forecast_quantiles` of a run with regions."""
+    from epistrata.report.overview import regions_table
+    from epistrata.steps.area_analysis import forecast_table
+    from epistrata.steps.area_results import combine_forecasts
+
+    tables, shared = _areas(config)
+    forecasts = [forecast_table(table, config, shared) for table in tables]
+    combined = combine_forecasts(config, shared, tables, lambda: iter(forecasts))
+    return {"regions": regions_table(combined.areas), **combined.tables}
+
+
+@one_thread()
+def backtest_regions(config: Config) -> dict[str, pd.DataFrame]:
+    """The tables of the target `backtest` of a run with regions, by name."""
+    from epistrata.planning.area_tables import among_others
+    from epistrata.steps.area_analysis import backtest_area
+    from epistrata.steps.area_results import backtest_plan, combine_backtests
+
+    tables, shared = _areas(config)
+    tables, plan = [table for table in tables if table.data], backtest_plan(config, tables)
+    results = [
+        backtest_area(table.name, *among_others(table, config, shared), *plan, config.backtest.horizon_weeks)
+        for table in tables
+    ]
+    return combine_backtests(config, shared, tables, lambda: iter(results))
 
 
 def read(config: Config, region: str | None = None) -> Dataset:
@@ -41,13 +122,12 @@ def read(config: Config, region: str | None = None) -> Dataset:
 
     If the config has `regions`, name one.
     """
-    from epistrata.planning.areas import area_config
     from epistrata.planning.inputs import read_checked
     from epistrata.tidy.prepare import describe_dropped
 
     if region is not None and not config.regions:
         raise InputError("To read one region, set regions.column in the config.")
-    data, summary = read_checked(config if region is None else area_config(config, region))
+    data, summary = read_checked(config) if region is None else _read_region(config, region)
     for finding in (
         *(f"Dropped from {describe_dropped(entry)}." for entry in summary["dropped"]),
         *summary["warnings"],

@@ -63,7 +63,7 @@ def check(file: ConfigFile) -> None:
 
     config = load_config(file)
     if config.regions:
-        from epistrata.planning.areas import describe_areas
+        from epistrata.planning.area_tables import describe_areas
 
         return print(describe_areas(config))
     sources = Path("results", config.name, "sources")
@@ -77,6 +77,20 @@ def check(file: ConfigFile) -> None:
         print(
             describe(read_checked(config.model_copy(update={"data": with_sources(config.data, sources)}))[1])
         )
+
+
+@app.command()
+def download(
+    name: Annotated[str, typer.Argument(help="flu: FluSight's admissions, populations and hub config.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+) -> None:
+    """Download a tutorial's public files, and check their checksums."""
+    from epistrata.sources.download import TUTORIALS, fetch_missing
+
+    if name not in TUTORIALS:
+        raise InputError(f"There are no files called {name!r}. Choose from {', '.join(TUTORIALS)}.")
+    fetch_missing(TUTORIALS[name], folder)
+    print(f"{len(TUTORIALS[name])} files are in {folder}.")
 
 
 def _sets_cores(options: list[str]) -> bool:

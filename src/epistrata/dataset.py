@@ -42,6 +42,7 @@ class Dataset:
     # The last date of the whole table, if this is a part of it. Only the days near it can be incomplete.
     table_last: date | None = None
     scale: Scale = Scale()  # how `cases` relate to the table's own numbers, if those are rates or shares
+    pooled: Reports | None = None  # the reports of all areas together, from which a nowcast borrows
 
     @property
     def deprivation(self) -> NDArray[np.int64]:
@@ -99,12 +100,10 @@ class Dataset:
             if not known.span.any():
                 raise InputError(f"No cases had been reported by {day}.")
             return known.between(self.first, known.dates[known.span > 0][-1].date())
-        reports = self.reports.where(
-            (self.reports.released <= day.toordinal()) & (self.reports.day <= day.toordinal())
-        )
+        reports = self.reports.known_on(day)
         if not len(reports.day):
             raise InputError(f"No cases had been reported by {day}.")
-        return self.from_reports(reports)
+        return replace(self.from_reports(reports), pooled=self.pooled and self.pooled.known_on(day))
 
     def from_reports(self, reports: Reports) -> "Dataset":
         """The counts that `reports` add up to, as far as their latest release. Nothing later has any part."""
@@ -139,14 +138,14 @@ class Dataset:
         digest = hashlib.sha256(repr((str(self.first), self.age_groups, self.label)).encode())
         for array in (self.cases, self.span, self.population, self.contacts, self.deprivation_mixing):
             digest.update(repr(array.shape).encode() + np.ascontiguousarray(array, np.float64).tobytes())
-        for field in self.reports or ():
+        for field in (*(self.reports or ()), *(self.pooled or ())):
             digest.update(field.tobytes())
         return digest.hexdigest()
 
 
-def write_dataset(data: Dataset, folder: StrPath) -> None:
-    """Write the tidy tables. `cases.csv` gains a column `days` only if some count covers several."""
-    out, ages, groups = Path(folder), data.age_groups, data.deprivation
+def tidy_tables(data: Dataset, with_reports: bool = True) -> dict[str, pd.DataFrame]:
+    """By name. `cases` gains a column `days` only if some count covers several."""
+    ages, groups = data.age_groups, data.deprivation
     reported = data.span > 0
     cases = long_table(
         data.cases[reported], "cases", date=data.dates[reported], age_group=ages, deprivation=groups
@@ -161,8 +160,7 @@ def write_dataset(data: Dataset, folder: StrPath) -> None:
             data.deprivation_mixing, "mixing", participant_deprivation=groups, contact_deprivation=groups
         ),
     }
-    (out / "reports.csv").unlink(missing_ok=True)
-    if reports := data.reports:
+    if with_reports and (reports := data.reports):
         tables["reports"] = pd.DataFrame(
             {
                 "date": pd.to_datetime(reports.day - _EPOCH, unit="D"),
@@ -174,7 +172,13 @@ def write_dataset(data: Dataset, folder: StrPath) -> None:
                 "cases": reports.cases,
             }
         )
-    for name, table in tables.items():
+    return tables
+
+
+def write_dataset(data: Dataset, folder: StrPath) -> None:
+    out = Path(folder)
+    (out / "reports.csv").unlink(missing_ok=True)
+    for name, table in tidy_tables(data).items():
         write_table(table, out / f"{name}.csv", float_format=None)
 
 

@@ -1,5 +1,6 @@
 """When each case was reported, and what was known on a past day."""
 
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,9 @@ class Reports(NamedTuple):
 
     def where(self, keep: NDArray[np.bool_]) -> "Reports":
         return Reports(*(field[keep] for field in self))
+
+    def known_on(self, day: date) -> "Reports":
+        return self.where((self.released <= day.toordinal()) & (self.day <= day.toordinal()))
 
     def totals(self, first: int, shape: tuple[int, ...]) -> Integers:
         """The counts [day, K, J] from the day `first`."""

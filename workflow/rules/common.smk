@@ -64,6 +64,27 @@ def named(folder, *names):
     return {name: str(RESULTS / folder / f"{name}.csv") for name in names}
 
 
+def batch_file(purpose, batch="{batch}"):
+    return str(RESULTS / "batches" / f"{purpose}_{batch}")
+
+
+def batch_files(purpose):
+    return [batch_file(purpose, batch) for batch in range(len(BATCHES))]
+
+
+@cache
+def checked_hub():
+    from epistrata.steps.submit_step import round_of
+
+    checked(round_of, SETTINGS)
+    return checksum(SETTINGS.hub.submit.to / "hub-config")
+
+
+def hub_key(wildcards):
+    """A round that cannot be served is refused before any fit, and only when the target submit is asked for."""
+    return checked_hub()
+
+
 def downloaded(source):
     return str(RESULTS / "sources" / "downloads" / source.name)
 
@@ -92,6 +113,12 @@ def show_headline():
     headline = RESULTS / outputs.HEADLINE
     if headline.exists() and headline.stat().st_mtime >= STARTED:
         print(f"\n{headline.read_text('utf-8')}\nThe report is {RESULTS / 'report.html'}", file=sys.stderr)
+
+
+def show_submission():
+    notes = RESULTS / outputs.SUBMISSION_NOTES
+    if notes.exists() and notes.stat().st_mtime >= STARTED:
+        print(f"\nThe files to submit are in {notes.parent}, beside notes.txt.", file=sys.stderr)
 
 
 def show_errors():

@@ -137,3 +137,26 @@ rule compare_paper:
         key=key("evaluate"),
     script:
         "../../scripts/compare_paper.py"
+
+
+rule submit_forecast:
+    """The file of a hub's round, and the model's metadata."""
+    input:
+        DATA,
+    output:
+        results(outputs.SUBMISSION_NOTES),
+    log:
+        log_of("submit_forecast"),
+    benchmark:
+        benchmark_of("submit_forecast")
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(2500, 500, FIT_SIZE),
+        runtime=scaled(20, 10, FIT_SIZE),
+    params:
+        key=analysis_key("forecast", "hub", "models", "model_e", "sampler"),
+        hub=hub_key,
+    script:
+        "../../scripts/submit_forecast.py"

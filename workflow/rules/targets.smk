@@ -44,3 +44,8 @@ rule experiments:
 rule backtest:
     input:
         results(*OUTPUTS.backtest.values(), *OUTPUTS.figure_files("backtest")),
+
+
+rule submit:
+    input:
+        results(outputs.SUBMISSION_NOTES),

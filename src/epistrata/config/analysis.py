@@ -19,12 +19,17 @@ class Training(Section):
 
 
 class Regions(Section):
-    """One analysis for each area, and an overview of them."""
+    """Many areas: each one's growth and forecast, and their total."""
 
     column: Text
     """The column that names the area, in the cases and in the population."""
     fewest_cases: PositiveInt = 30
     """An area with fewer cases in the training window is listed as too sparse."""
+    total: Text | None = None
+    """The area that is the table's own total, and so is not added to the others. By default one that is named
+    as a total, or whose people and cases match those of all the others."""
+    jobs: PositiveInt | None = None
+    """The number of jobs that the areas are shared among. By default one for eight areas, and at most 32."""
 
 
 class Forecast(Section):

@@ -10,6 +10,7 @@ from pydantic import (
     Field,
     NonNegativeInt,
     PositiveInt,
+    PrivateAttr,
     ValidationError,
     ValidatorFunctionWrapHandler,
     field_validator,
@@ -64,6 +65,18 @@ class TableFile(Section):
     """Keep only rows in which each of these columns has one of the given values. Each must occur in it."""
     age_labels: dict[Text, Text] = Field(default_factory=dict)
     """What to read in place of an age label, such as `Oct-19: 10-19` or `999: unknown`."""
+
+    _stored_rows: Any = PrivateAttr(None)
+
+    @property
+    def stored_rows(self) -> Any:
+        """The rows to use, if they have been read from the file and filtered already."""
+        return self._stored_rows
+
+    def with_rows(self, rows: Any) -> Self:
+        copy = self.model_copy()
+        copy._stored_rows = rows
+        return copy
 
     @model_validator(mode="before")
     @classmethod

@@ -1,7 +1,7 @@
 """The table's history, and the calendar."""
 
 from datetime import date
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -9,6 +9,7 @@ from epistrata.config.base import Section
 from epistrata.config.data import Text
 
 Weekday = Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
+WEEKDAYS = get_args(Weekday)
 
 
 class Period(Section):

@@ -59,7 +59,7 @@ def ratio_interval(scores: pd.Series, reference: pd.Series) -> tuple[float, floa
 def _task_scores(wide: pd.DataFrame, observed: pd.DataFrame, levels: list[float]) -> pd.DataFrame:
     rows = wide[levels].dropna().reset_index().merge(observed).query("observed >= 0")
     values, truth = rows[levels].to_numpy(float), rows["observed"].to_numpy(float)
-    scores = rows[TASK].assign(
+    scores = rows[list(wide.index.names)].assign(
         wis=weighted_interval_score(values, truth, levels),
         wis_log=weighted_interval_score(np.log1p(values.clip(0)), np.log1p(truth), levels),
     )
@@ -75,24 +75,25 @@ def wis_table(forecasts: pd.DataFrame, observed: pd.DataFrame, references: Seque
 
     Age groups are scored one by one. The total is scored only if that is all that the two share.
     """
+    task = [*TASK, *forecasts.columns.intersection(["region"])]
     wide = {
-        name: rows.pivot(index=TASK, columns="quantile", values="value")
+        name: rows.pivot(index=task, columns="quantile", values="value")
         for name, rows in forecasts.assign(quantile=forecasts["quantile"].round(4)).groupby(
             "model", sort=False
         )
     }
     found = []
     for reference in references:
-        for model in wide:
+        for model in wide if reference in wide else ():
             if not (levels := [level for level in wide[reference] if level in wide[model]]):
                 continue
             ours, theirs = (_task_scores(wide[name], observed, levels) for name in (model, reference))
-            both = ours.merge(theirs, on=TASK, suffixes=("", "_reference"))
+            both = ours.merge(theirs, on=task, suffixes=("", "_reference"))
             if (both["age_group"] != ALL_AGES).any():
                 both = both[both["age_group"] != ALL_AGES]
             if both.empty:
                 continue
-            by_date = both.drop(columns=TASK[1:]).groupby("as_of").sum()
+            by_date = both.drop(columns=task[1:]).groupby("as_of").sum()
             row = [model, reference, len(by_date), len(both)]
             for score in ("wis", "wis_log"):
                 pair = by_date[score], by_date[f"{score}_reference"]

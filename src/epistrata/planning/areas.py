@@ -1,6 +1,8 @@
-"""The analyses that `regions` asks for."""
+"""The areas that `regions` asks for, and their batches."""
 
 import contextlib
+import math
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
@@ -10,12 +12,14 @@ from epistrata.errors import InputError
 from epistrata.figures.catalog import slug
 from epistrata.files import digest
 from epistrata.models.registry import NOWCAST, get_model
-from epistrata.planning.inputs import read_checked
 from epistrata.planning.keys import checksum
+from epistrata.tidy import names
 from epistrata.tidy.by_area import rows_by_area
 from epistrata.tidy.cases import CaseTable
 from epistrata.tidy.findings import Findings
-from epistrata.tidy.prepare import describe
+
+# By default, a job has this many areas, or more if there would be more jobs than this.
+_AREAS_IN_A_JOB, _MOST_JOBS = 8, 32
 
 
 class Area(NamedTuple):
@@ -41,7 +45,7 @@ def _shared_last_day(config: Config) -> date | None:
     ):
         return None
     whole = spec.model_copy(update={"drop_last_days": 0, "find_totals": False})
-    with contextlib.suppress(InputError):  # Each area's own job names its faults.
+    with contextlib.suppress(InputError):  # Each area's own reading names its faults.
         cases = CaseTable(
             config.data.model_copy(update={"cases": whole, "deprivation_groups": 1}), None, Findings()
         )
@@ -50,68 +54,72 @@ def _shared_last_day(config: Config) -> date | None:
     return None
 
 
+def tables_by_area(config: Config) -> list[str]:
+    """The keys under `data` of the tables that have the column of areas."""
+    return ["cases", "population"] if config.data.population else ["cases"]
+
+
+def _check_names(config: Config, areas: set[str]) -> None:
+    assert config.regions
+    named = [
+        (f"data.cases.doubtful.{key}", one.region) for key, some in config.data.cases.doubtful for one in some
+    ]
+    for key, name in [*named, ("regions.total", config.regions.total)]:
+        if name is not None and name.casefold() not in areas:
+            raise InputError(f"{key}: the cases have no area {name!r}.")
+
+
 def find_areas(config: Config) -> dict[str, Area]:
-    """By their folders under the results."""
-    assert config.regions and config.data.population
+    """By their folders under the results. An area that a filter leaves out is not among them."""
+    assert config.regions
     models = [get_model(name) for name in config.models or () if name != NOWCAST]
     if not any(get_model(name).describes_window for model in models for name in model.fits):
         raise InputError("models: regions are ranked by growth, which needs E or the ensemble.")
     column, tables = config.regions.column, config.data.tables()
-    cases, people = (rows_by_area(tables[key], f"data.{key}", column) for key in ("cases", "population"))
-    for key, entries in config.data.cases.doubtful:
-        for entry in entries:
-            if entry.region is not None and entry.region.casefold() not in cases:
-                raise InputError(f"data.cases.doubtful.{key}: the cases have no area {entry.region!r}.")
-    others = [
-        checksum(Path(table.file)) for key, table in tables.items() if key not in ("cases", "population")
-    ]
+    split = {key: rows_by_area(tables[key], f"data.{key}", column) for key in tables_by_area(config)}
+    _check_names(config, set(split["cases"].rows))
+    others = [checksum(Path(table.file)) for key, table in tables.items() if key not in split]
     last, areas = _shared_last_day(config), {}
-    for area, rows in (people | cases).items():
+    for area, rows in {
+        area: rows for key in reversed(split) for area, rows in split[key].rows.items()
+    }.items():
+        lacking = [key for key in split if area not in split[key].rows]
+        if any(
+            area in split[key].left_out or names.named(list(tables[key].filter), column) for key in lacking
+        ):
+            continue
         fault = None
         if not area:
             fault = f"{rows.count_of_rows:,} rows have nothing in the column {column!r}."
-        elif area not in cases or area not in people:
-            fault = (
-                f"{Path(tables['population' if area in cases else 'cases'].file).name} has no rows for it."
-            )
-        key = digest(cases.get(area), people.get(area), others, last)
+        elif lacking:
+            fault = f"{Path(tables[lacking[0]].file).name} has no rows for it."
+        key = digest([part.rows[area].digest for part in split.values() if area in part.rows], others, last)
         areas[folder_of(rows.name)] = Area(rows.name, key, str(last) if last else None, fault)
+    if not areas:
+        raise InputError("The filters of the cases and of the population have no area in common.")
     return areas
 
 
+def in_batches(areas: Sequence[Area], config: Config) -> list[list[Area]]:
+    """The areas of each job, in order. No result depends on how they are split."""
+    assert config.regions
+    count = min(config.regions.jobs or min(math.ceil(len(areas) / _AREAS_IN_A_JOB), _MOST_JOBS), len(areas))
+    if not config.regions.jobs:
+        count = max(count, min(len(areas), 4))  # A few areas with many strata still fill a laptop's cores.
+    return [list(areas[len(areas) * at // count : len(areas) * (at + 1) // count]) for at in range(count)]
+
+
 def area_config(config: Config, name: str, last: str | None = None) -> Config:
-    """The config of one area's analysis."""
-    assert config.regions and config.data.population
-    column = config.regions.column
+    """The config of one area's analysis. The backtest's days are chosen for all areas together."""
+    assert config.regions
+    column, tables = config.regions.column, config.data.tables()
     changes = {
-        key: table.model_copy(update={"filter": table.filter | {column: (name,)}})
-        for key, table in (("cases", config.data.cases), ("population", config.data.population))
+        key: tables[key].model_copy(update={"filter": tables[key].filter | {column: (name,)}})
+        for key in tables_by_area(config)
     }
-    doubtful = config.data.cases.doubtful.for_region(name)
-    changes["cases"] = changes["cases"].model_copy(update={"doubtful": doubtful})
-    if last:
-        changes["cases"] = changes["cases"].model_copy(
-            update={"last": date.fromisoformat(last), "missing_days": "zero"}
-        )
-    return config.model_copy(update={"regions": None, "data": config.data.model_copy(update=changes)})
-
-
-def describe_areas(config: Config) -> str:
-    """The areas, what is read for the first of them, and the cautions about the others' counts."""
-    areas = find_areas(config).values()
-    lines = [f"{len(areas):,} areas: {'; '.join(area.name for area in areas)}."]
-    lines += [f"Warning: {area.name or 'No name'}: {area.fault}" for area in areas if area.fault]
-    summaries, errors = {}, []
-    for area in [area for area in areas if not area.fault]:
-        try:
-            summaries[area.name] = read_checked(area_config(config, area.name, area.last))[1]
-        except InputError as error:
-            errors.append(error)
-            lines.append(f"Warning: {area.name}: {error}")
-    if errors and not summaries:
-        raise errors[0]
-    for name in list(summaries)[:1]:
-        lines += [f"The first, {name}:", describe(summaries.pop(name))]
-    for name, summary in summaries.items():
-        lines += [f"Warning: {name}: {caution['text']}" for caution in summary["cautions"]]
-    return "\n".join(lines)
+    own = {"doubtful": config.data.cases.doubtful.for_region(name)}
+    padding = {"last": date.fromisoformat(last), "missing_days": "zero"} if last else {}
+    changes["cases"] = changes["cases"].model_copy(update=own | padding)
+    backtest = config.backtest.model_copy(update=dict.fromkeys(("as_of", "first", "last", "peers")))
+    data = config.data.model_copy(update=changes)
+    return config.model_copy(update={"regions": None, "data": data, "backtest": backtest})

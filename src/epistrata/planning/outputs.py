@@ -19,6 +19,7 @@ DATA = [
 # The key of the data and settings that the backtest was run on.
 BACKTEST_KEY = "backtest/key.txt"
 HEADLINE = "summaries/headline.txt"  # the report's first sentences
+SUBMISSION_NOTES = "submission/notes.txt"
 AS_OF = "as-of-"  # before the date of a fit that sees only what had been reported by then
 _DEMO = {"demo/cases.csv", "demo/population.csv", "demo/contacts.csv"}
 

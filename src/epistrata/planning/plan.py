@@ -27,7 +27,7 @@ from epistrata.scenarios.changes import check_scenarios
 
 _DEFAULT_REFITS, _DEFAULT_ORIGINS = 3, 6
 _BUILTIN_SETTLING = 35  # days in which the counts of a built-in table with report dates settle
-_STALEST = 56  # days from the last count to the day of a forecast
+STALEST_DAYS = 56  # days from the last count to the day of a forecast
 
 
 @dataclass(frozen=True)
@@ -195,7 +195,7 @@ class Plan:
                 seen = self.seen_at(day)
                 for model in models:
                     check_possible(seen, self.config, model, seen.last)
-                if (day - seen.last).days > _STALEST:
+                if (day - seen.last).days > STALEST_DAYS:
                     raise InputError(f"the cases known by then end on {seen.last}.")
             except InputError as error:
                 raise InputError(f"backtest.as_of, {day}: {error}") from None

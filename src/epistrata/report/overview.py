@@ -1,50 +1,48 @@
-"""The page that ranks many areas by growth."""
+"""The page that opens with the total over many areas, and ranks them by growth."""
 
-import json
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epistrata.config.base import FORMULA_START
-from epistrata.files import read_table
+from epistrata.models.registry import get_model
 from epistrata.report.build import template
 from epistrata.report.findings_in_words import misfit
-from epistrata.report.headline import direction, last_seen, unseen_turn
-from epistrata.report.sentences import LABELS, day, listed
+from epistrata.report.headline import direction, headline, last_seen, unseen_turn
+from epistrata.report.pictures import small_picture, wide_picture
+from epistrata.report.sentences import LABELS, Tables, day, listed
+from epistrata.units import Scale
 
 Row = dict[str, Any]
 _GROWTH = ("r", "r_lower", "r_upper", "growth_rate", "prob_growing")
 _COLUMNS = ["region", "cases", *_GROWTH, "converged", "date", "report", "cause", "caution"]
-_NAMED, _WEEKS_AHEAD = 5, 4
-_WIDTH, _HEIGHT = 200, 80  # of a small picture
+_NAMED = 5
 
 
-def _picture(outlook: pd.DataFrame) -> Row:
-    """SVG coordinates of the weekly cases and their forecast."""
-    past = int((~outlook["is_forecast"]).sum())
-    weeks = outlook.iloc[: past + _WEEKS_AHEAD]
-    middle = max(weeks["upper_50"].max(), 1)
-    top, step = max(middle, min(weeks["upper"].max(), 2 * middle)), _WIDTH / len(weeks)
-    x = step * (np.arange(len(weeks)) + 0.5)
-    median, lower, upper = (
-        _HEIGHT * (1 - weeks[name].to_numpy() / top) for name in ("median", "lower", "upper")
-    )
-    ahead = [at for at in range(max(past - 1, 0), len(weeks)) if not np.isnan(median[at])]
-
-    def points(values: Any, order: Sequence[int]) -> str:
-        return " ".join(f"{x[at]:.1f},{values[at]:.1f}" for at in order)
-
-    return {
-        "bars": " ".join(
-            f"M{x[at]:.1f},{_HEIGHT}V{median[at]:.1f}" for at in range(past) if not np.isnan(median[at])
-        ),
-        "bar_width": round(0.8 * step, 1),
-        "line": points(median, ahead),
-        "band": f"{points(lower, ahead)} {points(upper, ahead[::-1])}",
-        "latest": weeks["median"].iloc[:past].dropna().tail(1).sum(),
+def area_row(
+    name: str,
+    cause: str | None,
+    summary: Mapping[str, Any],
+    tables: Tables,
+    converged: bool,
+    doubts: Sequence[str],
+) -> Row:
+    area: Row = {"region": name, "cause": cause, "report": None}
+    if summary:
+        area |= {"cases": summary["training_cases"], "label": summary["label"]}
+    if cause:
+        return area
+    latest = tables["growth"].iloc[-1]
+    return area | {
+        **latest[["date", *_GROWTH]].to_dict(),
+        "converged": converged,
+        "doubts": doubts,
+        "misfit": misfit(tables),
+        "seen": last_seen(tables["growth"]),
+        "direction": direction(latest["prob_growing"]),
+        "picture": small_picture(tables["outlook"].query("age_group == 'all'")),
     }
 
 
@@ -59,30 +57,8 @@ def _caution(area: Row, latest: Any) -> str:
     return " ".join(found)
 
 
-def read_areas(results: Path, statuses: Iterable[Path]) -> list[Row]:
+def ranked(areas: Sequence[Row]) -> list[Row]:
     """The fastest growth first, and the areas without an estimate last."""
-    areas = []
-    for status in statuses:
-        area, folder = json.loads(status.read_text("utf-8")), status.parent
-        if (folder / "data/summary.json").exists():
-            summary = json.loads((folder / "data/summary.json").read_text("utf-8"))
-            area |= {"cases": summary["training_cases"], "label": summary["label"]}
-            area["doubts"] = [caution["brief"] for caution in summary.get("cautions", [])]
-        if not area["cause"]:
-            tables = {
-                name: read_table(folder / f"tables/{name}.csv")
-                for name in ("growth", "outlook", "diagnostics", "fit_check")
-            }
-            area |= tables["growth"].iloc[-1][["date", *_GROWTH]].to_dict()
-            area |= {
-                "converged": bool(tables["diagnostics"]["converged"].all()),
-                "misfit": misfit(tables),
-                "seen": last_seen(tables["growth"]),
-                "direction": direction(area["prob_growing"]),
-                "report": (folder / "report.html").relative_to(results).as_posix(),
-                "picture": _picture(tables["outlook"].query("age_group == 'all'")),
-            }
-        areas.append(area)
     fitted = [area for area in areas if not area["cause"]]
     latest = max((area["date"] for area in fitted), default=None)
     for area in fitted:
@@ -91,44 +67,66 @@ def read_areas(results: Path, statuses: Iterable[Path]) -> list[Row]:
 
 
 def regions_table(areas: Sequence[Row]) -> pd.DataFrame:
+    return pd.DataFrame(areas).reindex(columns=_COLUMNS).astype({"cases": "Int64"})
+
+
+def safe_for_spreadsheets(table: pd.DataFrame) -> pd.DataFrame:
     """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
-    table = pd.DataFrame(areas).reindex(columns=_COLUMNS).astype({"cases": "Int64"})
-    for column in ("region", "cause"):
-        table[column] = [
-            f"'{text}" if str(text).startswith(FORMULA_START) else text for text in table[column]
-        ]
+    for column in table.columns.intersection(["region", "cause", "note"]):
+        formulas = [text for text in table[column].unique() if str(text).startswith(FORMULA_START)]
+        table = table.assign(**{column: table[column].replace({text: f"'{text}" for text in formulas})})
     return table
 
 
-def summary_of(areas: Sequence[Row]) -> list[str]:
+def _some(names: Iterable[str]) -> str:
+    names = list(names)
+    return listed([*names[:_NAMED], *[f"{len(names) - _NAMED:,} more"] * (len(names) > _NAMED)])
+
+
+def _of_total(total: Row | None, scale: Scale) -> list[str]:
+    if not total:
+        return ["There is no total over the areas, since no population says what each one weighs."]
+    found = ["All areas together:", *headline(total["tables"], get_model(total["model"]), scale)]
+    if total["left_out"]:
+        found.append(
+            f"This total lacks {_some(name or 'the rows without an area' for name in total['left_out'])}."
+        )
+    if total["own_totals"]:
+        found.append(f"The table’s own total, {listed(total['own_totals'])}, is not added to it.")
+    return found
+
+
+def _of_areas(areas: Sequence[Row], has_total: bool) -> list[str]:
     fitted = [area for area in areas if not area["cause"]]
     growing = [area["region"] for area in fitted if area["direction"] == "growing"]
     shrinking = sum(area["direction"] == "shrinking" for area in fitted)
-    found = [
-        unseen_turn(max(area["seen"] for area in fitted)),
-        f"Going by those, on {day(max(area['date'] for area in fitted))} the epidemic was growing in "
-        f"{len(growing)} of {len(fitted)} areas and shrinking in {shrinking}, each with a probability of at "
-        f"least 90%.",
-    ]
-    if fitted[0]["label"] != "observed":
-        found.insert(0, f"The cases are {fitted[0]['label']}.")
+    found = [] if has_total else [unseen_turn(max(area["seen"] for area in fitted))]
+    found.append(
+        f"On {day(max(area['date'] for area in fitted))} the epidemic was growing in {len(growing)} of "
+        f"{len(fitted)} areas and shrinking in {shrinking}, each with a probability of at least 90%."
+    )
     if growing:
         found.append(f"Growth was fastest in {listed(growing[:_NAMED])}.")
     if doubted := [area["region"] for area in fitted if area["doubts"]]:
-        more = [f"{len(doubted) - _NAMED} more"] * (len(doubted) > _NAMED)
-        found.append(f"Some counts are in doubt in {listed([*doubted[:_NAMED], *more])}: see the cautions.")
+        found.append(f"Some counts are in doubt in {_some(doubted)}: see the cautions.")
     if len(fitted) < len(areas):
         found.append(f"Another {len(areas) - len(fitted)} could not be analysed.")
     return found
 
 
-def render_overview(name: str, areas: Sequence[Row]) -> str:
-    fitted = [area for area in areas if not area["cause"]]
+def summary_of(areas: Sequence[Row], total: Row | None, scale: Scale) -> list[str]:
+    label = [] if areas[0]["label"] == "observed" else [f"The cases are {areas[0]['label']}."]
+    return [*label, *_of_total(total, scale), *_of_areas(areas, bool(total))]
+
+
+def render_overview(name: str, areas: Sequence[Row], total: Row | None, scale: Scale) -> str:
     return template("overview.html.jinja").render(
         name=name,
-        label=LABELS.get(fitted[0]["label"]),
-        headline=summary_of(areas),
-        fitted=fitted,
+        label=LABELS.get(areas[0]["label"]),
+        of_total=_of_total(total, scale),
+        picture=total and wide_picture(total["tables"]["outlook"].query("age_group == 'all'")),
+        of_areas=_of_areas(areas, bool(total)),
+        scale=scale,
+        fitted=[area for area in areas if not area["cause"]],
         failed=[area for area in areas if area["cause"]],
-        size=(_WIDTH, _HEIGHT),
     )

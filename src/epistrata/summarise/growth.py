@@ -39,24 +39,23 @@ def growth_table(course: Course, data: Dataset) -> pd.DataFrame:
     """
     r = with_all_ages(course.caused.sum(axis=3)) / with_all_ages(course.recoveries)
     growth = np.diff(np.log(with_all_ages(course.infected)), axis=1)
-    table = by_date_and_age(
-        course.dates,
-        data,
-        **dict(zip(("r", "r_lower", "r_upper"), np.quantile(r, _LEVELS, axis=0), strict=True)),
-        **dict(
-            zip(
-                ("growth_rate", "growth_lower", "growth_upper"),
-                np.quantile(growth, _LEVELS, axis=0),
-                strict=True,
-            )
-        ),
-        prob_growing=np.mean(growth > 0, axis=0),
-    )
+    table = by_date_and_age(course.dates, data, **growth_columns(r, growth))
+    return with_pace(table, course.dates[-course.provisional_days :])
+
+
+def growth_columns(r: Array, growth: Array) -> dict[str, Array]:
+    """From draws of R and of the growth rate, on the first axis."""
+    names = "r", "r_lower", "r_upper", "growth_rate", "growth_lower", "growth_upper"
+    values = *np.quantile(r, _LEVELS, axis=0), *np.quantile(growth, _LEVELS, axis=0)
+    return dict(zip(names, values, strict=True), prob_growing=np.mean(growth > 0, axis=0))
+
+
+def with_pace(table: pd.DataFrame, provisional: pd.DatetimeIndex) -> pd.DataFrame:
     days = math.log(2) / table["growth_rate"]
     return table.assign(
         doubling_days=days.where(days > 0),
         halving_days=(-days).where(days < 0),
-        provisional=table["date"].isin(course.dates[-course.provisional_days :]),
+        provisional=table["date"].isin(provisional),
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +25,15 @@ _SAMPLE_ROWS = 1000
 _BATCH_CELLS = 200_000
 
 
+class StoredRows(NamedTuple):
+    """Some of a sheet's rows, in memory."""
+
+    header: list[str]
+    header_row: int
+    batches: list[Batch]
+    findings: Findings  # of reading the file
+
+
 class Sheet:
     """`key` is the file's place in the config. The header is the first row that `likeness` rates highest."""
 
@@ -31,9 +41,20 @@ class Sheet:
         self, spec: TableFile, key: str, findings: Findings, likeness: Callable[[Sequence[str]], float]
     ):
         self.spec, self.key, self.findings, self.path = spec, key, findings, Path(spec.file)
+        self.header: list[str]
         self.ignored: list[int] = []  # columns that get a role only if the config names them
         self.cells_heading = ""  # what the headings of a wide table's columns call their numbers
         source, self.header_row = self.path, 0
+        if stored := spec.stored_rows:
+            self.spec, self.header, self.header_row = (
+                spec.model_copy(update={"filter": {}}),
+                list(stored.header),
+                stored.header_row,
+            )
+            self.batches: Iterator[Batch] = iter(stored.batches)
+            findings.read += stored.findings.read
+            findings.warnings += stored.findings.warnings
+            return
         try:
             if archive.is_archive(source):
                 self._scratch = TemporaryDirectory()  # removed when the sheet is

@@ -11,6 +11,7 @@ import numpy as np
 from epistrata.models.history.triangle import MANY_CASES, Array, Mask, Triangle
 
 _POOLING_CASES = 100  # An age group's factor is shrunk toward that of all ages, as if by this many cases.
+_BORROWED_CASES = 50  # And an area's toward that of all areas, as if by this many.
 # Without past nowcasts, the error is this share of what is missing. It weighs as much as this many of them.
 PRIOR_ERROR, _PRIOR_NOWCASTS = 0.25, 3
 SHARED = 0.6  # the share of that error's variance that all age groups have in common
@@ -68,20 +69,35 @@ def _weekday_effect(weights: Array, earlier: Array, later: Array, pooled: Array)
     return share / pooled, trust * np.abs(1 - share) / (share * cases[0] + 1)
 
 
+def _pairs(triangle: Triangle, at: int, of_releases: Array) -> tuple[Array, Array, Array]:
+    """The counts [pair, delay, K] at each recent release and a week later, and the pairs' weights."""
+    week = triangle.week
+    starts = np.arange(at - week, max(at - week - triangle.lookback, -1), -1)
+    earlier, later = triangle.known[starts, : triangle.longest], triangle.known[starts + week, week:]
+    ones = np.ones(earlier.shape[2])
+    return earlier, later, _pair_weights(triangle, at, of_releases, earlier @ ones, later @ ones)
+
+
 def shares_at(triangle: Triangle, at: int, of_releases: Array) -> Shares:
     """As they were estimated at the release `at`. `of_releases` has a weight for each release."""
     week, longest, ages = triangle.week, triangle.longest, triangle.known.shape[2]
-    starts = np.arange(at - week, max(at - week - triangle.lookback, -1), -1)
-    earlier, later = triangle.known[starts, :longest], triangle.known[starts + week, week:]
+    earlier, later, weights = _pairs(triangle, at, of_releases)
     all_earlier, all_later = earlier @ np.ones(ages), later @ np.ones(ages)
-    weights = _pair_weights(triangle, at, of_releases, all_earlier, all_later)
     before, after = (np.einsum("pd,pdk->dk", weights, counts) for counts in (earlier, later))
     all_before, all_after = before.sum(axis=1) + 0.5, after.sum(axis=1) + 0.5
+    borrowed = np.zeros(longest)
+    if triangle.pooled:
+        *counts, by_pair = _pairs(triangle.pooled, at, np.ones(len(of_releases)))
+        elsewhere_before, elsewhere_after = (np.sum(by_pair * part[..., 0], axis=0) + 0.5 for part in counts)
+        borrowed = np.minimum(_BORROWED_CASES, elsewhere_after - 0.5)
+        extra = borrowed * elsewhere_before / elsewhere_after
+        all_before, all_after = all_before + extra, all_after + borrowed
+        before, after = before + extra[:, None] / ages, after + borrowed[:, None] / ages
     pooled, prior = all_before / all_after, _POOLING_CASES / ages
     by_age = (before + prior * pooled[:, None]) / (after + prior)
 
     # The weights make the sample smaller or larger than its weighted sum.
-    scale = (np.sum(weights**2 * all_later, axis=0) + 0.5) / all_after
+    scale = (np.sum(weights**2 * all_later, axis=0) + 0.5 + borrowed) / all_after
     variance = scale * np.abs(1 - pooled) / all_before
     age_variance = scale[:, None] * np.abs(1 - by_age) / (before + prior * pooled[:, None] + 0.5)
     age_variance *= 1 - (after + 0.5 / ages) / all_after[:, None]

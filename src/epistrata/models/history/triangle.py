@@ -28,6 +28,7 @@ class Triangle:
     known: Array  # [release, delay, K]
     is_dated: Mask  # [release, delay]: whether this is a count with report dates, after the first release
     is_release: Mask  # [release]: whether there was one
+    pooled: "Triangle | None" = None  # of all areas together, up to the same release
 
     @property
     def week(self) -> int:
@@ -91,6 +92,14 @@ def period_days(data: Dataset) -> int:
     return 7 if len(spans) and np.median(spans) >= 7 else 1
 
 
+def _pooled_triangle(data: Dataset, now: int) -> Triangle | None:
+    if data.pooled is None:
+        return None
+    reports = data.pooled.known_on(date.fromordinal(now))
+    found = make_triangle(replace(data, reports=reports, age_groups=("all",), pooled=None))
+    return found if found and found.now == now else None
+
+
 def make_triangle(data: Dataset) -> Triangle | None:
     """None if there is no release, or if the table ends too long before the latest to change any more."""
     if data.reports is None or not len(releases := data.reports.releases()) or not data.span.any():
@@ -121,4 +130,5 @@ def make_triangle(data: Dataset) -> Triangle | None:
         np.maximum(added.cumsum(axis=1), 0)[cell, np.arange(delays)],
         is_dated[cell] & (released >= releases[0])[:, None],
         np.isin(released, releases),
+        _pooled_triangle(data, now),
     )

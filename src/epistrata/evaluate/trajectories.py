@@ -1,0 +1,45 @@
+"""A forecast as weekly trajectories, which go on from the past weeks and their nowcast."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from epistrata.config import Config
+from epistrata.dataset import Dataset
+from epistrata.evaluate import weekly
+from epistrata.files import long_table
+from epistrata.summarise.growth import ALL_AGES
+from epistrata.weekly_draws import WeeklyDraws
+
+PAST_WEEKS = 16
+
+
+def weeks_up_to(seen: Dataset, config: Config, made_on: date, weeks: int) -> list[date]:
+    """The ends of all weeks after the table's last day, up to the `weeks`-th that ends after `made_on`."""
+    last = weekly.week_ends(seen, config, made_on, weeks)[-1]
+    return weekly.week_ends(seen, config, seen.last, -((seen.last - last).days // 7))
+
+
+def trajectories(cases: NDArray[Any], seen: Dataset, config: Config, ends: Sequence[date]) -> WeeklyDraws:
+    """From the forecast `cases` [day, draw, K, J] that follows the table `seen`, for the weeks to `ends`."""
+    past_ends = [ends[0] - timedelta(weeks=back) for back in range(PAST_WEEKS, 0, -1)]
+    counts = weekly.completed(seen, config, 7 * PAST_WEEKS + 7, cases.shape[1]).astype(float)
+    stop = len(counts) - (seen.last - past_ends[-1]).days
+    past = counts[stop - 7 * PAST_WEEKS : stop].reshape(PAST_WEEKS, 7, *counts.shape[1:]).sum(axis=1)
+    is_whole = pd.Series(seen.span, seen.dates).rolling(7).sum().eq(7) & (seen.span > 0)
+    past[~is_whole.reindex(pd.to_datetime(past_ends), fill_value=False).to_numpy()] = np.nan
+    values = seen.in_unit(np.concatenate([past, weekly.weekly_draws(cases, seen, config, ends)]))
+    return WeeklyDraws((*past_ends, *ends), (*seen.age_groups, ALL_AGES), values, seen.last)
+
+
+def forecast_quantiles(draws: WeeklyDraws) -> pd.DataFrame:
+    """`age_group, date, quantile, value`, for the weeks that end after the last reported day."""
+    ahead = [at for at, end in enumerate(draws.ends) if end > draws.last_reported]
+    values = np.quantile(draws.values[ahead].astype(float), weekly.QUANTILES, axis=1).transpose(2, 1, 0)
+    dates = [str(draws.ends[at]) for at in ahead]
+    table = long_table(values, "value", age_group=draws.age_groups, date=dates, quantile=weekly.QUANTILES)
+    return table.drop_duplicates(["age_group", "date", "quantile"], keep="last")  # if a group is called "all"

@@ -1,0 +1,291 @@
+"""The areas' results put together, with the total over them. Areas are taken one at a time, in order."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from epistrata.config import Config
+from epistrata.dataset import Dataset
+from epistrata.errors import InputError
+from epistrata.evaluate import weekly
+from epistrata.evaluate.over_areas import Copula, Part, Total, correlation, weekly_history
+from epistrata.evaluate.trajectories import forecast_quantiles
+from epistrata.evaluate.wis import wis_table
+from epistrata.models.registry import NOWCAST, REFERENCE_MODEL
+from epistrata.planning.area_tables import TOTAL, AreaTable, Shared, among_others
+from epistrata.planning.plan import Plan
+from epistrata.report import overview
+from epistrata.steps.area_analysis import AreaBacktest, AreaForecast
+from epistrata.summarise.late_reports import LEVELS, nowcast_table
+from epistrata.summarise.total_growth import TotalGrowth
+from epistrata.tidy.findings import Findings
+from epistrata.tidy.peers import read_peers
+from epistrata.weekly_draws import WeeklyDraws
+
+log = logging.getLogger("epistrata")
+Tables = dict[str, pd.DataFrame]
+
+
+class Joint:
+    """Makes one set of joint draws from the areas' forecasts of one model on one day.
+
+    Show it every area with `note`, and then pass each through `add`.
+    """
+
+    def __init__(self, shared: Shared, seed: int):
+        self._shared, self._seed, self._histories = shared, seed, list[tuple[date, Any]]()
+        self._latest: WeeklyDraws | None = None
+        self._started: tuple[Copula, Total] | None = None
+
+    def is_added(self, name: str) -> bool:
+        return name not in self._shared.own_totals
+
+    def note(self, part: Part) -> None:
+        if self.is_added(part.name) or not self._latest:
+            self._histories.append((part.draws.last_reported, part.history))
+            if not self._latest or part.draws.last_reported > self._latest.last_reported:
+                self._latest = part.draws
+
+    def _start(self) -> tuple[Copula, Total]:
+        assert self._latest
+        self._started = self._started or (
+            Copula(correlation(self._histories), self._seed),
+            Total(self._latest),
+        )
+        return self._started
+
+    @property
+    def copula(self) -> Copula:
+        return self._start()[0]
+
+    @property
+    def total(self) -> Total:
+        return self._start()[1]
+
+    def add(self, part: Part, reported: pd.DataFrame | None = None) -> WeeklyDraws:
+        """The area's draws in the joint order."""
+        aligned = self.copula.align(part.name, part.draws)
+        if self.is_added(part.name):
+            self.total.add(part, aligned, reported)
+        return aligned
+
+
+def with_region(parts: Iterable[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
+    """The tables one under another, with a first column `region`. The total takes the place of an area that
+    has its name."""
+    tables = dict(parts)
+    return pd.concat(tables, names=["region"]).reset_index("region").reset_index(drop=True)
+
+
+class Combined(NamedTuple):
+    tables: Tables
+    areas: list[overview.Row]
+    total: overview.Row | None
+
+
+def combine_forecasts(
+    config: Config,
+    shared: Shared,
+    tables: Sequence[AreaTable],
+    forecasts: Callable[[], Iterator[AreaForecast]],
+) -> Combined:
+    joint = Joint(shared, config.seed)
+    for forecast in forecasts():
+        if forecast.part:
+            joint.note(forecast.part)
+    growth = TotalGrowth(pd.date_range(end=shared.end, periods=7 * config.training.weeks))
+    parts, rows, missing = defaultdict(list), [], []
+    for table, forecast in zip(tables, forecasts(), strict=True):
+        rows.append(
+            overview.area_row(
+                forecast.name,
+                forecast.cause,
+                table.summary,
+                forecast.tables,
+                forecast.converged,
+                forecast.doubts,
+            )
+        )
+        for name in ("forecast_quantiles", "growth", "outlook"):
+            if name in forecast.tables:
+                parts[name].append((forecast.name, forecast.tables[name]))
+        if not forecast.part:
+            missing += [forecast.name] * joint.is_added(forecast.name)
+            continue
+        reported = forecast.tables["outlook"].pivot(index="date", columns="age_group", values="reported")
+        joint.add(forecast.part, reported)
+        if forecast.growth and joint.is_added(forecast.name) and forecast.name not in joint.total.left_out:
+            growth.add(
+                forecast.growth,
+                joint.copula.order(forecast.name, forecast.growth.draws[:, -1, 1].astype(float)),
+            )
+    total = None
+    if parts["growth"] and (draws := joint.total.draws()):
+        label = next(table.summary["label"] for table in tables if table.data)
+        model = next(
+            own["model"].iloc[0] for name, own in parts["forecast_quantiles"] if name == parts["growth"][0][0]
+        )
+        own = {
+            "outlook": joint.total.outlook(),
+            "forecast_quantiles": forecast_quantiles(draws).assign(model=model, data=label),
+        }
+        if (of_total := growth.table()) is not None:
+            own["growth"] = of_total
+        for name, part in own.items():
+            parts[name].append((TOTAL, part))
+        total = {
+            "tables": own,
+            "model": model,
+            "left_out": [*missing, *joint.total.left_out],
+            "own_totals": shared.own_totals,
+        }
+    combined = {name: with_region(part) for name, part in parts.items() if part}
+    return Combined(combined, overview.ranked(rows), total)
+
+
+def _weights(areas: Sequence[Dataset]) -> NDArray[np.float64]:
+    """Of the areas in their total: one for counts, and otherwise shares of the people, NaN if unknown."""
+    if areas[0].scale.unit == "count":
+        return np.ones(len(areas))
+    people = np.array(
+        [data.population.sum() if data.scale.has_counts else data.scale.people for data in areas], float
+    )
+    return people / people.sum()
+
+
+def _total_nowcast(areas: dict[str, tuple[Dataset, Config]], own: Tables, seed: int) -> pd.DataFrame:
+    """For all ages, on the dates that every area has."""
+    datasets = [data for data, _ in areas.values()]
+    by_area = [own[name].query("age_group == 'all'").set_index("date")["reported"] for name in areas]
+    reported = (pd.concat(by_area, axis=1).dropna() @ _weights(datasets)).dropna().sort_index()
+    if reported.empty:
+        return pd.DataFrame()
+    copula, total = Copula(correlation([(data.last, weekly_history(data)) for data in datasets]), seed), 0.0
+    for weight, (name, (data, config)) in zip(_weights(datasets), areas.items(), strict=True):
+        days = data.dates.get_indexer(reported.index)
+        counts = weekly.completed(data, config, len(data.dates) - days[0], config.forecast.draws)[
+            days - days[0]
+        ]
+        draws = data.in_unit(counts, int(data.span[-1]))[..., -1]
+        total += weight * draws[:, copula.order(name, draws.sum(axis=0))]
+    quantiles = dict(zip(LEVELS, np.quantile(total, list(LEVELS.values()), axis=1), strict=True))
+    table = reported.reset_index(name="reported").assign(age_group="all", **quantiles)
+    return table.assign(completeness=(table["reported"] / table["median"]).where(table["median"] > 0, 1))
+
+
+def nowcasts(config: Config, shared: Shared, tables: Iterable[AreaTable]) -> pd.DataFrame:
+    areas = {table.name: among_others(table, config, shared) for table in tables if table.data}
+    if not any(data.reports for data, _ in areas.values()) and not config.data.cases.completeness:
+        raise InputError("A nowcast needs data.cases.columns.report_date, or data.cases.completeness.")
+    own = {name: nowcast_table(*area) for name, area in areas.items()}
+    added = {name: area for name, area in areas.items() if name not in shared.own_totals}
+    return with_region([*own.items(), (TOTAL, _total_nowcast(added, own, config.seed))])
+
+
+def backtest_plan(config: Config, tables: Sequence[AreaTable]) -> tuple[list[date], list[str]]:
+    """The days and the models. Unless the config lists days, they suit the area with the longest table."""
+    read = [table.data for table in tables if table.data]
+    plan = Plan(config, max(read, key=lambda data: (data.last, len(data.dates), data.cases.sum())))
+    if config.backtest.as_of and not (config.backtest.first or config.backtest.last):
+        return sorted(set(config.backtest.as_of)), plan.backtest_models
+    return plan.origins, plan.backtest_models
+
+
+def joint_forecasts(
+    shared: Shared, seed: int, results: Callable[[], Iterator[AreaBacktest]]
+) -> Iterator[tuple[str, date, str, WeeklyDraws, bool]]:
+    """Model, day, area, its draws in the joint order, and whether they are a stand-in. The totals are
+    last."""
+    joints: dict[tuple[str, date], Joint] = defaultdict(lambda: Joint(shared, seed))
+    for result in results():
+        for forecast in result.forecasts:
+            joints[forecast.model, forecast.made_on].note(forecast.part)
+    for result in results():
+        for model, day, part, _, is_stand_in, _ in result.forecasts:
+            yield model, day, part.name, joints[model, day].add(part), is_stand_in
+    for (model, day), joint in joints.items():
+        if draws := joint.total.draws():
+            yield model, day, TOTAL, draws, False
+
+
+def settled_totals(config: Config, tables: Iterable[AreaTable], shared: Shared) -> pd.DataFrame:
+    """`region, age_group, date, observed`, where counts have settled. The total has the dates of every
+    area."""
+    areas = {one.name: one.data for one in tables if one.data}
+    own = {name: weekly.observed_totals(Plan(config, data).truth) for name, data in areas.items()}
+    added = [name for name in areas if name not in shared.own_totals]
+    by_area = [own[name].query("age_group == 'all'").set_index("date")["observed"] for name in added]
+    total = (pd.concat(by_area, axis=1).dropna() @ _weights([areas[name] for name in added])).dropna()
+    return with_region([*own.items(), (TOTAL, total.reset_index(name="observed").assign(age_group="all"))])
+
+
+def combine_backtests(
+    config: Config, shared: Shared, tables: Sequence[AreaTable], results: Callable[[], Iterator[AreaBacktest]]
+) -> Tables:
+    parts, areas_on, skipped = [], defaultdict(set), []
+    for model, day, name, draws, is_stand_in in joint_forecasts(shared, config.seed, results):
+        areas_on[model, day].add(name)
+        if not is_stand_in:
+            parts.append(forecast_quantiles(draws).assign(model=model, as_of=str(day), region=name))
+    fits = []
+    for result in results():
+        parts.append(result.nowcasts.assign(model=NOWCAST, region=result.name))
+        skipped += [(result.name, day, cause) for day, cause in result.skipped.items()]
+        fits += [(result.name, one.made_on, one.model) for one in result.forecasts if not one.converged]
+    if not areas_on and skipped:
+        raise InputError(
+            f"backtest: no area could be forecast. {skipped[0][0]}, {skipped[0][1]}: {skipped[0][2]}"
+        )
+    notes = pd.DataFrame(
+        [*skipped, *((name, day, f"The fit of {model} did not converge.") for name, day, model in fits)],
+        columns=["region", "as_of", "note"],
+    )
+    if len(notes):
+        log.warning(
+            "Warning: %d forecasts were not made, or did not converge. See tables/backtest_notes.csv.",
+            len(notes),
+        )
+    columns = ["model", "as_of", "age_group", "date", "quantile", "value", "region"]
+    everyone = ours = pd.concat([part for part in parts if len(part)], ignore_index=True)[columns]
+    references = [name for name in ours["model"].unique() if name in (REFERENCE_MODEL, NOWCAST)] or [
+        ours["model"].iloc[0]
+    ]
+    if config.backtest.peers:
+        days = sorted({day for _, day in areas_on})
+        peers = read_peers(
+            config.backtest.peers, next(one.data for one in tables if one.data), Findings(), days=days
+        )
+        if "region" not in peers:
+            raise InputError("backtest.peers: with regions, the peers need a column region or location.")
+        own_names = {one.name.casefold(): one.name for one in tables}
+        peers = peers.assign(region=peers["region"].str.casefold().map(own_names | {TOTAL: TOTAL}))
+        peers = peers[peers["as_of"].isin(ours["as_of"]) & peers["region"].notna()]
+        if peers.empty:
+            log.warning("Warning: backtest.peers has no forecast of these areas from a day of the backtest.")
+        peers["model"] = peers["model"].where(~peers["model"].isin(ours["model"]), "peer " + peers["model"])
+        references = [
+            *sorted(peers["model"].unique(), key=lambda name: "ensemble" not in name.casefold()),
+            *references,
+        ]
+        everyone = pd.concat([ours, peers])
+    truth = settled_totals(config, tables, shared)
+    is_whole = everyone["region"].isin([TOTAL, *shared.own_totals])
+    # A total that lacks some area is not scored against that of them all.
+    short = [
+        str(day)
+        for (_, day), names in areas_on.items()
+        if len(names - {TOTAL}) < sum(bool(one.data) for one in tables)
+    ]
+    wholes = everyone[(everyone["region"] == TOTAL) & ~everyone["as_of"].isin(short)]
+    return {
+        "backtest_weekly": ours,
+        "backtest_wis": wis_table(everyone[~is_whole], truth, references),
+        "backtest_wis_total": wis_table(wholes, truth, references),
+        "backtest_notes": notes,
+    }

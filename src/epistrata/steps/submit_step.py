@@ -1,0 +1,78 @@
+"""One round's forecast for another hub, from what had been reported by its deadline."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+
+from epistrata.config import Config
+from epistrata.dataset import Dataset
+from epistrata.errors import InputError
+from epistrata.export.hub_round import Round, read_round
+from epistrata.export.submission import write_submission
+from epistrata.files import write_text
+from epistrata.models.registry import DEFAULT_MODEL, MODELS
+from epistrata.planning.area_tables import TOTAL, Shared
+from epistrata.planning.outputs import SUBMISSION_NOTES
+from epistrata.steps.area_analysis import AreaBacktest, backtest_area
+from epistrata.steps.area_results import joint_forecasts
+from epistrata.steps.context import Analysis
+
+log = logging.getLogger("epistrata")
+
+
+def round_of(config: Config) -> Round:
+    if not config.hub.submit:
+        raise InputError("The target submit needs hub.submit, with the keys to, round, team and model.")
+    return read_round(config.hub.submit)
+
+
+def what_to_forecast(config: Config) -> tuple[date, str, int]:
+    """The day of the forecast, the headline model, and the weeks ahead."""
+    asked = round_of(config)
+    model = next((name for name in reversed(MODELS) if name in (config.models or ())), DEFAULT_MODEL)
+    return asked.data_cutoff, model, max(math.ceil((max(asked.week_ends) - asked.data_cutoff).days / 7), 1)
+
+
+def submit(
+    analysis: Analysis,
+    like: Dataset,
+    shared: Shared,
+    results: Callable[[], Iterator[AreaBacktest]],
+    notes: Sequence[str] = (),
+) -> None:
+    """`like` is any area's table. `notes` names the areas that could not be read."""
+    asked, found, is_whole = round_of(analysis.config), list(notes), not notes
+    for result in results():
+        prefix = f"{result.name}: " if result.name else ""
+        found += [f"{prefix}no forecast was made. {cause}" for cause in result.skipped.values()]
+        is_whole &= not result.skipped or result.name in shared.own_totals
+        for one in result.forecasts:
+            found += [f"{prefix}{doubt}" for doubt in one.doubts]
+            found += [f"{prefix}the fit did not converge."] * (not one.converged)
+            found += [f"{prefix}it has no recent cases, so the forecast is the baseline's."] * one.is_stand_in
+    draws = {name: own for _, _, name, own, _ in joint_forecasts(shared, analysis.config.seed, results)}
+    total = draws.pop(TOTAL, None)
+    if not draws:
+        raise InputError(f"hub.submit: nothing could be forecast on {asked.data_cutoff}. {found[-1]}")
+    if not analysis.config.regions or not is_whole:
+        total = None
+    if analysis.config.regions and not is_whole:
+        found.append("Since areas are missing, the sum over the areas is not submitted as the total.")
+    folder = analysis.folder / "submission"
+    found += write_submission(asked, draws, total, like.scale.unit, like.label, folder)
+    for note in found:
+        log.warning("Warning: %s", note)
+    latest = max(own.last_reported for own in draws.values())
+    lines = [
+        f"Forecast from the cases to {latest}, as far as they were known on {asked.data_cutoff}.",
+        *found,
+    ]
+    write_text("\n".join(lines) + "\n", analysis.folder / SUBMISSION_NOTES)
+
+
+def submit_forecast(analysis: Analysis) -> None:
+    """Of a run without regions."""
+    day, model, weeks = what_to_forecast(analysis.config)
+    result = backtest_area("", analysis.data, analysis.config, [day], [model], weeks, True)
+    submit(analysis, analysis.data, Shared(analysis.data.last, (), None), lambda: iter([result]))
