@@ -109,21 +109,25 @@ SARI_PEERS = [
     _on_respinow(f"submissions/icosari/sari/KIT-MeanEnsemble/{day}-icosari-sari-KIT-MeanEnsemble.csv", sha256)
     for day, sha256 in _SARI_FORECASTS.items()
 ]
-_FLUSIGHT = {
-    "target-data/target-hospital-admissions.csv": "
-    ""a4993774bd1c2ac358b04a61dea5cb5c8bad6373c409068c141d49c31be519cb",
-    "auxiliary-data/locations.csv": "be83c45ecaecc004fddf29e60c2116a94e1c6d300097e82049929032b3559811",
-    "hub-config/admin.json": "390d7f11622e530906dff7c570b00a586fca0a37ada1b8e4dadb1f15a2921b7a",
-    "hub-config/tasks.json": "dd1da1da7ca3c5dc117518a6eaafc2aac98fe9276d7449de2970b8db4fba9855",
-    "hub-config/model-metadata-schema.json": "
-    ""ea878b1af3dccdd82ad241d4388485ece84252db97fe4c11bd44e09f48efd535",
-}
+_FLUSIGHT = [
+    (
+        "target-data/target-hospital-admissions.csv",
+        "a4993774bd1c2ac358b04a61dea5cb5c8bad6373c409068c141d49c31be519cb",
+    ),
+    ("auxiliary-data/locations.csv", "be83c45ecaecc004fddf29e60c2116a94e1c6d300097e82049929032b3559811"),
+    ("hub-config/admin.json", "390d7f11622e530906dff7c570b00a586fca0a37ada1b8e4dadb1f15a2921b7a"),
+    ("hub-config/tasks.json", "dd1da1da7ca3c5dc117518a6eaafc2aac98fe9276d7449de2970b8db4fba9855"),
+    (
+        "hub-config/model-metadata-schema.json",
+        "ea878b1af3dccdd82ad241d4388485ece84252db97fe4c11bd44e09f48efd535",
+    ),
+]
 TUTORIALS = {
     "flu": [
         _on_github(
             path, "cdcepi/FluSight-forecast-hub", "b311e926ca3995d0c16f5a3d626665959d52f387", sha256, path
         )
-        for path, sha256 in _FLUSIGHT.items()
+        for path, sha256 in _FLUSIGHT
     ]
 }
 BY_NAME = {source.name: source for source in (*ENGLAND.values(), *SARI.values(), *SARI_PEERS)}
