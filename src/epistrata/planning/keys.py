@@ -88,7 +88,10 @@ def builtin_key(config: Config) -> str:
 
 
 def checksum(path: Path) -> str | None:
-    """A file's SHA-256, or None if there is no such file."""
+    """A file's SHA-256, a hash of the names and contents of a folder's files, or None if there is neither."""
+    if path.is_dir():
+        names = sorted(file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file())
+        return digest(*((name, checksum(path / name)) for name in names if "/." not in f"/{name}"))
     if not path.is_file():
         return None
     with path.open("rb") as file:
