@@ -7,6 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -17,13 +18,13 @@ from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.errors import InputError
 from epistrata.evaluate.settled import settled_counts
-from epistrata.evaluate.weekly import QUANTILES, observed_totals
-from epistrata.export.hubverse import COLUMNS, SAMPLES, targets
+from epistrata.evaluate.weekly import QUANTILES
+from epistrata.export.hubverse import COLUMNS, MEASURES, SAMPLES, targets
 from epistrata.files import long_table, replacing, write_text
+from epistrata.summarise.growth import ALL_AGES
 
-_SCHEMAS = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v5.0.0"
-_TASK_IDS = COLUMNS.names[:6]
-_OBSERVED = ["target", "target_end_date", "age_group", "deprivation"]
+_SCHEMAS = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v6.0.0"
+_OUTPUT = ("output_type", "output_type_id", "value")
 _FEWEST_DRAWS = 20
 _PLACEHOLDERS: dict[str, Any] = {
     "maintainer": "Not given",
@@ -51,6 +52,7 @@ def _admin(path: Path, config: Config) -> dict[str, Any]:
         "name": config.name,
         "file_format": ["parquet"],
     }
+    stored.pop("schema_version", None)  # All of a hub's config must have the same version.
     admin |= _PLACEHOLDERS | stored
     hub = config.hub
     admin |= hub.model_dump(include={"maintainer", "timezone"}, exclude_none=True)
@@ -62,22 +64,32 @@ def _admin(path: Path, config: Config) -> dict[str, Any]:
     return admin
 
 
-def _forecast_tasks(hub: Path, further: list[Any]) -> pd.DataFrame:
-    """Every task that a file in the hub forecasts, be it from this run or an earlier one."""
-    schema = pa.schema(map(COLUMNS.field, _TASK_IDS))
-    given = pa.Table.from_pylist([dict(zip(_TASK_IDS, row, strict=True)) for row in further], schema)
+def forecast_tasks(hub: Path, columns: pa.Schema, further: Sequence[Any] = ()) -> pd.DataFrame:
+    """Every task that a file in the hub with these columns forecasts, be it from this run or an earlier
+    one."""
+    ids = [name for name in columns.names if name not in _OUTPUT]
+    schema = pa.schema(map(columns.field, ids))
+    tasks = pa.Table.from_pylist([dict(zip(ids, row, strict=True)) for row in further], schema)
     files = sorted(hub.glob("model-output/*/[0-9]*.parquet"))
-    tasks = (
-        pq.read_table(file, columns=_TASK_IDS, filters=[("output_type_id", "=", "0.5")]) for file in files
+    found = (
+        pq.read_table(file, columns=ids, filters=[("output_type_id", "=", "0.5")])
+        for file in files
+        if pq.read_schema(file).names == columns.names
     )
-    return pa.concat_tables([given, *tasks]).to_pandas().astype({"deprivation": "Int32"}).drop_duplicates()
+    table = pa.concat_tables([tasks, *found]).to_pandas(types_mapper={pa.int32(): pd.Int32Dtype()}.get)
+    return table.drop_duplicates()
 
 
-def _model_task(target: str, tasks: pd.DataFrame) -> dict[str, Any]:
+def _model_task(target: str, tasks: pd.DataFrame, observed: pd.Series) -> dict[str, Any]:
+    """The hubverse's checks want every date of the target data among the tasks, so `observed` is added."""
+
     def values(name: str) -> list[Any] | None:
-        found = tasks[name].dropna().drop_duplicates()
-        return (sorted(map(str, found)) if name.endswith("date") else found.tolist()) or None
+        found = tasks[name].dropna().drop_duplicates().tolist()
+        if name == "target_end_date":
+            found = {*found, *observed.unique()}
+        return (sorted(map(str, found)) if name.endswith("date") else found) or None
 
+    units = dict(MEASURES.values())[target.split()[-1]]
     is_weekly = target.startswith("weekly")
     common = {"is_required": True, "value": {"type": "double", "minimum": 0}}
     sample = {
@@ -90,14 +102,14 @@ def _model_task(target: str, tasks: pd.DataFrame) -> dict[str, Any]:
     metadata = {
         "target_id": target,
         "target_name": target.capitalize() if is_weekly else f"Daily {target}",
-        "target_units": "count",
+        "target_units": units,
         "target_keys": {"target": target},
-        "target_type": "discrete",
+        "target_type": "discrete" if units == "count" else "continuous",
         "is_step_ahead": True,
         "time_unit": "week" if is_weekly else "day",
     }
     return {
-        "task_ids": {name: {"required": None, "optional": values(name)} for name in _TASK_IDS},
+        "task_ids": {name: {"required": None, "optional": values(name)} for name in tasks},
         "output_type": {
             "quantile": {"output_type_id": {"required": list(QUANTILES)}, **common},
             "sample": {"output_type_id_params": sample, **common},
@@ -106,8 +118,11 @@ def _model_task(target: str, tasks: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _tasks_config(tasks: pd.DataFrame) -> dict[str, Any]:
-    model_tasks = [_model_task(str(target), rows) for target, rows in tasks.groupby("target")]
+def _tasks_config(tasks: pd.DataFrame, series: pd.DataFrame) -> dict[str, Any]:
+    model_tasks = [
+        _model_task(str(target), rows, series.loc[series["target"] == target, "target_end_date"])
+        for target, rows in tasks.groupby("target")
+    ]
     for task in model_tasks:  # The tasks of one round must list the same round ids.
         task["task_ids"]["origin_date"]["optional"] = sorted(map(str, tasks["origin_date"].unique()))
     rounds = {
@@ -142,9 +157,9 @@ def _write_metadata(hub: Path) -> None:
             write_text(yaml.safe_dump(dict(zip(_METADATA, facts, strict=True)), sort_keys=False), path)
 
 
-def _observations(data: Dataset, tasks: pd.DataFrame) -> pd.DataFrame:
-    """The daily counts, and the totals of the weeks that end on the tasks' weekdays."""
-    is_daily, (daily_target, weekly_target) = data.span == 1, targets(data.label)
+def _observations(data: Dataset) -> pd.DataFrame:
+    """The daily counts, and in the table's unit the totals of any seven days that are all reported."""
+    is_daily, (daily_target, weekly_target) = data.span == 1, targets(data.label, data.scale.unit)
     daily = long_table(
         data.cases[is_daily],
         "observation",
@@ -152,29 +167,65 @@ def _observations(data: Dataset, tasks: pd.DataFrame) -> pd.DataFrame:
         age_group=data.age_groups,
         deprivation=data.deprivation,
     )
-    weekly = observed_totals(data).rename(columns={"observed": "observation"})
-    weekly["target_end_date"] = pd.to_datetime(weekly.pop("date"))
-    ends = pd.to_datetime(tasks.loc[tasks["target"] == weekly_target, "target_end_date"])
-    weekly = weekly[weekly["target_end_date"].dt.day_of_week.isin(ends.dt.day_of_week)]
+    is_whole = (pd.Series(data.span).rolling(7).sum().to_numpy() == 7) & (data.span > 0)
+    totals = np.asarray(pd.DataFrame(data.cases.sum(axis=2)).rolling(7).sum())[is_whole]
+    ages = list(dict.fromkeys([*data.age_groups, ALL_AGES]))
+    weekly = long_table(
+        data.in_unit(totals)[:, : len(ages)],
+        "observation",
+        target_end_date=data.dates[is_whole],
+        age_group=ages,
+    )
     series = pd.concat([daily.assign(target=daily_target), weekly.assign(target=weekly_target)])
     return series.assign(target_end_date=pd.to_datetime(series["target_end_date"]).dt.date).astype(
         {"deprivation": "Int32"}
     )
 
 
-def _write_target_data(hub: Path, data: Dataset, truth: Dataset, tasks: pd.DataFrame) -> None:
-    """All counts as they stand now, and the tasks' counts in `truth` as the oracle's output."""
-    series = _observations(data, tasks)
-    scored = _observations(truth, tasks).merge(tasks[_OBSERVED].drop_duplicates())
+def _of_tasks(series: pd.DataFrame, tasks: pd.DataFrame, unit: list[str]) -> pd.DataFrame:
+    """The observations of the groups that are forecast, and of weeks only on the tasks' weekdays."""
+    groups = [name for name in unit if name != "target_end_date"]
+    series = series.dropna(subset="observation").merge(tasks[groups].drop_duplicates())
+    weekly = tasks.loc[tasks["target"].str.startswith("weekly"), "target_end_date"]
+    weekdays = {day.weekday() for day in weekly.unique()}
+    days = [day for day in series["target_end_date"].unique() if day.weekday() in weekdays]
+    return series[~series["target"].str.startswith("weekly") | series["target_end_date"].isin(days)]
+
+
+def write_hub(
+    hub: Path,
+    config: Config,
+    columns: pa.Schema,
+    tasks: pd.DataFrame,
+    series: pd.DataFrame,
+    truth: pd.DataFrame,
+) -> None:
+    """The config and metadata for the `tasks`, the time `series`, and the tasks' `truth` as the oracle's
+    output."""
+    path = hub / "hub-config/admin.json"
+    _write_json(_admin(path, config), path)
+    _write_metadata(hub)
+    unit = [name for name in tasks if name not in ("origin_date", "horizon")]
+    series = _of_tasks(series, tasks, unit)
+    _write_json(_tasks_config(tasks, series), hub / "hub-config/tasks.json")
+    description = {
+        "schema_version": f"{_SCHEMAS}/target-data-schema.json",
+        "observable_unit": unit,
+        "date_col": "target_end_date",
+        "versioned": False,
+        "oracle-output": {"has_output_type_ids": True},
+    }
+    _write_json(description, hub / "hub-config/target-data.json")
+    scored = truth.dropna(subset="observation").merge(tasks[unit].drop_duplicates())
     scored = scored.rename(columns={"observation": "oracle_value"})
     oracle = pd.concat(
         scored.assign(output_type=kind, output_type_id=None) for kind in ("quantile", "sample")
     )
-    for name, table, columns, value in (
-        ("time-series", series, _OBSERVED, "observation"),
-        ("oracle-output", oracle, [*_OBSERVED, "output_type", "output_type_id"], "oracle_value"),
+    for name, table, names, value in (
+        ("time-series", series, unit, "observation"),
+        ("oracle-output", oracle, [*unit, "output_type", "output_type_id"], "oracle_value"),
     ):
-        schema = pa.schema([*map(COLUMNS.field, columns), (value, pa.float64())])
+        schema = pa.schema([*map(columns.field, names), (value, pa.float64())])
         with replacing(hub / "target-data" / f"{name}.parquet") as scratch:
             table.to_parquet(scratch, index=False, schema=schema)
 
@@ -191,15 +242,14 @@ def write_hub_config(
 
     `truth` has the counts to score against. By default they are those that have settled.
     """
-    path = hub / "hub-config/admin.json"
-    _write_json(_admin(path, config), path)
-    _write_metadata(hub)
     rows = [
         (origin, targets(data.label)[0], day, origin + timedelta(day), age, int(group))
         for origin, day, age, group in product(
-            origins, range(1, 7 * weeks + 1), data.age_groups, data.deprivation
+            origins if data.scale.unit == "count" else (),
+            range(1, 7 * weeks + 1),
+            data.age_groups,
+            data.deprivation,
         )
     ]
-    tasks = _forecast_tasks(hub, rows)
-    _write_json(_tasks_config(tasks), hub / "hub-config/tasks.json")
-    _write_target_data(hub, data, truth or settled_counts(data, config), tasks)
+    settled = _observations(truth or settled_counts(data, config))
+    write_hub(hub, config, COLUMNS, forecast_tasks(hub, COLUMNS, rows), _observations(data), settled)

@@ -1,19 +1,20 @@
 """Forecasts as the model-output files of a hubverse hub."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from epistrata.dataset import Dataset
 from epistrata.evaluate.scores import sorted_draws
 from epistrata.evaluate.weekly import QUANTILES
-from epistrata.files import StrPath, long_table, replacing
-from epistrata.summarise.growth import ALL_AGES, with_all_ages
+from epistrata.files import StrPath, replacing
+from epistrata.summarise.growth import ALL_AGES
+from epistrata.units import Unit
 
 SAMPLES = 100
 COLUMNS = pa.schema(
@@ -29,30 +30,54 @@ COLUMNS = pa.schema(
         "value": pa.float64(),
     }
 )
+# By unit: the last word of a target's name, which may have 30 characters, and the hub's target_units.
+MEASURES: dict[Unit, tuple[str, str]] = {
+    "count": ("cases", "count"),
+    "per_100k": ("rate", "rate per 100,000 population"),
+    "percent": ("percent", "percent"),
+    "proportion": ("share", "proportion"),
+}
 
 
-def targets(label: str) -> tuple[str, str]:
+def targets(label: str, unit: Unit = "count") -> tuple[str, str]:
     """The daily target and the weekly one."""
-    cases = "cases" if label == "observed" else f"{label} cases"
-    return cases, f"weekly {cases}"
+    measure = MEASURES[unit][0] if label == "observed" else f"{label} {MEASURES[unit][0]}"
+    return measure, f"weekly {measure}"
 
 
-def _quantiles_and_samples(draws: NDArray[Any], first_sample: int, **groups: Any) -> pd.DataFrame:
-    """From [horizon, draw, …]."""
+def output_table(
+    draws: NDArray[Any],
+    ends: Sequence[date],
+    first_sample: int,
+    groups: dict[str, Sequence[Any]],
+    schema: pa.Schema,
+    **constants: Any,
+) -> pa.Table:
+    """Quantiles, and whole trajectories as samples, from [horizon, draw, *groups]. NaN gives no row."""
     count = min(SAMPLES, draws.shape[1])
-    outputs: dict[str, tuple[Sequence[float], NDArray[Any]]] = {
-        "quantile": (QUANTILES, np.quantile(sorted_draws(draws), QUANTILES, axis=1).swapaxes(0, 1)),
-        "sample": (
-            range(first_sample, first_sample + count),
-            draws[:, np.arange(count) * draws.shape[1] // count],
-        ),
-    }
-    return pd.concat(
-        long_table(
-            values, "value", horizon=range(1, len(draws) + 1), output_type_id=list(map(str, ids)), **groups
-        ).assign(output_type=kind)
-        for kind, (ids, values) in outputs.items()
-    )
+    quantiles = np.quantile(sorted_draws(draws), QUANTILES, axis=1).swapaxes(0, 1)
+    samples = draws[:, np.arange(count) * draws.shape[1] // count]
+    tables = []
+    for kind, ids, values in (
+        ("quantile", QUANTILES, quantiles),
+        ("sample", range(first_sample, first_sample + count), samples),
+    ):
+        places = np.nonzero(~np.isnan(values))
+        labels: dict[str, tuple[Sequence[Any], NDArray[Any]]] = {
+            name: ([value], np.zeros_like(places[0])) for name, value in constants.items()
+        }
+        labels |= {
+            "horizon": (range(1, len(draws) + 1), places[0]),
+            "target_end_date": (ends, places[0]),
+            "output_type": ([kind], np.zeros_like(places[0])),
+            "output_type_id": (list(map(str, ids)), places[1]),
+        }
+        labels |= {name: (groups[name], at) for name, at in zip(groups, places[2:], strict=True)}
+        columns = {
+            name: pa.array(list(one), schema.field(name).type).take(at) for name, (one, at) in labels.items()
+        }
+        tables.append(pa.table(columns | {"value": values[places].astype(float)}, schema))
+    return pa.concat_tables(tables)
 
 
 def write_model_output(
@@ -64,23 +89,23 @@ def write_model_output(
 ) -> None:
     """Quantiles, and whole trajectories as samples, of the cases [day, draw, K, J] after `origin`.
 
-    `weekly` has totals [week, draw, K], and the weeks' last days.
+    `weekly` has totals of the same counts [week, draw, K], and the weeks' last days. They are written in the
+    table's unit. Days are written only if that is a count.
     """
-    start, (daily_target, weekly_target) = pd.Timestamp(origin), targets(data.label)
-    table = _quantiles_and_samples(draws, 1, age_group=data.age_groups, deprivation=data.deprivation)
-    parts = [
-        table.assign(target=daily_target, target_end_date=start + pd.to_timedelta(table["horizon"], "D"))
-    ]
+    daily_target, weekly_target = targets(data.label, data.scale.unit)
+    parts = [COLUMNS.empty_table()]
+    if data.scale.unit == "count":
+        days = [origin + timedelta(day + 1) for day in range(len(draws))]
+        strata: dict[str, Sequence[Any]] = {
+            "age_group": data.age_groups,
+            "deprivation": list(map(int, data.deprivation)),
+        }
+        parts.append(output_table(draws, days, 1, strata, COLUMNS, origin_date=origin, target=daily_target))
     if weekly:
+        ages = list(dict.fromkeys([*data.age_groups, ALL_AGES]))  # The one group may be called "all".
+        values = data.in_unit(weekly[0])[..., : len(ages)]
+        constants = {"origin_date": origin, "target": weekly_target, "deprivation": None}
         # The hubverse wants no sample id in two tasks.
-        table = _quantiles_and_samples(
-            with_all_ages(weekly[0]), SAMPLES + 1, age_group=[*data.age_groups, ALL_AGES]
-        )
-        table = table.drop_duplicates(table.columns.drop("value"))  # if the one group is called "all"
-        parts.append(
-            table.assign(
-                target=weekly_target, target_end_date=pd.to_datetime(weekly[1])[table["horizon"] - 1]
-            )
-        )
+        parts.append(output_table(values, weekly[1], SAMPLES + 1, {"age_group": ages}, COLUMNS, **constants))
     with replacing(path) as scratch:
-        pd.concat(parts).assign(origin_date=start).to_parquet(scratch, index=False, schema=COLUMNS)
+        pq.write_table(pa.concat_tables(parts), scratch)
