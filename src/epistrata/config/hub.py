@@ -1,6 +1,7 @@
 """The exported hub's owner, and another hub to submit to."""
 
 from datetime import date
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -15,12 +16,26 @@ class Submit(Section):
     """The folder of a clone of the hub."""
     target: Text | None = None
     """The hub's name for what the cases measure. It may be left out if the hub has only one."""
-    round: date
+    round: Annotated[date | Text, Field(union_mode="left_to_right")]
     """The round's id, such as its reference date."""
-    team: Text
-    """The team's abbreviation."""
-    model: Text
-    """The model's abbreviation."""
+    team: Text = Field(pattern=r"^[A-Za-z0-9_+]+$")
+    """The team's abbreviation: letters, digits, _ and +."""
+    model: Text = Field(pattern=r"^[A-Za-z0-9_+]+$")
+    """The model's abbreviation: letters, digits, _ and +."""
+    location: Text | None = None
+    """The hub's location that a run without regions forecasts."""
+    locations: dict[Text, Text] = Field(default_factory=dict)
+    """The hub's location for each area that neither its code nor its name settles, such as `Wien: AT-9`."""
+    total: Text | None = None
+    """The hub's location that the total over the areas stands for."""
+    ages: dict[Text, Text] = Field(default_factory=dict)
+    """The hub's age group for each of ours that its ages do not settle, such as `65+: elderly`."""
+    tasks: dict[Text, Text] = Field(default_factory=dict)
+    """A value for each further task id that has several, such as `pathogen: rsv`."""
+    horizon_0: date | None = None
+    """The last day of the week that has horizon 0 in this round, if the hub's files do not settle it."""
+    metadata: dict[str, Any] = Field(default_factory=dict)
+    """Fields of the model's metadata under the hub's names, such as team_name and model_contributors."""
 
 
 class Hub(Section):

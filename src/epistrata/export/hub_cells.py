@@ -1,0 +1,125 @@
+"""The locations, age groups and weeks of a hub's task that a forecast can fill."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from epistrata.errors import InputError
+from epistrata.export.hub_round import Round
+from epistrata.export.hub_task import HubTask
+from epistrata.tidy.hub_ages import groups_within, same_group
+from epistrata.tidy.hub_files import END_IDS, listing, required
+from epistrata.units import Unit
+from epistrata.weekly_draws import WeeklyDraws
+
+_KEY = "hub.submit"
+
+
+def _ages(hub_round: Round, task: HubTask, groups: Sequence[str], unit: Unit) -> dict[Any, list[int]]:
+    """For each of the hub's age groups that we can give, the places of those of ours that add up to it."""
+    if task.age_id is None:
+        return {None: [len(groups) - 1]}
+    given, found = hub_round.settings.ages, {}
+    if unknown := [group for group in given if group not in groups]:
+        raise InputError(
+            f"{_KEY}.ages names {listing(unknown)}, but the run's age groups are {listing(groups)}."
+        )
+    for age in task.allowed(task.age_id):
+        parts = [group for group, theirs in given.items() if theirs == str(age)]
+        if not parts:
+            same = same_group(str(age), groups)
+            parts = [same] if same and same not in given else groups_within(str(age), groups[:-1])
+        if len(parts) == 1 or (parts and unit == "count"):  # Rates and shares do not add up.
+            found[age] = [groups.index(part) for part in parts]
+    if not found:
+        raise InputError(
+            f"{hub_round.tasks_file}: has the age groups {listing(task.allowed(task.age_id))}, and the run "
+            f"has {listing(groups)}. Match them with {_KEY}.ages."
+        )
+    return found
+
+
+def _check_weekday(hub_round: Round, task: HubTask, forecast: WeeklyDraws) -> None:
+    theirs, ours = next(iter(task.weeks)), forecast.ends[-1]
+    if ours.weekday() not in {end.weekday() for end in task.weeks}:
+        raise InputError(
+            f"{hub_round.tasks_file}: the hub's weeks end on a {theirs:%A}, and the forecast's on a "
+            f"{ours:%A}. With daily cases, set calendar.week_ends. With weekly ones, check "
+            f"data.cases.weekly, and {_KEY}.horizon_0 if the hub lists no dates."
+        )
+
+
+def _with_required(hub_round: Round, task: HubTask, cells: pd.DataFrame) -> pd.DataFrame:
+    """A required value must come with every combination of the other task ids that is given at all."""
+    remedies = {
+        task.location_id: f"Add them to the cases, or match them with {_KEY}.locations or {_KEY}.total.",
+        task.age_id: f"Match them with {_KEY}.ages.",
+    }
+    axes = [name for name in cells if name not in END_IDS or "horizon" not in cells]
+    while True:
+        before = len(cells)
+        for name in axes:
+            needed, others = required(task.ids[name]), [other for other in axes if other != name]
+            if not needed:
+                continue
+            groups = [cells[other] for other in others] or np.zeros(len(cells))
+            is_whole = cells[name].isin(needed).groupby(groups).transform("sum") == len(needed)
+            if not is_whole.any():
+                counts = cells[name].value_counts()
+                fewest = min(counts.get(value, 0) for value in needed)
+                lacking = [value for value in needed if counts.get(value, 0) == fewest]
+                remedy = remedies.get(name, f"Check that the cases have those weeks, and {_KEY}.round.")
+                raise InputError(
+                    f"{hub_round.tasks_file}: requires {name} {listing(lacking)}, which the forecast lacks. "
+                    f"{remedy}"
+                )
+            cells = cells[is_whole]
+        if len(cells) == before:
+            return cells
+
+
+def alike(cells: pd.DataFrame, compound: Sequence[str]) -> pd.DataFrame:
+    """The cells that every sample can have, since a hub wants all samples to cover the same ones."""
+    within = [name for name in cells if name not in compound]
+    if not compound or not within:
+        return cells
+    units = len(cells.drop_duplicates(list(compound)))
+    return cells[cells.groupby(within)[compound[0]].transform("size") == units]
+
+
+def compound_columns(task: HubTask, cells: pd.DataFrame) -> list[str]:
+    """The columns in which one sample has one value. A week's horizon and date go together."""
+    params = task.outputs.get("sample", {}).get("output_type_id_params", {})
+    names = set(params.get("compound_taskid_set") or ())
+    if names & (week := {"horizon", *END_IDS}):
+        names |= week
+    return [name for name in cells if name in names]
+
+
+def fill_cells(
+    hub_round: Round, task: HubTask, series: Mapping[Any, WeeklyDraws], unit: Unit, all_alike: bool
+) -> tuple[pd.DataFrame, NDArray[np.float64]]:
+    """The task ids that vary, and the draws [cell, draw] that their index points to. `series` is by
+    location."""
+    rows, draws = [], []
+    for location, forecast in series.items():
+        _check_weekday(hub_round, task, forecast)
+        for age, parts in _ages(hub_round, task, forecast.age_groups, unit).items():
+            labels = {task.location_id: location, task.age_id: age}
+            for end in (end for end in task.weeks if end in forecast.ends):
+                values = forecast.values[forecast.ends.index(end)][:, parts].sum(axis=1)
+                if np.isfinite(values).all():
+                    rows.append({name: one for name, one in labels.items() if name} | task.weeks[end])
+                    draws.append(values)
+    if not rows:
+        raise InputError(
+            f"{hub_round.tasks_file}: round {hub_round.id} asks for the weeks that end from "
+            f"{min(task.weeks)} to {max(task.weeks)}, and the forecast has none of them. Check {_KEY}.round."
+        )
+    cells = _with_required(hub_round, task, pd.DataFrame(rows))
+    if all_alike and len(shared := alike(cells, compound_columns(task, cells))):
+        cells = _with_required(hub_round, task, shared)
+    return cells, np.array(draws, float)
