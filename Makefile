@@ -35,7 +35,7 @@ lint: install
 	$(VENV)/bin/snakemake --lint --configfile config/england.yaml
 
 # These benchmarks need neither England's files nor other samplers.
-STANDALONE = reliability false_alarms holiday_effects line_list
+STANDALONE = reliability false_alarms holiday_effects series areas line_list
 NEEDS_ALL = $(filter-out $(STANDALONE),$(or $(BENCHMARKS),all))
 
 benchmark: install $(if $(NEEDS_ALL),.venv-gemlib/.installed .venv-numpyro/.installed)

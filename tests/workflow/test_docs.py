@@ -20,6 +20,8 @@ CANNOT_RUN = {
     "make england": "downloads its data, and takes minutes",
     "make sari": "downloads its data, and takes minutes; test_real_time.py runs its targets",
     "make benchmark BENCHMARKS=reliability": "takes many minutes",
+    "make flu": "downloads its data; test_flu.py runs its commands",
+    'make benchmark BENCHMARKS="series areas"': "needs the hubs' archives",
     "make test": "is this test",
     "pip install .": "needs the internet; test_command.py installs a wheel",
     "EPISTRATA_SOURCES=/path/to/folder make england": "as `make england`",

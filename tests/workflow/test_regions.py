@@ -6,7 +6,9 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
+from epistrata import api
 from epistrata.config import parse_config
 from epistrata.files import read_table
 from epistrata.planning.areas import area_config, find_areas
@@ -69,22 +71,72 @@ def test_the_pages_keep_names_as_text_and_fit_any_screen(land, browse):
 
 def test_the_output_has_a_line_for_each_job_and_ends_with_the_headline(land):
     lines = (land / "output.txt").read_text("utf-8").splitlines()
-    assert len([line for line in lines if re.match(r"\[\d/7\] ", line)]) == 6
+    assert len([line for line in lines if re.match(r"\[\d+/16\] ", line)]) == 15
     assert "growing in 1 of 2 areas" in "".join(lines[-6:])
     assert lines[-1] == "The report is results/land/report.html"
-    assert len(lines) < 25
+    assert len(lines) < 40
 
 
-def test_new_cases_in_one_area_rerun_that_one_alone(land, epistrata):
+def test_the_overview_and_an_areas_own_report_have_one_forecast(land):
+    results = land / "results/land"
+    for name in ("forecast_quantiles", "growth"):
+        combined = read_table(results / f"tables/{name}.csv")
+        own = combined[combined["region"] == "007"].drop(columns="region").reset_index(drop=True)
+        pd.testing.assert_frame_equal(own, read_table(results / f"regions/007/tables/{name}.csv"))
+
+
+def test_the_total_has_the_sparse_area_and_names_those_that_it_lacks(land):
+    outlook = read_table(land / "results/land/tables/outlook.csv").query(
+        "age_group == 'all' and not is_forecast"
+    )
+    last = outlook.groupby("region")["reported"].last()
+    assert "NA" in last and last["all"] == last.drop("all").sum()
+    assert re.search(
+        "This total lacks (Faulty and Nobody|Nobody and Faulty)", (land / "output.txt").read_text("utf-8")
+    )
+    exported = pd.read_parquet(next(land.glob("results/land/hub/model-output/*/*.parquet")))
+    assert set(exported["location"]) == {"007", AWKWARD, "all"}
+
+
+def test_results_do_not_depend_on_the_batches_and_the_api_has_them_too(land, tmp_path, epistrata):
+    write(tmp_path, RATES)
+    (tmp_path / "config.yaml").write_text(CONFIG.replace("column: Area", "column: Area, jobs: 1"))
+    epistrata("run", "config.yaml", "forecast", cwd=tmp_path)
+    assert not (tmp_path / "results/land/regions").exists()
+    for name in ("forecast_quantiles", "growth", "outlook"):
+        file = f"results/land/tables/{name}.csv"
+        assert (tmp_path / file).read_bytes() == (land / file).read_bytes()
+    found = api.forecast_regions(api.load_config(tmp_path / "config.yaml"))["outlook"]
+    assert found["median"].tolist() == pytest.approx(
+        read_table(land / file)["median"].tolist(), rel=1e-5, nan_ok=True
+    )
+
+
+def test_new_cases_in_one_area_redo_that_one_alone(land, epistrata):
     assert "Nothing to be done" in epistrata("run", "config.yaml", "-n", cwd=land)
-    with (land / "cases.csv").open("a") as file:
-        file.write("007,2024-02-12,90\n")
-    assert re.findall("wildcards: area=(.*)", epistrata("run", "config.yaml", "-n", cwd=land)) == ["007"]
+    files = [*land.glob("results/land/batches/forecast/*"), *land.glob("results/land/regions/*/report.html")]
+    before = {file: file.stat().st_mtime_ns for file in files}
+    cases = (land / "cases.csv").read_text()
+    (land / "cases.csv").write_text(re.sub(r"(007,2024-02-11,)\d+", r"\g<1>90", cases))
+    epistrata("run", "config.yaml", cwd=land)
+    changed = [
+        file.relative_to(land / "results/land") for file in files if file.stat().st_mtime_ns != before[file]
+    ]
+    assert list(map(str, changed)) == ["batches/forecast/007.pickle", "regions/007/report.html"]
 
 
-def test_300_areas_are_planned(tmp_path, epistrata):
-    write(tmp_path, {f"Area {number}": (50, 0) for number in range(300)})
-    assert epistrata("run", "config.yaml", "-n", cwd=tmp_path).count("wildcards: area=") == 300
+def test_3000_areas_are_some_tens_of_jobs(tmp_path, epistrata):
+    write(tmp_path, {f"Area {number}": (50, 0) for number in range(3000)})
+    assert epistrata("run", "config.yaml", "forecast", "-n", cwd=tmp_path).count("rule forecast_batch:") == 32
+
+
+def test_an_area_that_a_filter_leaves_out_is_no_failure(tmp_path):
+    settings = yaml.safe_load((write(tmp_path, RATES) / "config.yaml").read_text())
+    settings["data"]["cases"] = {"file": "cases.csv", "filter": {"Area": ["007", "NA"]}}
+    assert [(area.name, area.fault) for area in find_areas(parse_config(settings, tmp_path)).values()] == [
+        ("007", None),
+        ("NA", None),
+    ]
 
 
 def test_in_a_line_list_an_area_whose_rows_stop_has_had_no_cases_since(tmp_path):

@@ -10,7 +10,7 @@ from epistrata.dataset import Dataset
 from epistrata.errors import InputError
 from epistrata.planning.plan import Plan
 from epistrata.summarise.doubts import cautions
-from epistrata.tidy.peers import read_peers
+from epistrata.tidy.peers import of_one_area, read_peers
 from epistrata.tidy.prepare import prepare
 
 
@@ -27,7 +27,10 @@ def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
     plan = Plan(config, data)
     plan.check()
     if config.backtest.peers and isinstance(config.backtest.peers.file, Path):
-        read_peers(config.backtest.peers, data, findings)
+        of_one_area(
+            read_peers(config.backtest.peers, data, findings, config.backtest.as_of or ()),
+            config.backtest.peers,
+        )
     for model in plan.forecast_models:
         try:
             model.check_size(data)

@@ -51,6 +51,7 @@ def hub_config(hub: str) -> list[str]:
         f"{hub}/target-data/time-series.parquet",
         f"{hub}/target-data/oracle-output.parquet",
         f"{hub}/hub-config/tasks.json",
+        f"{hub}/hub-config/target-data.json",
         f"{hub}/hub-config/admin.json",
     ]
 

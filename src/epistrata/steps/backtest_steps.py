@@ -24,7 +24,7 @@ from epistrata.planning.outputs import BACKTEST_KEY
 from epistrata.planning.plan import Plan
 from epistrata.steps.context import Analysis
 from epistrata.tidy.findings import Findings
-from epistrata.tidy.peers import read_peers
+from epistrata.tidy.peers import of_one_area, read_peers
 
 log = logging.getLogger("epistrata")
 
@@ -85,7 +85,7 @@ def _against_peers(analysis: Analysis, ours: pd.DataFrame) -> pd.DataFrame:
     settings, everyone, references = analysis.config.backtest, ours, list[str]()
     if settings.peers:
         spec = settings.peers.model_copy(update={"file": analysis.folder / analysis.outputs.peers[0]})
-        peers = read_peers(spec, analysis.data, Findings())
+        peers = of_one_area(read_peers(spec, analysis.data, Findings(), analysis.plan.origins), spec)
         peers = peers[peers["as_of"].isin(ours["as_of"])]
         if peers.empty:
             log.warning("Warning: backtest.peers has no forecast that was made on a day of the backtest.")

@@ -9,7 +9,7 @@ from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.errors import InputError
 from epistrata.export.hub_round import Round, read_round
-from epistrata.export.submission import write_submission
+from epistrata.export.submission import check_unit, write_submission
 from epistrata.files import write_text
 from epistrata.models.registry import DEFAULT_MODEL, MODELS
 from epistrata.planning.area_tables import TOTAL, Shared
@@ -24,7 +24,9 @@ log = logging.getLogger("epistrata")
 def round_of(config: Config) -> Round:
     if not config.hub.submit:
         raise InputError("The target submit needs hub.submit, with the keys to, round, team and model.")
-    return read_round(config.hub.submit)
+    asked = read_round(config.hub.submit)
+    check_unit(asked, config.data.cases.unit or "count")
+    return asked
 
 
 def what_to_forecast(config: Config) -> tuple[date, str, int]:
@@ -60,7 +62,9 @@ def submit(
     if analysis.config.regions and not is_whole:
         found.append("Since areas are missing, the sum over the areas is not submitted as the total.")
     folder = analysis.folder / "submission"
-    found += write_submission(asked, draws, total, like.scale.unit, like.label, folder)
+    found += write_submission(
+        asked, draws, total, like.scale.unit, like.label, folder, model=what_to_forecast(analysis.config)[1]
+    )
     for note in found:
         log.warning("Warning: %s", note)
     latest = max(own.last_reported for own in draws.values())
