@@ -174,6 +174,9 @@ def forecast(
 
     `model` is by default the one that was fitted. `ensemble` takes a posterior of E, and `trend` takes None.
     Under model E, compare a scenario with `"transmission held"`, since `"unperturbed"` is the forecast.
+
+    For rates, each value is the stratum's cases per 100,000 on that day, and for shares its share. A week's
+    rate is the sum of its days, and its share their mean. Neither may be added over strata.
     """
     from epistrata.models.registry import get_model
     from epistrata.scenarios.simulation import named_scenarios, scenario_task
@@ -201,7 +204,9 @@ def forecast(
         "age_group": list(data.age_groups),
         "deprivation": data.deprivation,
     }
-    return xr.DataArray(cases, coordinates, list(coordinates), "cases", {"label": data.label})
+    attributes = {"label": data.label, "unit": data.scale.unit}
+    values = data.scale.convert(cases, data.population, 1)
+    return xr.DataArray(values, coordinates, list(coordinates), "cases", attributes)
 
 
 @one_thread()
@@ -227,6 +232,9 @@ def score(cases: xr.DataArray, data: Dataset) -> dict[str, float]:
     from epistrata.evaluate.scores import forecast_scores
 
     end = (cases.indexes["date"][0] - pd.Timedelta(days=1)).date()
-    if not (scores := forecast_scores(cases.to_numpy(), data, end)):
+    counts = cases.to_numpy()
+    if not data.scale.is_count:
+        counts = np.round(counts / data.scale.convert(1, data.population, 1), 6)
+    if not (scores := forecast_scores(counts, data, end)):
         raise InputError(f"There are no settled counts after {end} to score the forecast against.")
     return {name: float(value) for name, value in scores.items()}

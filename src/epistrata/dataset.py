@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from epistrata.dates import window_start
 from epistrata.errors import InputError
-from epistrata.files import StrPath, long_table, write_table
+from epistrata.files import StrPath, long_table, write_table, write_text
 from epistrata.reports import Reports, net_of_corrections
-from epistrata.units import Scale
+from epistrata.units import COUNTS, Scale
 
 Label = Literal["observed", "reconstructed", "simulated"]
 
@@ -41,7 +41,7 @@ class Dataset:
     reports: Reports | None = None  # if the table has report dates; `cases` is then what they add up to
     # The last date of the whole table, if this is a part of it. Only the days near it can be incomplete.
     table_last: date | None = None
-    scale: Scale = Scale()  # how `cases` relate to the table's own numbers, if those are rates or shares
+    scale: Scale = COUNTS  # how `cases` relate to the table's own numbers, if those are rates or shares
     pooled: Reports | None = None  # the reports of all areas together, from which a nowcast borrows
 
     @property
@@ -68,14 +68,11 @@ class Dataset:
             cases[max(day - self.span[day] + 1, 0) : day + 1] = self.cases[day] / self.span[day]
         return cases
 
-    def in_unit(self, counts: NDArray[Any], days: int = 7) -> NDArray[Any]:
-        """Counts [..., K] that each cover `days` days, in the table's unit, with all ages last: [..., K +
-        1]."""
+    def in_unit(self, counts: NDArray[Any], days: int | NDArray[Any] = 7) -> NDArray[Any]:
+        """Counts [..., K] that each cover `days` days, in the table's unit, with all ages last."""
         with_total = np.concatenate([counts, counts.sum(axis=-1, keepdims=True)], axis=-1)
-        if self.scale.unit == "count":
-            return with_total
         people = np.append(self.population.sum(axis=1), self.population.sum())
-        return with_total * self.scale.factor / people * (7 / days if self.scale.is_share else 1)
+        return self.scale.convert(with_total, people, days)
 
     def covering(self, first: date, last: date) -> NDArray[np.bool_]:
         """[day]: whether the day has a count that covers any day from `first` to `last`."""
@@ -109,11 +106,15 @@ class Dataset:
         """The counts that `reports` add up to, as far as their latest release. Nothing later has any part."""
         step, origin = int(self.span.max()), self.first.toordinal()
         first = int(reports.day.min()) - step + 1
-        days = max((reports.latest_day() - first + 1) // step, 1) * step
+        last = reports.latest_day()
+        if not self.scale.is_count:
+            last = int(reports.day[reports.day <= last].max(initial=first))
+        days = max((last - first + 1) // step, 1) * step
         span = np.zeros(days, np.int64)
         span[step - 1 :: step] = step
         # A date without rows had no cases, unless the whole table leaves it unreported.
         is_gap = np.isin(first + np.arange(days), origin + np.flatnonzero(self.span == 0))
+        is_gap |= not self.scale.is_count  # A rate or a share without a row is always unreported.
         span[is_gap & ~np.isin(first + np.arange(days), reports.day)] = 0
         cases = net_of_corrections(reports.totals(first, (days, *self.population.shape)))
         dates = pd.date_range(date.fromordinal(first), periods=days)
@@ -140,11 +141,16 @@ class Dataset:
             digest.update(repr(array.shape).encode() + np.ascontiguousarray(array, np.float64).tobytes())
         for field in (*(self.reports or ()), *(self.pooled or ())):
             digest.update(field.tobytes())
+        if not self.scale.is_count:
+            digest.update(repr(tuple(self.scale)).encode())
         return digest.hexdigest()
 
 
 def tidy_tables(data: Dataset, with_reports: bool = True) -> dict[str, pd.DataFrame]:
-    """By name. `cases` gains a column `days` only if some count covers several."""
+    """By name. `cases` gains a column `days` only if some count covers several.
+
+    For rates and shares, it holds working counts, and the unit in `value`. `scale.json` relates the two.
+    """
     ages, groups = data.age_groups, data.deprivation
     reported = data.span > 0
     cases = long_table(
@@ -152,6 +158,11 @@ def tidy_tables(data: Dataset, with_reports: bool = True) -> dict[str, pd.DataFr
     )
     if (data.span > 1).any():
         cases["days"] = np.repeat(data.span[reported], data.population.size)
+    (out / "scale.json").unlink(missing_ok=True)
+    if not data.scale.is_count:
+        values = data.scale.convert(data.cases[reported], data.population, data.span[reported, None, None])
+        cases["value"] = values.ravel().round(8)
+        write_text(json.dumps(data.scale._asdict()) + "\n", out / "scale.json")
     tables = {
         "cases": cases,
         "population": long_table(data.population, "population", age_group=ages, deprivation=groups),
@@ -210,7 +221,7 @@ def read_dataset(folder: StrPath) -> Dataset:
     cases, span = np.zeros((len(dates), *shape), np.int64), np.zeros(len(dates), np.int64)
     cases[dates.get_indexer(reported)] = table["cases"].to_numpy().reshape(-1, *shape)
     span[dates.get_indexer(reported)] = covers
-    summary, late = source / "summary.json", None
+    summary, scale, late = source / "summary.json", source / "scale.json", None
     if (source / "reports.csv").exists():
         rows = read("reports")
         late = Reports(
@@ -230,4 +241,5 @@ def read_dataset(folder: StrPath) -> Dataset:
         deprivation_mixing=read("deprivation_mixing")["mixing"].to_numpy(np.float64).reshape(shape[1], -1),
         label=json.loads(summary.read_text("utf-8"))["label"] if summary.exists() else "observed",
         reports=late,
+        scale=Scale(**json.loads(scale.read_text("utf-8"))) if scale.exists() else COUNTS,
     )

@@ -1,8 +1,17 @@
 """Tables of rates or shares. The models fit working counts, and results are turned back into the unit."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
 
 Unit = Literal["count", "per_100k", "percent", "proportion"]
+# The value that stands for one case a person.
+WHOLE = {"per_100k": 100_000, "percent": 100, "proportion": 1}
+_NOUNS = {
+    "count": "cases",
+    "per_100k": "rate per 100,000",
+    "percent": "percentage",
+    "proportion": "proportion",
+}
 
 
 class Scale(NamedTuple):
@@ -15,6 +24,46 @@ class Scale(NamedTuple):
     people: int | None = None  # the real population, if the dataset's is nominal and the real one is known
 
     @property
+    def is_count(self) -> bool:
+        return self.unit == "count"
+
+    @property
     def is_share(self) -> bool:
         """A share over several days is the mean of theirs, where a rate or a count is the sum."""
         return self.unit in ("percent", "proportion")
+
+    def convert(self, counts: Any, people: Any, days: Any = 7) -> Any:
+        """Working counts among `people` over `days` days, in the unit. Each may be a number or an array."""
+        if self.is_count:
+            return counts
+        return counts * (self.factor / people * (7 / days if self.is_share else 1))
+
+    @property
+    def noun(self) -> str:
+        """What follows "weekly" or "daily": cases, rate per 100,000, percentage or proportion."""
+        return _NOUNS[self.unit]
+
+    @property
+    def daily_label(self) -> str:
+        """Of the daily rates in summaries and figures."""
+        return self.noun.capitalize() if self.is_share else "Daily cases per 100,000"
+
+    def number(self, value: float) -> str:
+        """Such as 1,234, 12.3 or 2.35%. Small rates and shares have three significant figures."""
+        if self.is_count or abs(value) >= 100:
+            digits = f"{value:,.0f}"
+        else:
+            digits = f"{float(f'{value:.3g}'):.8f}".rstrip("0").rstrip(".")
+        return digits + "%" * (self.unit == "percent")
+
+    def amount(self, value: float) -> str:
+        """Such as 1,234 cases, 12.3 per 100,000, 2.35% or 0.0235."""
+        return self.number(value) + {"count": " cases", "per_100k": " per 100,000"}.get(self.unit, "")
+
+
+COUNTS = Scale()
+
+
+def scale_in(summary: Mapping[str, Any]) -> Scale:
+    """From the contents of data/summary.json, which has none for counts."""
+    return Scale(**summary.get("scale", {}))

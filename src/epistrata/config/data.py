@@ -20,6 +20,7 @@ from pydantic import (
 from epistrata.config.base import ConfigPath, Section
 from epistrata.config.doubtful import DoubtfulCounts
 from epistrata.errors import InputError
+from epistrata.units import Unit
 
 Builtin = Literal["builtin:england", "builtin:demo", "builtin:sari"]
 Order = Literal["most_deprived_first", "least_deprived_first"]
@@ -179,8 +180,11 @@ class CasesFile(CountsFile):
     suppressed: NonNegativeInt | Literal["unreported"] | None = None
     """The number to read for a count such as `<5`, `*` or a blank. Or `unreported`, which leaves out each
     date that has a blank or NA count. By default they are refused."""
-    unit: Literal["count"] | None = None
-    """`count` says that the numbers are counts, although their name suggests rates or percentages."""
+    unit: Unit | None = None
+    """What the numbers are, and the unit of the results. By default counts, unless their name suggests rates
+    or percentages, which is refused."""
+    zeros: Literal["zero", "unreported"] | None = None
+    """For rates and shares: what a date means on which every value is 0. By default zero, with a warning."""
     rolling_days: Annotated[int, Field(ge=1, le=31)] | None = None
     """Each number is a rolling sum or mean of this many days, up to its date. 1 says that it is not."""
     rolling_kind: Literal["sum", "mean"] | None = None
@@ -216,6 +220,30 @@ class CasesFile(CountsFile):
             raise ValueError("rolling_days cannot go with cumulative, or with missing_days: in_next_row")
         return self
 
+    @property
+    def holds_rates(self) -> bool:
+        """Whether the numbers are rates or shares."""
+        return self.unit not in (None, "count")
+
+    @model_validator(mode="after")
+    def _rates_are_not_added(self) -> Self:
+        if not self.holds_rates:
+            if self.zeros:
+                raise ValueError("zeros is for rates and shares, and needs their unit")
+            return self
+        for_counts = {
+            "line_list": self.line_list,
+            "duplicates: sum": self.duplicates == "sum",
+            "missing_days: in_next_row": self.missing_days == "in_next_row",
+            "missing_days: zero beside report dates": self.missing_days == "zero"
+            and self.columns.report_date,
+            "cumulative": self.cumulative and self.unit != "per_100k",
+        }
+        for setting, is_set in for_counts.items():
+            if is_set:
+                raise ValueError(f"{setting} is for counts, and cannot go with unit: {self.unit}")
+        return self
+
 
 class MatrixFile(TableFile):
     """A long table, or a square one."""
@@ -242,7 +270,7 @@ class DataConfig(Section):
 
     cases: CasesFile
     population: PopulationFile | None = None
-    """By default that of `country`."""
+    """By default that of `country`. Rates and shares of one age group need none."""
     contacts: ContactsFile | None = None
     """By default those of `country`. With one age group, none are needed."""
     country: Text | None = None
@@ -250,6 +278,9 @@ class DataConfig(Section):
     Nations) where no file does."""
     population_year: int = Field(2025, ge=1950, le=2100)
     """The year of the population that `country` supplies."""
+    whole_country: bool = True
+    """False says that rates or shares are of a part of `country`, which then gives only the shares of the
+    age groups and their contacts. With `regions` it is always false."""
     areas: AreasFile | None = None
     deprivation_mixing: MatrixFile | None = None
     """Relative contact rates between deprivation groups, 1 the most deprived. By default all ones."""
@@ -264,9 +295,16 @@ class DataConfig(Section):
 
     @model_validator(mode="after")
     def _has_population(self) -> Self:
-        if self.population is None and self.country is None:
-            raise ValueError("population is required, unless country supplies it")
+        if not self.knows_people and not self.cases.holds_rates:
+            raise ValueError(
+                "population is required, unless country supplies it. For rates or percentages, set cases.unit"
+            )
         return self
+
+    @property
+    def knows_people(self) -> bool:
+        """Whether the size of the population behind the cases is given."""
+        return self.population is not None or (self.country is not None and self.whole_country)
 
     def tables(self) -> dict[str, TableFile]:
         """Every file that is read, by its key under `data`."""

@@ -16,6 +16,13 @@ from epistrata.config.periods import CalendarConfig, History
 from epistrata.config.scenarios import PAPER_SCENARIOS, Scenarios
 
 
+def _holds_rates(data: Any) -> bool:
+    """Of the section `data`, which may not be validated yet."""
+    cases = data.get("cases") if isinstance(data, dict) else getattr(data, "cases", None)
+    unit = cases.get("unit") if isinstance(cases, dict) else getattr(cases, "unit", None)
+    return unit not in (None, "count")
+
+
 class Config(Section):
     """An epistrata analysis."""
 
@@ -25,7 +32,8 @@ class Config(Section):
     """Every job's seed derives from this one."""
     data: DataConfig
     models: list[str] | None = Field(None, min_length=1)
-    """The models that `all` forecasts with. By default it builds the paper's analysis and model E."""
+    """The models that `all` forecasts with. By default it builds the paper's analysis and model E or, for
+    rates and shares, the ensemble."""
     paper: bool | None = None
     """Build the paper's analysis and scenarios. By default true, unless `models` is set."""
     disease: DiseaseOrName | None = None
@@ -56,7 +64,10 @@ class Config(Section):
     @classmethod
     def _papers_scenarios_go_with_the_paper(cls, settings: Any) -> Any:
         if isinstance(settings, dict) and isinstance(own := settings.get("scenarios", {}), dict):
-            if settings.get("regions") and settings.get("models") is None:
+            holds_rates = _holds_rates(settings.get("data"))
+            if settings.get("regions") and holds_rates:
+                settings = settings | {"data": dict(settings["data"]) | {"whole_country": False}}
+            if (settings.get("regions") or holds_rates) and settings.get("models") is None:
                 settings = settings | {"models": ["ensemble"]}
             paper = settings.get("paper")
             if paper is False or (paper is None and settings.get("models") is not None):
@@ -70,8 +81,9 @@ class Config(Section):
             return self
         if self.paper:
             raise ValueError("paper cannot go with regions. For one area, use data.cases.filter instead")
-        if not all(
-            table and isinstance(table.file, Path) for table in (self.data.cases, self.data.population)
-        ):
+        tables = [self.data.cases, self.data.population]
+        if self.data.cases.holds_rates and not self.data.population:
+            tables.pop()
+        if not all(table and isinstance(table.file, Path) for table in tables):
             raise ValueError("regions needs files of cases and population, each with the area's column")
         return self

@@ -89,11 +89,12 @@ def run_experiments(fit: xr.DataTree, data: Dataset, config: Config) -> Experime
         cases = unperturbed if scenario is None else run_scenario(fit, data, config, scenario)
         scenario = scenario or Scenario()
         total = expected_total(fit, data, config, scenario) if scenario.parts() else reference
-        gained = total - reference
+        gained = data.scale.convert(total - reference, data.population, days)
+        overall = data.scale.convert((total - reference).sum(axis=(1, 2)), data.population.sum(), days)
         parts["forecast"][name] = forecasts.daily_rates(cases, data, end)
         parts["scenario_effects"][name] = by_stratum(data, **forecasts.summary(gained))
         parts["rate_ratio"][name], switch = measure_switch(cases, data, end)
-        in_all = {f"gained_{key}": value for key, value in forecasts.summary(gained.sum(axis=(1, 2))).items()}
+        in_all = {f"gained_{key}": value for key, value in forecasts.summary(overall).items()}
         switches.append({"scenario": name, **switch, **in_all})
         if score := forecast_scores(cases, data, end, config):
             scores.append({"scenario": name, **score})

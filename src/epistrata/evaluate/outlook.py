@@ -10,7 +10,7 @@ from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.evaluate import weekly
 from epistrata.models.history.screening import screen
-from epistrata.summarise.growth import by_date_and_age, with_all_ages
+from epistrata.summarise.growth import by_date_and_age
 from epistrata.summarise.late_reports import LEVELS
 
 _PAST_WEEKS = 16
@@ -22,7 +22,7 @@ def outlook_tables(
     """`outlook` and `forecast_quantiles`, from the forecast `cases` [day, draw, K, J] that follows `end`.
 
     In `outlook`, a past week has the nowcast of its eventual count, and `prob_higher` is against the last
-    that is not `doubtful`.
+    that is not `doubtful`. Rates and shares are in their unit, which a last column names.
     """
     seen = data.between(data.first, end)
     ends = weekly.week_ends(seen, config, end, len(cases) // 7)
@@ -31,7 +31,7 @@ def outlook_tables(
     stop = len(counts) - (end - ends[0]).days - 7
     past = counts[stop - 7 * _PAST_WEEKS : stop].reshape(_PAST_WEEKS, 7, *counts.shape[1:]).sum(axis=1)
 
-    totals = with_all_ages(np.concatenate([past, future]))
+    totals = data.in_unit(np.concatenate([past, future]))
     dates = pd.date_range(end=ends[-1], periods=len(totals), freq="7D")
     observed = weekly.observed_totals(data).drop_duplicates(["date", "age_group"], keep="last")
     observed["date"] = pd.to_datetime(observed["date"])
@@ -55,6 +55,8 @@ def outlook_tables(
     table.loc[~table["is_forecast"] | (not is_known.any()), "prob_higher"] = np.nan
     table.loc[~table["is_forecast"] & table["reported"].isna(), list(LEVELS)] = np.nan
     table["doubtful"] = table["date"].isin(dates[is_doubtful])
+    if not data.scale.is_count:
+        table["unit"] = data.scale.unit
     return {
         "outlook": table[table["date"] >= pd.Timestamp(data.first + timedelta(days=6))],
         "forecast_quantiles": weekly.quantile_table(future, seen, ends),

@@ -16,17 +16,22 @@ SCORE_COLUMNS = ["q1", "q2", "q3", "mean_crps", "coverage_90"]
 
 def paired_with_reports(
     draws: NDArray[np.int32], data: Dataset, end: date
-) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[Any]]:
+) -> tuple[NDArray[np.int64], NDArray[Any], NDArray[Any]]:
     """The reports that lie within the forecast `draws` [day, draw, K, J], which starts after `end`.
 
-    Returns each one's last day, counted from 0, its cases, and the draws summed over its days.
+    Returns each one's last day, counted from 0, its cases, and the draws summed over its days. Rates and
+    shares are in their unit.
     """
     later = data.between(end + timedelta(days=1), end + timedelta(days=len(draws)))
     last = np.flatnonzero((later.span > 0) & (later.span <= np.arange(len(later.span)) + 1))
     if later.is_daily:
-        return last, later.cases, draws[: len(last)]
-    sums = [draws[day - later.span[day] + 1 : day + 1].sum(axis=0) for day in last]
-    return last, later.cases[last], np.reshape(sums, (-1, *draws.shape[1:]))
+        predicted = draws[: len(last)]
+    else:
+        sums = [draws[day - later.span[day] + 1 : day + 1].sum(axis=0) for day in last]
+        predicted = np.reshape(sums, (-1, *draws.shape[1:]))
+    days = later.span[last, None, None]
+    observed = data.scale.convert(later.cases[last], data.population, days)
+    return last, observed, data.scale.convert(predicted, data.population, days[:, None])
 
 
 def sorted_draws(draws: NDArray[Any]) -> NDArray[Any]:

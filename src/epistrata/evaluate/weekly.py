@@ -52,9 +52,8 @@ def weekly_draws(
 
 
 def quantile_table(totals: NDArray[Any], data: Dataset, ends: Sequence[date]) -> pd.DataFrame:
-    """`age_group, date, quantile, value`, from totals [week, draw, K]."""
-    with_all = np.concatenate([totals, totals.sum(axis=2, keepdims=True)], axis=2)
-    values = np.quantile(with_all, QUANTILES, axis=1).transpose(2, 1, 0)
+    """`age_group, date, quantile, value`, in the table's unit, from working counts [week, draw, K]."""
+    values = np.quantile(data.in_unit(totals), QUANTILES, axis=1).transpose(2, 1, 0)
     table = long_table(
         values, "value", age_group=[*data.age_groups, ALL_AGES], date=list(map(str, ends)), quantile=QUANTILES
     )
@@ -72,13 +71,14 @@ def nowcast_draws(data: Dataset, config: Config) -> tuple[NDArray[np.int64], lis
 
 
 def observed_totals(data: Dataset) -> pd.DataFrame:
-    """`age_group, date, observed`: the totals of seven days that are all reported."""
+    """`age_group, date, observed`: the totals of seven days that are all reported, in the table's unit."""
     totals = pd.DataFrame(data.cases.sum(axis=2), data.dates.strftime("%Y-%m-%d"), list(data.age_groups))
     totals[ALL_AGES] = totals.sum(axis=1)
     is_whole = (pd.Series(data.span).rolling(7).sum().to_numpy() == 7) & (data.span > 0)
+    people = dict(zip(data.age_groups, data.population.sum(axis=1), strict=True))
+    people[ALL_AGES] = data.population.sum()
     return (
-        totals.rolling(7)
-        .sum()[is_whole]
+        data.scale.convert(totals.rolling(7).sum()[is_whole], pd.Series(people))
         .rename_axis("date")
         .melt(var_name="age_group", value_name="observed", ignore_index=False)
         .reset_index()

@@ -82,7 +82,12 @@ def skill(sheet: Page) -> None:
             panels.ratio_axis(ax, panels.ratio_limits(table.loc[table["by"] == by, "relative_crps"]))
             ax.set_ylabel("CRPS over baseline's (log scale)")
         else:
-            ax.set(ylim=(0, None), ylabel="Mean CRPS, in cases")
+            ax.set(
+                ylim=(0, None),
+                ylabel="Mean CRPS, in cases"
+                if sheet.scale.is_count
+                else f"Mean CRPS of the {sheet.scale.noun}",
+            )
             style.number_axis(ax.yaxis)
     sheet.notes.append("Lower is better.")
     return None
@@ -126,7 +131,8 @@ def against_peers(sheet: Page) -> None:
     rows = others[others["reference"] == reference].sort_values("relative_wis", ascending=False)
     axes = sheet.panels(1, 2, 0.8 + 0.25 * len(rows), sharey=True)
     colours = [style.BLUE if name in (*MODELS, NOWCAST) else style.GREY for name in rows["model"]]
-    for ax, suffix, title in zip(axes, ("", "_log"), ("Of counts", "Of log counts"), strict=True):
+    titles = ("Of counts", "Of log counts") if sheet.scale.is_count else ("Of values", "Of log(1 + value)")
+    for ax, suffix, title in zip(axes, ("", "_log"), titles, strict=True):
         ax.hlines(range(len(rows)), rows[f"lower{suffix}"], rows[f"upper{suffix}"], colors=colours)
         ax.scatter(rows[f"relative_wis{suffix}"], range(len(rows)), c=colours, s=14, zorder=3)
         ax.axvline(1, color=style.INK, linewidth=0.6)

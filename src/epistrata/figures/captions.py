@@ -1,5 +1,7 @@
 """The title and caption of each figure, by its kind. `{scenario}` and `{model}` stand for their names."""
 
+from epistrata.units import Scale
+
 _PANELS = "By age group, and by any deprivation groups, of which 1 is the most deprived."
 _LINES = (
     "Solid lines are medians, bands are 90% intervals, and dotted lines are the cases, where there are any."
@@ -188,3 +190,34 @@ CAPTIONS: dict[str, tuple[str, str]] = {
         "horizon, origin, age and deprivation. A calibrated model lies on the grey lines.",
     ),
 }
+
+
+def reworded(text: str, scale: Scale) -> str:
+    """A title or a caption that is written for counts, in the words of the table's unit."""
+    if scale.is_count:
+        return text
+    noun = scale.noun
+    phrases = {
+        "Daily cases per 100,000": scale.daily_label,
+        "Weekly cases": f"Weekly {noun}",
+        "Cases reported in each week, the number": f"The {noun} reported for each week, the value",
+        "The cases reported so far for each recent date, and the number": (
+            f"The {noun} reported so far for each recent date, and the value"
+        ),
+        "reported cases, beside the range in which the fitted model would put them": (
+            f"reported {noun}, beside the range in which the fitted model would put it"
+        ),
+        " Left: counts. Right: per 100,000 a day.": "",
+        "All cases in each week": f"The {noun} in each week",
+        "after training, in cases": f"after training, of the {noun}",
+        "cases gained or averted": f"change in the {noun}",
+        "The cases gained": f"The change in the {noun}",
+        "Cases gained, or averted if negative,": f"The change in the {noun}",
+        "Expected cases over": f"The expected {noun} over",
+        "less those without": "less that without",
+        "weekly totals": "weekly values",
+        "Weekly totals": "Weekly values",
+    }
+    for phrase, replacement in phrases.items():
+        text = text.replace(phrase, replacement)
+    return text

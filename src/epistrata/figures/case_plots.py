@@ -11,7 +11,6 @@ from epistrata.dates import window_start
 from epistrata.figures import panels, style
 from epistrata.figures.page import WIDTH, Page
 
-_SMOOTHED = f"{style.RATE}, 14-day mean"
 _FILL = 0.86  # of its column, by a month's heat map
 
 
@@ -30,8 +29,12 @@ def _series(sheet: Page, table: pd.DataFrame, columns: tuple[str, str], labels: 
     sheet.key_patch(f"Training window, {style.day(start)} to {style.day(sheet.end)}", color=style.PALE)
 
 
+def _smoothed(sheet: Page) -> str:
+    return f"{sheet.scale.daily_label}, 14-day mean"
+
+
 def whole_period(sheet: Page) -> None:
-    _series(sheet, sheet.tables["incidence"], ("rate_smoothed", "rate_smoothed"), (_SMOOTHED, _SMOOTHED))
+    _series(sheet, sheet.tables["incidence"], ("rate_smoothed", "rate_smoothed"), (_smoothed(sheet),) * 2)
 
 
 def training_period(sheet: Page) -> None:
@@ -39,7 +42,7 @@ def training_period(sheet: Page) -> None:
     last = sheet.end + timedelta(weeks=sheet.config.forecast.weeks)
     table = sheet.tables["incidence"]
     table = table[table["date"].between(pd.Timestamp(first), pd.Timestamp(last))]
-    _series(sheet, table, ("rate", "rate_smoothed"), (style.RATE, _SMOOTHED))
+    _series(sheet, table, ("rate", "rate_smoothed"), (sheet.scale.daily_label, _smoothed(sheet)))
 
 
 def cumulative(sheet: Page) -> None:

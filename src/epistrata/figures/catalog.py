@@ -8,13 +8,14 @@ settings, R for recovery and risk, W for what-if scenarios.
 import hashlib
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from epistrata.config.root import Config
-from epistrata.figures.captions import CAPTIONS
+from epistrata.figures.captions import CAPTIONS, reworded
 from epistrata.models.protocol import Model
 from epistrata.models.registry import DEFAULT_MODEL, PAPER_MODEL, get_model
+from epistrata.units import Scale
 
 # The ids of the smoothed and the daily forecast of each scenario that the paper draws.
 _PAPER_SCENARIOS = {
@@ -85,6 +86,10 @@ def figures(
         found += _headline(models, end, *groups)
     if groups and config.models and not daily:
         found = [figure for figure in found if _is_wanted_without_paper(figure, config, groups[1])]
+    scale = Scale(config.data.cases.unit or "count")
+    found = [
+        replace(one, title=reworded(one.title, scale), caption=reworded(one.caption, scale)) for one in found
+    ]
     return sorted(found, key=_reading_order)
 
 

@@ -30,6 +30,7 @@ from epistrata.figures import (
 from epistrata.figures.page import Page
 from epistrata.figures.style import house_style
 from epistrata.files import StrPath, read_table
+from epistrata.units import scale_in
 
 _PLOTS: dict[str, Callable[[Page], None]] = {
     "fig1a": case_plots.whole_period,
@@ -116,6 +117,7 @@ def sheets(
             fits=used,
             deprivation_groups=summary["deprivation_groups"],
             label=summary["label"],
+            scale=scale_in(summary),
             notes=[*_swept_note(entries[stem], config), *fits.fit_notes(used, config.training.weeks)],
             warnings=fits.convergence_warnings([(fit.model, fit.end) for fit in used if not fit.converged]),
         )

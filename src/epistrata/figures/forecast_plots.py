@@ -59,10 +59,14 @@ def forecast(sheet: Page, suffix: str = "", smoothed: bool = False, weeks: int |
         if logarithmic:
             lines = part[[median, observed]].to_numpy(float)
             lowest, highest = lines[lines > 0].min(), max(np.nanmax(lines), part[upper].max())
-            ax.set(ylim=(lowest / 1.5, 1.2 * highest), yscale="log", ylabel=f"{style.RATE} (log scale)")
+            ax.set(
+                ylim=(lowest / 1.5, 1.2 * highest),
+                yscale="log",
+                ylabel=f"{sheet.scale.daily_label} (log scale)",
+            )
             style.log_axis(ax.yaxis)
         else:
-            ax.set(ylim=(0, None), ylabel=style.RATE)
+            ax.set(ylim=(0, None), ylabel=sheet.scale.daily_label)
             style.number_axis(ax.yaxis)
         style.date_axis(ax, part["date"].unique())
         panels.group_legend(ax, by, labels)

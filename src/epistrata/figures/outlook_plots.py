@@ -32,7 +32,7 @@ def _shown(sheet: Page) -> pd.DataFrame:
     return table
 
 
-def _outlook(ax: Axes, rows: pd.DataFrame) -> None:
+def _outlook(ax: Axes, sheet: Page, rows: pd.DataFrame) -> None:
     past, future = rows[~rows["is_forecast"]].dropna(subset="reported"), rows[rows["is_forecast"]]
     ax.bar(past["date"], past["median"], width=5.5, color=style.ORANGE, linewidth=0)
     ax.bar(past["date"], past["reported"], width=5.5, color=_BARS, linewidth=0)
@@ -47,28 +47,28 @@ def _outlook(ax: Axes, rows: pd.DataFrame) -> None:
     ax.plot(future["date"], future["reported"], **_LATER)  # type: ignore[arg-type]
     # A very long upper tail runs off the panel, so that the cases stay readable.
     middle = rows[["reported", "upper_50"]].max().max()
-    ax.set_ylim(0, max(1.05 * max(middle, min(rows["upper"].max(), 2.5 * middle)), 4))
+    panels.up_to(ax, sheet, max(middle, min(rows["upper"].max(), 2.5 * middle)))
 
 
 def all_ages(sheet: Page) -> None:
     rows, (ax,) = _shown(sheet).query("age_group == 'all'"), sheet.panels(1, 1, 2.6)
-    _outlook(ax, rows)
-    ax.set_ylabel("Weekly cases")
+    _outlook(ax, sheet, rows)
+    ax.set_ylabel(f"Weekly {sheet.scale.noun}")
     style.date_axis(ax, rows["date"], 11, margin=0.03)
-    style.number_axis(ax.yaxis, integer=True)
+    style.number_axis(ax.yaxis, integer=sheet.scale.is_count)
 
 
 def by_age(sheet: Page) -> None:
-    for ax, rows in panels.age_panels(sheet, _shown(sheet), "Weekly cases", with_total=False):
-        _outlook(ax, rows)
+    for ax, rows in panels.age_panels(sheet, _shown(sheet), f"Weekly {sheet.scale.noun}", with_total=False):
+        _outlook(ax, sheet, rows)
 
 
 def fit_check(sheet: Page) -> None:
-    for ax, rows in panels.age_panels(sheet, sheet.tables["fit_check"], "Weekly cases"):
+    for ax, rows in panels.age_panels(sheet, sheet.tables["fit_check"], f"Weekly {sheet.scale.noun}"):
         panels.band(ax, rows["date"], rows["lower"], rows["upper"], style.GREEN)
         panels.line(ax, rows["date"], rows["median"], color=style.GREEN)
         ax.plot(rows["date"], rows["reported"], **_LATER)  # type: ignore[arg-type]
-        ax.set_ylim(0, max(1.05 * rows[["upper", "reported"]].max().max(), 4))
+        panels.up_to(ax, sheet, rows[["upper", "reported"]].max().max())
     sheet.key_line("Reported", **_LATER)
     sheet.key_line("Fitted median", color=style.GREEN)
     sheet.key_patch("90% predictive interval", color=style.GREEN, alpha=0.2)

@@ -23,6 +23,7 @@ from epistrata.figures.fits import FitStatus
 from epistrata.figures.style import INK, VERMILION
 from epistrata.files import replacing
 from epistrata.models.registry import get_model
+from epistrata.units import COUNTS, Scale
 
 # All in inches. The width is that of a journal's full page, 180 mm.
 WIDTH = 7.1
@@ -45,6 +46,7 @@ class Page:
     warnings: list[str]
     key: list[Artist] = field(default_factory=list)
     page: matplotlib.figure.Figure = field(default_factory=matplotlib.figure.Figure)
+    scale: Scale = COUNTS
 
     def table(self, name: str, suffix: str = "") -> pd.DataFrame:
         """The table of this name for the figure's model, or the one with `suffix`."""

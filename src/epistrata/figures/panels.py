@@ -142,6 +142,11 @@ def age_panels(
         style.number_axis(ax.yaxis, 4)
 
 
+def up_to(ax: Axes, sheet: Page, highest: float) -> None:
+    """A y axis from zero. One of counts has room for a few whole numbers."""
+    ax.set_ylim(0, max(1.05 * highest, 4 if sheet.scale.is_count else 1e-6))
+
+
 def reference_line(ax: Axes, level: float) -> None:
     ax.axhline(level, color=style.GREY, linewidth=0.6, zorder=0.5)
 

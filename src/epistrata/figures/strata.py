@@ -10,13 +10,14 @@ from epistrata.models.registry import MODELS
 
 
 def _pair(sheet: Page, table: pd.DataFrame, titles: dict[str, str]) -> None:
-    axes = panels.map_panels(sheet, table["age_group"].nunique())
+    axes = panels.map_panels(sheet, table["age_group"].nunique(), len(titles))
     for ax, (column, title) in zip(axes, titles.items(), strict=True):
-        panels.heat_map(ax, panels.grid(table, column), title)
+        panels.heat_map(ax, panels.grid(table, column), title, across=len(titles))
 
 
 def cases(sheet: Page) -> None:
-    _pair(sheet, sheet.tables["strata"], {"cases": "Cases", "rate": style.RATE})
+    titles = {"cases": "Cases"} if sheet.scale.has_counts else {}
+    _pair(sheet, sheet.tables["strata"], titles | {"rate": sheet.scale.daily_label})
     sheet.notes.append(f"The {sheet.config.training.weeks} weeks to {style.day(sheet.end)}.")
 
 
@@ -62,7 +63,7 @@ def effects(sheet: Page) -> None:
     for ax, (model, table) in zip(axes, tables.items(), strict=True):
         table = table[table["scenario"] == sheet.entry.scenario]
         median = panels.grid(table, "median")
-        title = f"Model {model}: cases gained (+) or averted (−)"
+        title = f"Model {model}: {sheet.scale.noun} gained (+) or averted (−)"
         panels.heat_map(ax, median, title, panels.around(0, median), style.DIVERGING, across=len(tables))
         rows, columns = np.nonzero((panels.grid(table, "lower") <= 0) & (panels.grid(table, "upper") >= 0))
         size = 3 if max(median.shape) <= 15 else 1.5
@@ -71,8 +72,9 @@ def effects(sheet: Page) -> None:
         unsure |= len(rows) > 0
     if unsure:
         sheet.key_line("90% interval includes zero", marker="o", linestyle="", markersize=2.5)
+    kind = "means" if sheet.scale.is_share else "totals"
     sheet.notes.append(
-        f"Medians of the expected totals over {sheet.config.forecast.weeks} weeks, against no change."
+        f"Medians of the expected {kind} over {sheet.config.forecast.weeks} weeks, against no change."
     )
 
 

@@ -23,7 +23,6 @@ BLUE, VERMILION, GREEN, ORANGE, PINK, SKY = "#0072B2", "#D55E00", "#009E73", "#E
 _MUTED = ("#332288", "#66B8E8", "#44AA99", "#117733", "#999933", "#D9B94A", "#CC6677", "#882255", "#AA4499")
 SEQUENTIAL, DIVERGING = "YlGnBu", "RdBu_r"
 
-RATE = "Daily cases per 100,000"
 
 _SETTINGS: dict[Any, Any] = {
     **dict.fromkeys(["text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"], ".15"),

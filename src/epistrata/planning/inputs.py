@@ -10,8 +10,22 @@ from epistrata.dataset import Dataset
 from epistrata.errors import InputError
 from epistrata.planning.plan import Plan
 from epistrata.summarise.doubts import cautions
+from epistrata.summarise.growth import ALL_AGES
 from epistrata.tidy.peers import of_one_area, read_peers
 from epistrata.tidy.prepare import prepare
+
+
+def _about_the_unit(data: Dataset) -> dict[str, Any]:
+    """What the summary of rates or shares adds, and the numbers of cases that it cannot give."""
+    if data.scale.is_count:
+        return {}
+    latest = data.in_unit(data.cases[-1].sum(axis=1), max(int(data.span[-1]), 1)).tolist()
+    groups = [*data.age_groups, ALL_AGES] if len(data.age_groups) > 1 else data.age_groups
+    found = {"scale": data.scale._asdict(), "latest_values": dict(zip(groups, latest, strict=False))}
+    if data.scale.has_counts:
+        return found
+    unknown = dict.fromkeys(("training_cases", "total_cases", "cases_by_age", "cases_by_deprivation"))
+    return {**found, **unknown, "population": data.scale.people}
 
 
 def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
@@ -54,6 +68,7 @@ def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
         "total_cases": int(data.cases.sum()),
         "cases_by_age": data.cases.sum(axis=(0, 2)).tolist(),
         "cases_by_deprivation": data.cases.sum(axis=(0, 1)).tolist(),
+        **_about_the_unit(data),
         **asdict(findings),
         "cautions": [
             {"first": str(one.first), "last": str(one.last), "brief": one.brief, "text": one.text}

@@ -203,6 +203,12 @@ class Plan:
 
     def check(self) -> None:
         """Refuse what cannot be run, before any fit starts."""
+        if not self.data.scale.has_counts and set(VARIANTS) & {*self.models, *self.backtest_models}:
+            raise InputError(
+                f"Models A–D need numbers of cases, which these values (data.cases.unit: "
+                f"{self.data.scale.unit}) do not give. Remove paper, and choose from ensemble, E and trend "
+                f"in models and backtest.models."
+            )
         for model in dict.fromkeys([*self.models, *(model.name for model in self.forecast_models)]):
             check_possible(self.data, self.config, model, self.end)
         check_scenarios(self.config, self.data, self.end)

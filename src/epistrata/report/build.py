@@ -13,12 +13,14 @@ import yaml
 from PIL import Image
 
 from epistrata.config import Config
+from epistrata.figures.captions import reworded
 from epistrata.figures.catalog import Figure
 from epistrata.files import read_table
 from epistrata.models.registry import MODELS
 from epistrata.report import contents, sentences
 from epistrata.report import findings_in_words as words
 from epistrata.report.headline import headline
+from epistrata.units import scale_in
 
 _IMAGE_WIDTH = 1400
 
@@ -59,8 +61,8 @@ def _shown_tables(
                 continue
             if len(table := contents.what_applies(name, tables[file], summary, is_papers)):
                 yield {
-                    "title": title + model,
-                    "caption": caption,
+                    "title": reworded(title, scale_in(summary)) + model,
+                    "caption": reworded(caption, scale_in(summary)),
                     "columns": [column.replace("_", " ") for column in table],
                     "rows": [list(map(_cell, row)) for row in table.itertuples(index=False)],
                 }
@@ -106,6 +108,7 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
             chosen = [one for one in chosen if one.kind != "figW4"]  # a heat map of one cell
         return [{"entry": figure, **_image(results / figure.files[0])} for figure in chosen]
 
+    scale = scale_in(summary)
     model = MODELS[tables["forecast_quantiles"]["model"].iloc[0]]
     said = {
         "trust": [
@@ -117,8 +120,16 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
         "scenarios": sentences.scenario_baseline(tables),
         "paper": sentences.reproduction(tables) if "reproduction_number" in tables else [],
     }
+    if scale.is_share and len(summary["age_groups"]) > 1:
+        said["who"].append(
+            "These comparisons take each age group’s share to stand for its cases per person. That fails if "
+            "the groups differ in how often they seek care or are tested for other reasons."
+        )
     if "nowcast" not in tables:
-        said["trust"].append("The latest counts are taken as complete, since the cases have no report dates.")
+        latest = "counts" if scale.is_count else "values"
+        said["trust"].append(
+            f"The latest {latest} are taken as complete, since the cases have no report dates."
+        )
     sections = [
         {
             "id": key,
@@ -139,6 +150,7 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
     return template("report.html.jinja").render(
         name=config.name,
         summary=summary,
+        window=sentences.training_window(summary),
         label=sentences.LABELS.get(summary["label"]),
         alarms=alarms,
         headline=headline(tables, model),
@@ -147,7 +159,7 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
         scenarios=[
             {
                 "name": name,
-                "findings": sentences.scenario(name, tables, summary["deprivation_groups"] > 1),
+                "findings": sentences.scenario(name, tables, summary["deprivation_groups"] > 1, scale),
                 "figures": shown("scenarios", name),
             }
             for name in config.scenarios

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from epistrata.models.protocol import Model
-from epistrata.report.sentences import Tables, about, chance, day, listed
+from epistrata.report.sentences import Tables, chance, day, listed
+from epistrata.units import COUNTS, Scale
 
 _SURE, _PROBABLE = 0.9, 0.7
 _SLOWEST_QUOTED = 90  # days to double or halve
@@ -36,12 +37,13 @@ def unseen_turn(seen: pd.Timestamp) -> str:
     return f"The cases show infections only up to about {day(seen)}, so a later turn would not show yet."
 
 
-def _count(value: float) -> str:
-    return about(value) if value >= 100 else f"{value:.0f}"
+def _rounded(value: float, scale: Scale) -> str:
+    return scale.number(float(f"{value:.3g}") if value >= 100 else value)
 
 
-def _range(row: Any) -> str:
-    return f"about {_count(row.median)} (90% interval {_count(row.lower)} to {_count(row.upper)})"
+def _range(row: Any, scale: Scale) -> str:
+    median, lower, upper = (_rounded(value, scale) for value in (row.median, row.lower, row.upper))
+    return f"about {median}{' per 100,000' * (scale.unit == 'per_100k')} (90% interval {lower} to {upper})"
 
 
 def _growth(table: pd.DataFrame) -> list[str]:
@@ -72,12 +74,14 @@ def _growth(table: pd.DataFrame) -> list[str]:
     return found
 
 
-def _cases_against_growth(past: pd.DataFrame, growth: pd.DataFrame) -> list[str]:
+def _cases_against_growth(past: pd.DataFrame, growth: pd.DataFrame, scale: Scale) -> list[str]:
     """Why the last week's cases moved against the estimated direction, if they did."""
     sign = _sign(growth["prob_growing"].iloc[-1])
     if len(past) < 2 or sign * (past["median"].iloc[-1] - past["median"].iloc[-2]) >= 0:
         return []
-    moved = f"That is {'down' if sign > 0 else 'up'} from {past['median'].iloc[-2]:,.0f} the week before"
+    moved = (
+        f"That is {'down' if sign > 0 else 'up'} from {scale.number(past['median'].iloc[-2])} the week before"
+    )
     if past["doubtful"].tail(2).any():
         return [f"{moved}, but a count in these weeks is in doubt, and has little weight in R."]
     seen, today = last_seen(growth), pd.Timestamp(growth["date"].iloc[-1])
@@ -91,20 +95,21 @@ def _cases_against_growth(past: pd.DataFrame, growth: pd.DataFrame) -> list[str]
     ]
 
 
-def _forecast_against_growth(ahead: Any, past: pd.DataFrame, growth: pd.DataFrame) -> list[str]:
+def _forecast_against_growth(ahead: Any, past: pd.DataFrame, growth: pd.DataFrame, scale: Scale) -> list[str]:
     """Why the forecast goes against the estimated direction, or stops far short of its pace, if it does."""
     sign, trusted = _sign(growth["prob_growing"].iloc[-1]), past[~past["doubtful"]]
     if not sign or trusted.empty:
         return []
     days = (pd.Timestamp(ahead.date) - pd.Timestamp(trusted["date"].iloc[-1])).days
     continued = trusted["median"].iloc[-1] * math.exp(days * growth["growth_rate"].iloc[-1])
-    is_short = sign * math.log((continued + 1) / (ahead.median + 1)) > math.log(_FAR_APART)
+    offset = 1 if scale.is_count else 1e-9
+    is_short = sign * math.log((continued + offset) / (ahead.median + offset)) > math.log(_FAR_APART)
     if not is_short and sign * (ahead.prob_higher - 0.5) >= 0:
         return []
     return [
-        f"At the present rate that week would have about {_count(continued)}, but the forecast does not "
-        f"hold R where it is: it expects the {'rise' if sign > 0 else 'fall'} to fade, and cases to move "
-        f"toward their usual level."
+        f"At the present rate that week would have about {_rounded(continued, scale)}, but the forecast "
+        f"does not hold R where it is: it expects the {'rise' if sign > 0 else 'fall'} to fade, and cases "
+        f"to move toward their usual level."
     ]
 
 
@@ -112,16 +117,18 @@ def headline(tables: Tables, model: Model) -> list[str]:
     found = _growth(tables["growth"]) if "growth" in tables else []
     growth = tables["growth"].query("age_group == 'all'") if "growth" in tables else None
     weeks = tables["outlook"].query("age_group == 'all'")
+    scale = Scale(weeks["unit"].iloc[0]) if "unit" in weeks else COUNTS
+    measure = {"count": "", "per_100k": "a rate of "}.get(scale.unit, "a share of ")
     past = weeks[~weeks["is_forecast"]].dropna(subset="reported")
     for last in list[Any](past.itertuples())[-1:]:
-        late = f" so far, and should reach {_range(last)}" if last.upper > last.lower else ""
-        found.append(f"The week to {day(last.date)} had {last.reported:,.0f} cases{late}.")
+        late = f" so far, and should reach {_range(last, scale)}" if last.upper > last.lower else ""
+        found.append(f"The week to {day(last.date)} had {measure}{scale.amount(last.reported)}{late}.")
     if growth is not None:
-        found += _cases_against_growth(past, growth)
+        found += _cases_against_growth(past, growth, scale)
     ahead, rise = list[Any](weeks[weeks["is_forecast"]].itertuples())[:4][-1], ""
     if pd.notna(ahead.prob_higher):
         rise = f", with a probability of {chance(ahead.prob_higher)} that this is a rise"
         if past["doubtful"].iloc[-1]:
             rise += f" on the week to {day(past.loc[~past['doubtful'], 'date'].iloc[-1])}"
-    found.append(f"For the week to {day(ahead.date)}, {model.title} forecasts {_range(ahead)}{rise}.")
-    return found if growth is None else found + _forecast_against_growth(ahead, past, growth)
+    found.append(f"For the week to {day(ahead.date)}, {model.title} forecasts {_range(ahead, scale)}{rise}.")
+    return found if growth is None else found + _forecast_against_growth(ahead, past, growth, scale)

@@ -10,6 +10,7 @@ from epistrata.config.scenarios import BASELINE
 from epistrata.models.protocol import Model
 from epistrata.models.registry import MODELS, PAPER_MODEL, REFERENCE_MODEL
 from epistrata.tidy.prepare import describe_dropped
+from epistrata.units import COUNTS, Scale, scale_in
 
 Tables = Mapping[str, pd.DataFrame]
 _LIKELY, _NAMED = 0.9, 3
@@ -57,6 +58,19 @@ def _stratum(row: Any) -> str:
     return f"age {row.age_group} in deprivation group {row.deprivation}"
 
 
+def training_window(summary: Mapping[str, Any]) -> str:
+    scale, label = scale_in(summary), summary["label"]
+    period = f"from {day(summary['training_first'])} to {day(summary['training_last'])}"
+    if scale.is_count:
+        return f"The training window has {summary['training_cases']:,} {label} cases {period}."
+    text = f"The model was fitted to the {label} {scale.noun} {period}."
+    if scale.has_counts:
+        text += f" In the population given, that is about {about(summary['training_cases'])} cases."
+    if len(summary["age_groups"]) > 1:
+        text += " The value for all ages is the age groups’ mean, weighted by population."
+    return text
+
+
 def rates(tables: Tables, summary: Mapping[str, Any]) -> list[str]:
     strata = tables["strata"].dropna(subset="recent_rate")
     if strata.empty:
@@ -74,10 +88,9 @@ def rates(tables: Tables, summary: Mapping[str, Any]) -> list[str]:
         f"{_stratum(row) if has_deprivation else 'age ' + str(row.age_group)} ({about(row.recent_rate)})"
         for row in strata.nlargest(_NAMED, "recent_rate").itertuples()
     )
-    found = [
-        f"In the 14 days to {day(summary['training_last'])}, daily cases per 100,000 were highest for "
-        f"{listed(top)}."
-    ]
+    scale = scale_in(summary)
+    measure = f"the {scale.noun} was" if scale.is_share else "daily cases per 100,000 were"
+    found = [f"In the 14 days to {day(summary['training_last'])}, {measure} highest for {listed(top)}."]
     if len(strata) == 1:
         return []
     if len(by_age) > 1:
@@ -200,13 +213,20 @@ def leading_cautions(summary: Mapping[str, Any]) -> list[str]:
     return found
 
 
-def scenario(name: str, tables: Tables, has_deprivation: bool = True) -> list[str]:
+def _gained(value: float, scale: Scale) -> str:
+    size = about(abs(value))
+    if scale.is_share:
+        points = " percentage points" * (scale.unit == "percent")
+        return f"on average about {size}{points} {'higher' if value >= 0 else 'lower'}"
+    return f"about {size} {'more' if value >= 0 else 'fewer'} cases{'' if scale.is_count else ' per 100,000'}"
+
+
+def scenario(name: str, tables: Tables, has_deprivation: bool = True, scale: Scale = COUNTS) -> list[str]:
     found = []
     for model, table in by_model(tables, "switch"):
         for row in table[table["scenario"] == name].itertuples():
-            word = "more" if row.gained_median >= 0 else "fewer"
             text = (
-                f"{model.heading}: about {about(abs(row.gained_median))} {word} cases than without the "
+                f"{model.heading}: {_gained(row.gained_median, scale)} than without the "
                 f"change, if transmission otherwise stays where it is now (90% interval of the difference: "
                 f"{about(row.gained_lower)} to {about(row.gained_upper)}). The probability that the last "
                 f"week has more cases than the first is {chance(row.prob_growing)}."

@@ -1,5 +1,6 @@
 """Cautions about the counts that an answer rests on."""
 
+import re
 from datetime import date
 
 from epistrata.cautions import Caution, name_dates
@@ -32,12 +33,28 @@ def _treatment(doubt: Doubt, config: Config) -> str:
     )
 
 
+def _sizes(doubt: Doubt, data: Dataset) -> str:
+    scale, days = data.scale, (doubt.last - doubt.first).days + 1
+    reported, expected = (
+        scale.convert(count, data.population.sum(), days) for count in (doubt.reported, doubt.expected)
+    )
+    if doubt.kind == "empty":
+        together = "on average" if scale.is_share else "in all"
+        return f"{scale.amount(reported)} {together}, far below the counts beside them"
+    return f"{scale.amount(reported)}, where the other counts suggest about {scale.number(expected)}"
+
+
+def _of_values(caution: Caution) -> Caution:
+    """The words for rates and shares, without the number of working counts in a release."""
+    brief = re.sub(r"(added|withdrew) about [\d,]+ cases of", "revised the values of", caution.brief)
+    brief, advice = (re.sub(r"\bcounts\b", "values", text) for text in (brief, caution.advice))
+    return caution._replace(brief=brief, advice=advice)
+
+
 def _caution(doubt: Doubt, data: Dataset, config: Config) -> Caution:
     dates = name_dates(doubt.first, doubt.last)
     entry = dates if doubt.first == doubt.last else f"{{first: {doubt.first}, last: {doubt.last}}}"
-    sizes = f"{doubt.reported:,} cases, where the other counts suggest about {doubt.expected:,.0f}"
-    if doubt.kind == "empty":
-        sizes = f"{doubt.reported:,} cases in all, far below the counts beside them"
+    sizes = _sizes(doubt, data)
     treatment, accept = _treatment(doubt, config), f"If they are right, add {entry} to {_KEY}.accept."
     if doubt.kind == "unpublished":
         brief = f"Nothing seems to have been published for {dates}, so the counts show no cases."
@@ -87,5 +104,7 @@ def cautions(data: Dataset, config: Config, end: date) -> list[Caution]:
     """About the training window that ends on `end`: those of the nowcast, and then the latest first."""
     seen = data.between(data.first, end)
     screened = screen(seen, config)
-    of_counts = (_caution(doubt, seen, config) for doubt in screened.doubts)
-    return [*screened.nowcast.cautions, *of_counts, *_impossible_share(seen, config)]
+    found = [*screened.nowcast.cautions, *(_caution(doubt, seen, config) for doubt in screened.doubts)]
+    if not data.scale.is_count:
+        found = [_of_values(caution) for caution in found]
+    return found + _impossible_share(seen, config)

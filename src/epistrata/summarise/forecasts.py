@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from epistrata.dataset import Dataset
 from epistrata.dates import days_after
-from epistrata.summarise.observed import PER, SMOOTHING_DAYS, by_stratum, margins
+from epistrata.summarise.observed import SMOOTHING_DAYS, by_stratum, daily_rate, margins, real_cases
 from epistrata.summarise.switch import observed_after, trailing_mean
 
 
@@ -31,7 +31,7 @@ def with_medians_last(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def daily_rates(cases: NDArray[np.int32], data: Dataset, end: date) -> pd.DataFrame:
-    """Cases per 100,000 by age, by deprivation and in all, day by day and as a trailing 14-day mean."""
+    """Rates or shares by age, by deprivation and in all, day by day and as a trailing 14-day mean."""
     before, after = data.between(data.first, end).daily_cases(), observed_after(data, end, len(cases))
     parts = []
     for (by, group, draws, people), past, later in zip(
@@ -42,7 +42,7 @@ def daily_rates(cases: NDArray[np.int32], data: Dataset, end: date) -> pd.DataFr
         observed = trailing_mean(past[2], later[2][:, None], SMOOTHING_DAYS)[:, 0]
         smoothed["observed"] = np.where(np.isnan(later[2]), np.nan, observed)
         columns |= {f"{name}_smoothed": values for name, values in smoothed.items()}
-        rates = {name: PER * values / people for name, values in columns.items()}
+        rates = {name: daily_rate(values, people, data) for name, values in columns.items()}
         parts.append(pd.DataFrame({"by": by, "group": group, "date": days_after(end, len(cases)), **rates}))
     return with_medians_last(pd.concat(parts, ignore_index=True))
 
@@ -52,6 +52,10 @@ def weekly_totals(cases: NDArray[np.int32], data: Dataset, end: date, unreported
     weeks = cases.sum(axis=(2, 3)).reshape(-1, 7, cases.shape[1]).sum(axis=1)
     before = data.between(data.first, end).daily_cases().sum(axis=(1, 2))
     last_week = 7 * before[~np.isnan(before)][-7:].mean() + unreported
+    observed = observed_after(data, end, len(cases)).reshape(len(weeks), -1).sum(axis=1)
+    weeks, last_week, observed = (
+        data.scale.convert(counts, data.population.sum()) for counts in (weeks, last_week, observed)
+    )
     return pd.DataFrame(
         {
             "week": np.arange(1, len(weeks) + 1),
@@ -60,14 +64,14 @@ def weekly_totals(cases: NDArray[np.int32], data: Dataset, end: date, unreported
             **interval(weeks, axis=1),
             "last_training_week": last_week,
             "prob_higher": np.mean(weeks > last_week, axis=1),
-            "observed": observed_after(data, end, len(cases)).reshape(len(weeks), -1).sum(axis=1),
+            "observed": observed,
         }
     )
 
 
 def next_day(cases: NDArray[np.int32], data: Dataset) -> pd.DataFrame:
     mean = cases[0].mean(axis=0)
-    return by_stratum(data, cases=mean, rate=PER * mean / data.population)
+    return by_stratum(data, cases=real_cases(mean, data), rate=daily_rate(mean, data.population, data))
 
 
 def reproduction_table(

@@ -109,10 +109,11 @@ def fit_check(course: Course, data: Dataset) -> pd.DataFrame:
     for day in last:
         in_week[day // 7, day - window.span[day] + 1 : day + 1] = 1
     seen = in_week.any(axis=1)
-    replicated = with_all_ages(in_week[seen] @ course.replicated)
+    days = in_week[seen].sum(axis=1, keepdims=True)
+    replicated = data.in_unit(in_week[seen] @ course.replicated, days)
     return by_date_and_age(
         course.dates[6::7][seen],
         data,
-        reported=with_all_ages(in_week[seen] @ window.cases.sum(axis=2)),
+        reported=data.in_unit(in_week[seen] @ window.cases.sum(axis=2), days),
         **dict(zip(("median", "lower", "upper"), np.quantile(replicated, _LEVELS, axis=0), strict=True)),
     )

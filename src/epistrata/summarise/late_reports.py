@@ -7,7 +7,7 @@ from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.models.history.nowcast import eventual_counts, nowcast
 from epistrata.seeds import derive_seed
-from epistrata.summarise.growth import by_date_and_age, with_all_ages
+from epistrata.summarise.growth import by_date_and_age
 
 LEVELS = {"median": 0.5, "lower": 0.05, "upper": 0.95, "lower_50": 0.25, "upper_50": 0.75}
 
@@ -20,14 +20,15 @@ def nowcast_table(data: Dataset, config: Config) -> pd.DataFrame:
         data, estimate, days, config.forecast.draws, derive_seed(config.seed, "nowcast", data.last)
     )
     is_count = data.span[-days:] > 0
+    covered = data.span[-days:][is_count, None]
     table = by_date_and_age(
         data.dates[-days:][is_count],
         data,
-        reported=with_all_ages(data.cases[-days:].sum(axis=2))[is_count],
+        reported=data.in_unit(data.cases[-days:].sum(axis=2)[is_count], covered),
         **dict(
             zip(
                 LEVELS,
-                np.quantile(with_all_ages(draws)[is_count], list(LEVELS.values()), axis=1),
+                np.quantile(data.in_unit(draws[is_count], covered[:, None]), list(LEVELS.values()), axis=1),
                 strict=True,
             )
         ),

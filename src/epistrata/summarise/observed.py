@@ -1,7 +1,8 @@
-"""Summaries of the reported cases. Rates are per 100,000 people a day. Needs no TensorFlow."""
+"""Summaries of the reported cases. Rates are per 100,000 people a day, or the table's own shares."""
 
 from collections.abc import Iterator
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,18 @@ from epistrata.files import long_table, stacked
 
 PER = 100_000
 SMOOTHING_DAYS = 14
+
+
+def daily_rate(counts: Any, people: Any, data: Dataset, days: int = 1) -> Any:
+    """Cases per 100,000 a day or, if the table holds shares, the share."""
+    if data.scale.is_count:
+        return PER * counts / (days * people)
+    return data.scale.convert(counts / days, people, 1)
+
+
+def real_cases(counts: NDArray[Any], data: Dataset) -> NDArray[Any]:
+    """Blanks in place of working counts that are no numbers of cases or people."""
+    return counts if data.scale.has_counts else np.full(counts.shape, np.nan)
 
 
 def margins(values: NDArray[np.number], data: Dataset) -> Iterator[tuple[str, str, NDArray[np.float64], int]]:
@@ -33,17 +46,24 @@ def by_stratum(data: Dataset, **columns: NDArray[np.number]) -> pd.DataFrame:
 def _incidence(data: Dataset, cases: NDArray[np.float64]) -> pd.DataFrame:
     parts = []
     for by, group, counts, people in margins(cases, data):
-        part = pd.DataFrame({"by": by, "group": group, "date": data.dates, "cases": counts})
-        part["rate"] = PER * counts / people
+        part = pd.DataFrame({"by": by, "group": group, "date": data.dates, "cases": real_cases(counts, data)})
+        part["rate"] = daily_rate(counts, people, data)
         smoothed = part["rate"].rolling(SMOOTHING_DAYS, center=True, min_periods=1).mean()
-        parts.append(part.assign(rate_smoothed=smoothed, cumulative_share=np.nancumsum(counts) / people))
+        parts.append(
+            part.assign(
+                rate_smoothed=smoothed, cumulative_share=real_cases(np.nancumsum(counts), data) / people
+            )
+        )
     return pd.concat(parts, ignore_index=True)
 
 
 def _total_and_rate(data: Dataset, cases: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
     reported = cases[~np.isnan(cases[:, 0, 0])]
     total = reported.sum(axis=0) if len(reported) else np.full(data.population.shape, np.nan)
-    return {"cases": total, "rate": PER * total / (max(len(reported), 1) * data.population)}
+    return {
+        "cases": real_cases(total, data),
+        "rate": daily_rate(total, data.population, data, max(len(reported), 1)),
+    }
 
 
 def observed_summaries(data: Dataset, end: date, weeks: int) -> dict[str, pd.DataFrame]:
@@ -54,10 +74,11 @@ def observed_summaries(data: Dataset, end: date, weeks: int) -> dict[str, pd.Dat
     }
     window = cases[data.dates.isin(data.window(end, weeks).dates)]
     recent = _total_and_rate(data, window[-SMOOTHING_DAYS:])["rate"]
+    people = data.population
+    if not data.scale.has_counts:  # Without a real total, they are shares.
+        people = people / people.sum() * (data.scale.people or 1)
     return {
         "incidence": _incidence(data, cases),
         "monthly": stacked(monthly, "month"),
-        "strata": by_stratum(
-            data, population=data.population, **_total_and_rate(data, window), recent_rate=recent
-        ),
+        "strata": by_stratum(data, population=people, **_total_and_rate(data, window), recent_rate=recent),
     }

@@ -16,11 +16,13 @@ from epistrata.tidy import (
     line_list,
     names,
     quantity,
+    rates,
     rolling,
     timeline,
     totals,
     weeks,
     wide,
+    working_counts,
 )
 from epistrata.tidy.ages import ALL_AGES, finest, parse_bands, read_bands
 from epistrata.tidy.days import ORDERS, parse_date, read_days
@@ -30,6 +32,7 @@ from epistrata.tidy.population import CaseGroups, Population, place_by_name, pla
 from epistrata.tidy.repeats import settle_duplicates
 from epistrata.tidy.sheet import Sheet
 from epistrata.tidy.table import CELLS, Table, find_columns, open_sheet
+from epistrata.units import Scale
 
 # With this many cases, a deprivation group without a single row means that the ranks are on another scale.
 _MANY_CASES = 100
@@ -58,9 +61,16 @@ def _open(data: DataConfig, lookup: groups.Lookup | None, findings: Findings) ->
         wide.melt_dates(sheet, given)
         wide.melt_ages(sheet, names.CASES, given)
     _pass_over_weekdays(sheet)
+    if spec.holds_rates:
+        given["count"] = given["count"] or quantity.column_of_rates(sheet, spec)
     place = placing_role(sheet, names.CASES, given, lookup)
-    counted = spec.line_list is False or (
-        not spec.line_list and bool(given["count"] or names.candidates(sheet.header, names.CASES, "count"))
+    counted = (
+        spec.holds_rates
+        or spec.line_list is False
+        or (
+            not spec.line_list
+            and bool(given["count"] or names.candidates(sheet.header, names.CASES, "count"))
+        )
     )
     required, optional = ["date"], ["days" if counted else "id"]
     if counted:
@@ -95,9 +105,9 @@ def _read_counts(table: Table, spec: CasesFile) -> NDArray[np.int32]:
         table.fail(
             fractions,
             f"counts in column {table.names['count']!r} must be whole numbers. With decimals, they may be "
-            f"rates or percentages, which cannot be fitted: name a column of counts as "
-            f"{table.key}.columns.count. If they are rolling means, set {table.key}.rolling_days, and "
-            f"{table.key}.rolling_kind to mean.",
+            f"rates or percentages: set {table.key}.unit to per_100k, percent or proportion, or name a "
+            f"column of counts as {table.key}.columns.count. If they are rolling means, set "
+            f"{table.key}.rolling_days, and {table.key}.rolling_kind to mean.",
         )
     if (wrong := np.abs(counts) > limits.MAX_COUNT).any():
         table.fail(
@@ -134,7 +144,7 @@ def _read_dates(table: Table, spec: CasesFile) -> timeline.Calendar:
             spec = spec.model_copy(update={"missing_days": "unreported"})
     if not counted:
         line_list.check_is_line_list(table, spec)
-    elif table.names["count"] != CELLS:
+    elif table.names["count"] != CELLS and not spec.holds_rates:
         line_list.check_is_counts(table, spec)
     if counted:
         rolling.check_heading(table, spec)
@@ -151,16 +161,28 @@ class CaseTable:
 
     def __init__(self, data: DataConfig, lookup: groups.Lookup | None, findings: Findings):
         self.data, self.lookup = data, lookup
-        self.reports: Reports | None = None  # set by `place_cases`
+        # These three are set by `place_cases`. `people` replaces the population of rates and shares.
+        self.reports: Reports | None = None
+        self.scale = Scale()
+        self.people: NDArray[np.int64] | None = None
         self.table = table = _open(data, lookup, findings)
+        table.adds_up = not data.cases.holds_rates
         counted = "count" in table.labels
         table.drop(table.where("date", names.is_total), "a total over dates")
         late.drop_future_cells(table)
-        table.values["number"] = _read_counts(table, data.cases) if counted else np.ones(len(table), np.int8)
+        if data.cases.holds_rates:
+            table.values["number"] = rates.read_values(table, data.cases)
+        elif counted:
+            table.values["number"] = _read_counts(table, data.cases)
+        else:
+            table.values["number"] = np.ones(len(table), np.int8)
         self.calendar = _read_dates(table, data.cases)
         groups.relabel(table, data.cases)
         if counted:
             self.calendar = blanks.leave_out_blank_dates(table, data.cases, self.calendar)
+        if data.cases.holds_rates:
+            rates.choose_total_or_parts(table, data)
+        elif counted:
             totals.drop_totals(table, data.cases.find_totals)
 
     def _tells_apart(self, role: str) -> bool:
@@ -186,6 +208,8 @@ def _place_ages(table: Table, data: DataConfig, population: Population) -> None:
         if "count" in table.labels:
             bands = groups.drop_subtotals(table, bands)
         groups.place_by_age(table, bands, population.bands, chosen=data.age_groups is not None)
+        if data.cases.holds_rates:
+            rates.weigh_bands(table, bands, data, population)
 
 
 def _warn_of_merged_groups(cases: CaseTable, population: Population) -> None:
@@ -271,26 +295,35 @@ def place_cases(source: CaseTable, population: Population) -> timeline.Series:
         spec = spec.model_copy(update={"cumulative": False, "negative": spec.negative or "net"})
     elif spec.cumulative:
         corrections.difference_running_totals(table, ["band", "place"])
-    elif spec.cumulative is None and counted:
+    elif spec.cumulative is None and counted and spec.unit not in ("percent", "proportion"):
         corrections.check_not_running_totals(table, ["band", "place"])
+    if spec.holds_rates:
+        rates.check_one_series_each(table, _deprivation_index(table, data, population, reverse), population)
+        calendar = rates.leave_out_unreported(table, spec, calendar)
+        if is_dated:
+            rates.warn_if_never_revised(table)
     cases = np.zeros((len(calendar.span), *population.people.shape), np.int64)
     index = (
         table.values["day"] - calendar.first.toordinal(),
         table.values["group"],
         _deprivation_index(table, data, population, reverse),
     )
+    if spec.holds_rates:
+        source.scale, source.people = working_counts.convert(table, data, population, calendar, index)
     np.add.at(cases, index, table.values["number"])
     cases = corrections.settle_negatives(table, spec, cases, index)
+    has_counts = counted and not spec.holds_rates
     if spec.missing_days == "in_next_row":
         calendar, cases = gaps.extend_rows(table, spec, calendar, cases)
-    elif counted and not (is_dated or spec.cumulative or spec.weekly is False or "days" in table.labels):
+    elif has_counts and not (is_dated or spec.cumulative or spec.weekly is False or "days" in table.labels):
         gaps.check_rows_hold_no_gaps(table, spec, calendar, cases.sum(axis=(1, 2)))
-    if counted and not spec.rolling_days:
+    if has_counts and not spec.rolling_days:
         rolling.check_shape(table, calendar.span, cases.sum(axis=(1, 2)))
 
     columns = ", ".join(f"{role} = {name!r}" for role, name in table.names.items())
+    form = "counts" if counted else "a line list"
     findings.read.append(
-        f"{table.path.name}: {'counts' if counted else 'a line list'}, "
+        f"{table.path.name}: {f'each value a {source.scale.noun}' if spec.holds_rates else form}, "
         f"{len(np.unique(table.values['row'])):,} rows used, with {columns}."
     )
     for noun, labels, axis in (

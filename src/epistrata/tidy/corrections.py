@@ -92,9 +92,10 @@ def settle_negatives(
         -int(cases[negative].sum()),
         "falls of a running total" if spec.cumulative else "negative counts",
     )
+    excess, in_all = (f"{size:,} ", f", of {size:,} cases in all,") if table.adds_up else ("", "")
     if spec.negative == "zero":
         table.warn(
-            f"{negative.sum():,} {what} were read as zero, which leaves the total {size:,} too high. "
+            f"{negative.sum():,} {what} were read as zero, which leaves the total {excess}too high. "
             f"{table.key}.negative: net would take them off the days before."
         )
         return np.maximum(cases, 0)
@@ -104,5 +105,5 @@ def settle_negatives(
             f"{'a running total falls' if spec.cumulative else 'the count is negative'}. Correct it or, if "
             f"it takes back earlier cases, set {table.key}.negative to net.",
         )
-    table.warn(f"{negative.sum():,} {what}, of {size:,} cases in all, were taken off the days before them.")
+    table.warn(f"{negative.sum():,} {what}{in_all} were taken off the days before them.")
     return net_of_corrections(cases)

@@ -73,8 +73,9 @@ def country_population(data: DataConfig, findings: Findings, cases: CaseGroups) 
     else:
         bands = _bands_of_cases(cases.bands) if cases.has_ages else [ALL_AGES]
     people = np.array([[max(round(float(shares_of_years(band) @ by_year)), 1)] for band in bands])
+    use = "Population" if data.whole_country else "Shares of the age groups"
     findings.read.append(
-        f"Population: all of {table.attrs['location'].replace('_', ' ')} in {data.population_year}, "
+        f"{use}: all of {table.attrs['location'].replace('_', ' ')} in {data.population_year}, "
         f"interpolated between decades and taken as even within five-year bands. {_credit(table)}"
     )
     return Population(

@@ -62,9 +62,10 @@ def _spread(data: Dataset, entry: Backlog, findings: Findings) -> Dataset:
     excess, weights = (data.cases - cases).sum(axis=0), cases[earlier].sum(axis=(1, 2)) + 1e-6
     for age, group in np.argwhere(excess):
         cases[earlier, age, group] += _shares(excess[age, group], weights)
+    moved = f"{excess.sum():,} cases" if data.scale.has_counts else "The excess cases"
     first = data.first + timedelta(days=int(earlier[0] - data.span[earlier[0]]) + 1)
     findings.read.append(
-        f"{excess.sum():,} cases of {_dates(entry)} were spread over the counts from {first} on, in "
+        f"{moved} of {_dates(entry)} were spread over the counts from {first} on, in "
         f"proportion to them ({_KEY}.spread). Their dates are reconstructed."
     )
     return replace(data, cases=cases)
@@ -75,8 +76,9 @@ def _drop(data: Dataset, entries: tuple[Dates, ...], findings: Findings) -> Data
     for entry in entries:
         if not len(days := _named(data, entry, "drop", findings)):
             continue
+        dropped = f"{cases[days].sum():,} cases" if data.scale.is_count else "values"
         findings.read.append(
-            f"The {cases[days].sum():,} cases of {_dates(entry)} were left out, and those days taken as "
+            f"The {dropped} of {_dates(entry)} were left out, and those days taken as "
             f"unreported ({_KEY}.drop)."
         )
         span[days], cases[days] = 0, 0

@@ -85,7 +85,10 @@ def read_numbers(
                 table.warn(f"{rows_by_code[code]:,} counts of {text!r} were read as {suppressed:g}.")
         if value is None and role == "count" and text.endswith("%"):
             table.refuse(
-                role, code, f"is a percentage. Name a column of counts as {table.key}.columns.count."
+                role,
+                code,
+                f"is a percentage. Name a column of counts as {table.key}.columns.count"
+                + (", or set data.cases.unit to percent." if table.key == "data.cases" else "."),
             )
         if value is None:
             remedy = (

@@ -20,6 +20,8 @@ from epistrata.tidy.doubtful import settle_doubtful
 from epistrata.tidy.findings import Findings
 from epistrata.tidy.groups import read_lookup
 from epistrata.tidy.population import CaseGroups, Population, read_population
+from epistrata.tidy.working_counts import unknown_population
+from epistrata.units import scale_in
 
 _BUILTIN_LABELS: dict[object, Label] = {"builtin:england": "reconstructed", "builtin:demo": "simulated"}
 
@@ -38,8 +40,10 @@ def read_groups(
     """The population and the contact matrix, from the user's files or else from `data.country`."""
     if data.population:
         population = read_population(data, findings, cases)
-    else:
+    elif data.country:
         population = country_population(data, findings, cases)
+    else:
+        population = unknown_population(data, cases)
     if data.contacts:
         return population, read_contacts(data.contacts, population, findings)
     if len(population.labels) == 1:
@@ -67,20 +71,19 @@ def prepare(data: DataConfig) -> tuple[Dataset, Findings]:
         population.labels,
         cases,
         calendar.span,
-        population.people,
+        population.people if source.people is None else source.people,
         contacts,
         mixing,
         data.label or "observed",
+        scale=source.scale,
     )
     if source.reports is not None:
         if data.cases.completeness:
             raise InputError("data.cases.completeness is for tables without report dates. Remove it.")
         dataset = dataset.from_reports(source.reports)
         if not data.cases.missing_days and (gaps := int(np.isnan(dataset.daily_cases()[:, 0, 0]).sum())):
-            source.table.warn(
-                f"has no rows for {gaps:,} days, which were taken as unreported. If they had no cases, set "
-                "data.cases.missing_days to zero."
-            )
+            remedy = " If they had no cases, set data.cases.missing_days to zero." * source.scale.is_count
+            source.table.warn(f"has no rows for {gaps:,} days, which were taken as unreported.{remedy}")
         if data.cases.last or data.cases.drop_last_days:
             dataset = dataset.between(dataset.first, dates[-1].date())
     return settle_doubtful(dataset, data.cases.doubtful, findings), findings
@@ -97,21 +100,40 @@ def describe_dropped(entry: Mapping[str, Any]) -> str:
     return f"{entry['file']}: {rows}{count}, {entry['reason']} ({entry['where']})"
 
 
-def describe(summary: Mapping[str, Any]) -> str:
-    """What was read, for the terminal."""
+def _describe_values(summary: Mapping[str, Any]) -> list[str]:
+    scale = scale_in(summary)
+    latest = (f"{age}: {scale.number(value)}" for age, value in summary["latest_values"].items())
+    return [
+        f"Values: {scale.noun} ({summary['label']}), from {summary['first']} to {summary['last']}. Results "
+        "are in this unit.",
+        f"  the latest, by age: {'; '.join(latest)}",
+    ]
 
+
+def _describe_counts(summary: Mapping[str, Any]) -> list[str]:
     def totals(labels: Any, counts: list[int]) -> str:
         return "; ".join(f"{label}: {count:,}" for label, count in zip(labels, counts, strict=True))
 
     groups = range(1, summary["deprivation_groups"] + 1)
-    lines = [
-        *summary["read"],
-        f"Cases: {summary['total_cases']:,} ({summary['label']}), from {summary['first']} to "
+    about = "" if scale_in(summary).is_count else "about "
+    return [
+        f"Cases: {about}{summary['total_cases']:,} ({summary['label']}), from {summary['first']} to "
         f"{summary['last']}, among {summary['population']:,} people.",
         f"  by age: {totals(summary['age_groups'], summary['cases_by_age'])}",
         f"  by deprivation, 1 the most deprived: {totals(groups, summary['cases_by_deprivation'])}",
-        f"Training window: {summary['training_first']} to {summary['training_last']}, with "
-        f"{summary['training_cases']:,} cases.",
+    ]
+
+
+def describe(summary: Mapping[str, Any]) -> str:
+    """What was read, for the terminal."""
+    scale = scale_in(summary)
+    about = "" if scale.is_count else "about "
+    cases = f", with {about}{summary['training_cases']:,} cases" if scale.has_counts else ""
+    lines = [
+        *summary["read"],
+        *([] if scale.is_count else _describe_values(summary)),
+        *(_describe_counts(summary) if scale.has_counts else []),
+        f"Training window: {summary['training_first']} to {summary['training_last']}{cases}.",
         "Dropped:" if summary["dropped"] else "No rows were dropped.",
         *(f"  {describe_dropped(entry)}" for entry in summary["dropped"]),
         *(f"Warning: {warning}" for warning in summary["warnings"]),

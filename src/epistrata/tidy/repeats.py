@@ -54,6 +54,8 @@ def _advice(table: Table, same: Mask, keys: Sequence[str]) -> str:
         *(role for role in ("age", "area") if role in table.labels),
     ]
     column = next((table.heading(key) for key in candidates if differs(key)), None)
+    if column is None and not table.adds_up:
+        return f". Remove the wrong ones or, to keep the first of each, set {table.key}.duplicates to first."
     if column is None and not differs("number"):
         return (
             f", and are alike. If they are copies, set {table.key}.duplicates to first. If they count "
@@ -70,7 +72,7 @@ def _advice(table: Table, same: Mask, keys: Sequence[str]) -> str:
             f", and differ in column {column!r}. If that is when they were reported, name it as "
             f"{table.key}.columns.report_date."
         )
-    if re.search(_NOT_ADDITIVE, names.words(column)):
+    if re.search(_NOT_ADDITIVE, names.words(column)) or not table.adds_up:
         return choose
     return (
         f"{choose} If no one is counted under two of its values, set {table.key}.duplicates to sum instead."

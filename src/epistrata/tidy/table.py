@@ -61,6 +61,7 @@ class Table:
         self.others = {key: sheet.header[at] for key, at in unused.items()}
         # unused columns that look like counts
         self.numeric_others = [sheet.header[at] for at in unused.values() if _may_count(sheet, at)]
+        self.adds_up = True  # whether the rows' numbers may be added, as rates may not
         self.losses: dict[str, int] = {}  # people who were dropped, by cause, other than totals and by choice
         self._seen: dict[str, dict[str, int]] = {role: {} for role in (*columns, *unused) if role != "id"}
         row_filter = RowFilter(sheet)
@@ -185,7 +186,9 @@ class Table:
             raise InputError(f"{self.path}: no rows are left after dropping those that are: {reason}.")
         if mask.any():
             rows = np.unique(self.values["row"][mask])
-            count = int(self.values["number"][mask].sum()) if "number" in self.values else None
+            count = (
+                int(self.values["number"][mask].sum()) if "number" in self.values and self.adds_up else None
+            )
             if lost and count:
                 self.losses[reason] = self.losses.get(reason, 0) + count
             entry = {

@@ -76,7 +76,9 @@ def natural_history(data: Dataset, config: Config) -> NaturalHistory:
     disease = config.disease
     if disease is None:
         return papers_history(config, len(data.age_groups))
-    reported = disease.reported_share or PRESETS.get(disease.preset or "", {}).get("reported_share", 1.0)
+    # A preset's share is of notified cases. Rates and shares seldom come from such a system.
+    preset = PRESETS.get(disease.preset or "", {}) if data.scale.is_count else {}
+    reported = disease.reported_share or preset.get("reported_share", 1.0)
     shares = _by_age(reported, data, "reported_share"), _by_age(disease.immune_share, data, "immune_share")
     return NaturalHistory(*disease.periods, disease.report_delay_days, *shares)
 
