@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 Unit = Literal["count", "per_100k", "percent", "proportion"]
 # The value that stands for one case a person.
 WHOLE = {"per_100k": 100_000, "percent": 100, "proportion": 1}
@@ -36,7 +38,10 @@ class Scale(NamedTuple):
         """Working counts among `people` over `days` days, in the unit. Each may be a number or an array."""
         if self.is_count:
             return counts
-        return counts * (self.factor / people * (7 / days if self.is_share else 1))
+        if not self.is_share:
+            return counts * (self.factor / people)
+        # The models have no ceiling, so a forecast's upper tail could pass 100%.
+        return np.minimum(counts * (self.factor / people * 7 / days), WHOLE[self.unit])
 
     @property
     def noun(self) -> str:

@@ -158,6 +158,18 @@ def test_snapshots_and_increments_give_the_same_values(config, later):
     assert nowcast_table(data, settings)["median"].iloc[-1] == pytest.approx(2, rel=0.05)
 
 
+def test_rounded_zeros_are_fitted_and_not_doubted(config):
+    values = [0.4, 0.3, 0.3, 0.2, 0.2, 0.2, 0.1, 0.1, 0.1, 0.1, 0.1, 0, 0, 0, 0, 0]
+    data, summary = read_checked(config(series(values), "percent", zeros="zero"))
+    assert observed(data) == pytest.approx(values)
+    assert not summary["cautions"]
+
+
+def test_a_share_never_passes_the_whole(config):
+    data, _ = prepare(config(series(), "percent").data)
+    assert data.in_unit(np.array([10**7])).tolist() == [100, 100]
+
+
 def test_a_daily_share_is_averaged_over_the_week(config):
     text = "date,value\n" + "".join(f"{WEEKS[0] + timedelta(days=day)},{1 + day % 7}\n" for day in range(14))
     assert observed(prepare(config(text, "percent", weekly=False).data)[0]) == pytest.approx(4, abs=0.01)
@@ -180,7 +192,7 @@ def test_forecasts_scores_and_words_are_in_the_unit(config):
 
 
 @pytest.mark.parametrize(
-    "top", [{"models": ["D"]}, {"paper": True}, {"scenarios": {"a": {"depletion": {"multiple": 2}}}}]
+    "top", [{"models": ["D"]}, {"paper": True}, {"scenarios": {"a": {"behaviour": {"factor": 0.8}}}}]
 )
 def test_what_needs_cases_is_refused_without_them(config, top):
     with pytest.raises(InputError, match=r"needs? numbers of cases"):

@@ -72,9 +72,8 @@ def effects(sheet: Page) -> None:
         unsure |= len(rows) > 0
     if unsure:
         sheet.key_line("90% interval includes zero", marker="o", linestyle="", markersize=2.5)
-    kind = "means" if sheet.scale.is_share else "totals"
     sheet.notes.append(
-        f"Medians of the expected {kind} over {sheet.config.forecast.weeks} weeks, against no change."
+        f"Medians of the expected totals over {sheet.config.forecast.weeks} weeks, against no change."
     )
 
 

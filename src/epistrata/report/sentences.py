@@ -213,20 +213,14 @@ def leading_cautions(summary: Mapping[str, Any]) -> list[str]:
     return found
 
 
-def _gained(value: float, scale: Scale) -> str:
-    size = about(abs(value))
-    if scale.is_share:
-        points = " percentage points" * (scale.unit == "percent")
-        return f"on average about {size}{points} {'higher' if value >= 0 else 'lower'}"
-    return f"about {size} {'more' if value >= 0 else 'fewer'} cases{'' if scale.is_count else ' per 100,000'}"
-
-
 def scenario(name: str, tables: Tables, has_deprivation: bool = True, scale: Scale = COUNTS) -> list[str]:
     found = []
     for model, table in by_model(tables, "switch"):
         for row in table[table["scenario"] == name].itertuples():
+            word = "more" if row.gained_median >= 0 else "fewer"
+            cases = "cases" if scale.is_count else "cases per 100,000"
             text = (
-                f"{model.heading}: {_gained(row.gained_median, scale)} than without the "
+                f"{model.heading}: about {about(abs(row.gained_median))} {word} {cases} than without the "
                 f"change, if transmission otherwise stays where it is now (90% interval of the difference: "
                 f"{about(row.gained_lower)} to {about(row.gained_upper)}). The probability that the last "
                 f"week has more cases than the first is {chance(row.prob_growing)}."

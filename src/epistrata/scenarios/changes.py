@@ -100,13 +100,13 @@ def scenario_conditions(scenario: Scenario, data: Dataset, end: date, days: int)
     """The conditions on the `days` days after `end`. For a sweep, pass one point: `scenario.at(...)`."""
     if scenario.swept():
         raise InputError(f"Choose one value of {' and '.join(scenario.swept())} to forecast with.")
+    if scenario.parts() and not data.scale.has_counts:
+        raise InputError(
+            "a scenario needs numbers of cases, to know when susceptible people run out, and these values "
+            f"(data.cases.unit: {data.scale.unit}) give none. Remove it."
+        )
     result = unchanged(days, data.contacts, data.deprivation_mixing)
     if depletion := scenario.depletion:
-        if not data.scale.has_counts:
-            raise InputError(
-                f"depletion needs numbers of cases, which these values (data.cases.unit: {data.scale.unit}) "
-                "do not give. Use immunisation, which takes a share of the people."
-            )
         people = np.round(data.between(data.first, end).cases.sum(axis=0) * depletion.multiple)
         result.removed[:] = people * _strata(depletion, data) * (_elapsed(depletion, end, days) == 1)
     if age := scenario.age_mixing:

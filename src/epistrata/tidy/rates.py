@@ -68,14 +68,15 @@ def choose_total_or_parts(table: Table, data: DataConfig) -> None:
 
 def weigh_bands(table: Table, bands: Mapping[int, Band], data: DataConfig, population: Population) -> None:
     """Set each row's `weight`: the share of its age group's people who are in its band."""
-    weights, used = {}, {code: bands[code] for code in table.present("age")}
+    weights: dict[int, float] = {}
+    used = {code: bands[code] for code in table.present("age")}
     has_ages = population.source_bands > 1 if data.population else bool(data.country)
     for group in population.bands:
         parts = {band for band in used.values() if group.holds(band)}
         shares = dict.fromkeys(parts, 1.0)
         if has_ages:
             everyone = shares_of_years(group) @ population.by_year
-            shares = {band: shares_of_years(band) @ population.by_year / everyone for band in parts}
+            shares = {band: float(shares_of_years(band) @ population.by_year / everyone) for band in parts}
         elif len(parts) > 1:
             raise InputError(
                 f"{table.path}: its age bands cannot be merged into {group} without the number of people in "

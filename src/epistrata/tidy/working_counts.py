@@ -18,6 +18,8 @@ from epistrata.units import WHOLE, Scale
 _SHARE_DENOMINATOR, _RATE_DENOMINATOR, _NOMINAL_PEOPLE = 10**5, 10**6, 10**9
 # Rates that add up to more than this share of a group in this many days count people repeatedly.
 _MOST_OF_A_GROUP, _DAYS = 2 / 3, 84
+# Where values round to zero, one step of the rounding is this many counts, so that chance can explain it.
+_COUNTS_IN_A_STEP = 3
 
 
 def unknown_population(data: DataConfig, cases: CaseGroups) -> Population:
@@ -32,22 +34,46 @@ def unknown_population(data: DataConfig, cases: CaseGroups) -> Population:
     return Population((str(bands[0]),), bands, people, np.ones(OLDEST + 1), 1, cases.lookup, 1, False)
 
 
-def _nominal(data: DataConfig, people: NDArray[np.int64]) -> tuple[Scale, NDArray[np.int64]]:
+def _denominator(
+    table: Table, data: DataConfig, calendar: Calendar, per_person: NDArray[np.float64]
+) -> float:
+    usual = _RATE_DENOMINATOR if data.cases.unit == "per_100k" else _SHARE_DENOMINATOR
+    if per_person[0].size > 1:
+        return 10 * usual
+    latest = per_person[-_DAYS:, 0, 0][calendar.span[-_DAYS:] > 0]
+    step = int(np.gcd.reduce(table.values["number"]))
+    if not step or (latest > 0.5 / PARTS).all():
+        return usual
+    coarse = _COUNTS_IN_A_STEP * PARTS / step
+    if data.cases.unit != "per_100k":
+        coarse *= 7 / int(calendar.span[-1])
+    if coarse >= usual:
+        return usual
+    table.findings.read.append(
+        f"{table.path.name}: some of the last 12 weeks round to 0, so all values were taken as less precise."
+    )
+    return coarse
+
+
+def _nominal(
+    data: DataConfig, people: NDArray[np.int64], denominator: float
+) -> tuple[Scale, NDArray[np.int64]]:
     assert data.cases.unit
     nominal = np.maximum(np.round(people / people.sum() * _NOMINAL_PEOPLE), 1).astype(np.int64)
-    denominator = _RATE_DENOMINATOR if data.cases.unit == "per_100k" else _SHARE_DENOMINATOR
-    if people.size > 1:
-        denominator *= 10
     factor = WHOLE[data.cases.unit] * _NOMINAL_PEOPLE / denominator
     return Scale(data.cases.unit, factor, False, int(people.sum()) if data.knows_people else None), nominal
 
 
 def _choose_scale(
-    table: Table, data: DataConfig, population: Population, per_person: NDArray[np.float64]
+    table: Table,
+    data: DataConfig,
+    population: Population,
+    calendar: Calendar,
+    per_person: NDArray[np.float64],
 ) -> tuple[Scale, NDArray[np.int64]]:
     """From the values [day, K, J], as cases a person."""
     if data.cases.unit != "per_100k" or not data.knows_people:
-        return _nominal(data, population.people)
+        return _nominal(data, population.people, _denominator(table, data, calendar, per_person))
     sums = pd.DataFrame(per_person.reshape(len(per_person), -1)).rolling(_DAYS, min_periods=1).sum()
     highest = sums.to_numpy().max(axis=0).reshape(population.people.shape).max(axis=1)
     if highest.max() <= _MOST_OF_A_GROUP:
@@ -57,7 +83,7 @@ def _choose_scale(
         f"{highest.max():.0%} of the people. They were taken to count people repeatedly, so no number of "
         "cases is given."
     )
-    return _nominal(data, population.people)
+    return _nominal(data, population.people, _denominator(table, data, calendar, per_person))
 
 
 def convert(
@@ -74,7 +100,7 @@ def convert(
     values = table.values["number"] / PARTS * table.values.get("weight", 1)
     per_person = np.zeros((len(calendar.span), *population.people.shape))
     np.add.at(per_person, index, values)
-    scale, people = _choose_scale(table, data, population, per_person)
+    scale, people = _choose_scale(table, data, population, calendar, per_person)
     counts = values * WHOLE[scale.unit] / scale.convert(1, people[index[1:]], calendar.span[index[0]])
     # The rows of one count are rounded as a running total, so that their errors do not add up.
     order = np.argsort(table.values.get("released", table.values["row"]), kind="stable")
