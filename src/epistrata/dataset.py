@@ -158,11 +158,9 @@ def tidy_tables(data: Dataset, with_reports: bool = True) -> dict[str, pd.DataFr
     )
     if (data.span > 1).any():
         cases["days"] = np.repeat(data.span[reported], data.population.size)
-    (out / "scale.json").unlink(missing_ok=True)
     if not data.scale.is_count:
         values = data.scale.convert(data.cases[reported], data.population, data.span[reported, None, None])
         cases["value"] = values.ravel().round(8)
-        write_text(json.dumps(data.scale._asdict()) + "\n", out / "scale.json")
     tables = {
         "cases": cases,
         "population": long_table(data.population, "population", age_group=ages, deprivation=groups),
@@ -188,7 +186,10 @@ def tidy_tables(data: Dataset, with_reports: bool = True) -> dict[str, pd.DataFr
 
 def write_dataset(data: Dataset, folder: StrPath) -> None:
     out = Path(folder)
-    (out / "reports.csv").unlink(missing_ok=True)
+    for optional in ("reports.csv", "scale.json"):
+        (out / optional).unlink(missing_ok=True)
+    if not data.scale.is_count:
+        write_text(json.dumps(data.scale._asdict()) + "\n", out / "scale.json")
     for name, table in tidy_tables(data).items():
         write_table(table, out / f"{name}.csv", float_format=None)
 

@@ -24,7 +24,7 @@ from epistrata.tidy.prepare import describe
 TOTAL = "all"  # the region of the total over the areas
 # An area is the table's own total if its people and its cases are this near to those of all the others.
 _LIKE_A_TOTAL = 0.05
-_TOTALS_NAMES = ("bundesweit", "national", "nationwide")
+_TOTALS_NAMES = ("bundesweit", "national", "nationwide", "eu eea")
 
 
 class AreaTable(NamedTuple):
@@ -77,7 +77,7 @@ def _own_totals(config: Config, tables: Sequence[AreaTable]) -> tuple[str, ...]:
     sizes = np.array([(one.summary["population"], one.summary["training_cases"]) for one in tables], float)
     is_sum = np.abs(2 * sizes - sizes.sum(axis=0)) <= _LIKE_A_TOTAL * sizes
     # Rates of a whole are not the sum of its parts' rates, so its people alone decide.
-    is_sum[:, 1] |= config.data.cases.unit not in (None, "count")
+    is_sum[:, 1] |= config.data.cases.holds_rates
     return tuple(
         one.name
         for one, sums in zip(tables, is_sum, strict=True)

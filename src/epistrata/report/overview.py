@@ -83,10 +83,10 @@ def _some(names: Iterable[str]) -> str:
     return listed([*names[:_NAMED], *[f"{len(names) - _NAMED:,} more"] * (len(names) > _NAMED)])
 
 
-def _of_total(total: Row | None, scale: Scale) -> list[str]:
+def _of_total(total: Row | None) -> list[str]:
     if not total:
         return ["There is no total over the areas, since no population says what each one weighs."]
-    found = ["All areas together:", *headline(total["tables"], get_model(total["model"]), scale)]
+    found = ["All areas together:", *headline(total["tables"], get_model(total["model"]))]
     if total["left_out"]:
         found.append(
             f"This total lacks {_some(name or 'the rows without an area' for name in total['left_out'])}."
@@ -114,16 +114,16 @@ def _of_areas(areas: Sequence[Row], has_total: bool) -> list[str]:
     return found
 
 
-def summary_of(areas: Sequence[Row], total: Row | None, scale: Scale) -> list[str]:
+def summary_of(areas: Sequence[Row], total: Row | None) -> list[str]:
     label = [] if areas[0]["label"] == "observed" else [f"The cases are {areas[0]['label']}."]
-    return [*label, *_of_total(total, scale), *_of_areas(areas, bool(total))]
+    return [*label, *_of_total(total), *_of_areas(areas, bool(total))]
 
 
 def render_overview(name: str, areas: Sequence[Row], total: Row | None, scale: Scale) -> str:
     return template("overview.html.jinja").render(
         name=name,
         label=LABELS.get(areas[0]["label"]),
-        of_total=_of_total(total, scale),
+        of_total=_of_total(total),
         picture=total and wide_picture(total["tables"]["outlook"].query("age_group == 'all'")),
         of_areas=_of_areas(areas, bool(total)),
         scale=scale,

@@ -135,6 +135,8 @@ def combine_forecasts(
             "outlook": joint.total.outlook(),
             "forecast_quantiles": forecast_quantiles(draws).assign(model=model, data=label),
         }
+        if "unit" in parts["outlook"][0][1]:
+            own["outlook"]["unit"] = parts["outlook"][0][1]["unit"].iloc[0]
         if (of_total := growth.table()) is not None:
             own["growth"] = of_total
         for name, part in own.items():

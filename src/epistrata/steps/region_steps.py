@@ -230,8 +230,9 @@ def summarise_regions(
         combined, areas, total = area_results.combine_forecasts(whole.config, shared, tables, forecasts)
         if all(area["cause"] for area in areas):
             raise InputError(f"No area could be analysed. {areas[0]['region']}: {areas[0]['cause']}")
+        read = {table.name for table in tables if table.data}
         for area in areas:
-            if area["cause"] and area.get("cases") is not None:
+            if area["cause"] and area["region"] in read:
                 log.warning("Warning: %s was not analysed. %s", area["region"], area["cause"])
         _write(whole, combined)
         _write_hub(
@@ -251,7 +252,7 @@ def summarise_regions(
     _write(whole, {"regions": overview.regions_table(areas)})
     scale = next(table.data.scale for table in tables if table.data)
     write_text(overview.render_overview(whole.config.name, areas, total, scale), whole.folder / "report.html")
-    write_text("\n".join(overview.summary_of(areas, total, scale)) + "\n", whole.folder / HEADLINE)
+    write_text("\n".join(overview.summary_of(areas, total)) + "\n", whole.folder / HEADLINE)
 
 
 def plan_backtest(whole: Analysis, batches: Iterable[str], output: str) -> None:
