@@ -100,7 +100,8 @@ def combine_forecasts(
         if forecast.part:
             joint.note(forecast.part)
     growth = TotalGrowth(pd.date_range(end=shared.end, periods=7 * config.training.weeks))
-    parts, rows, missing = defaultdict(list), [], []
+    parts: dict[str, list[tuple[str, pd.DataFrame]]] = defaultdict(list)
+    rows, missing = [], []
     for table, forecast in zip(tables, forecasts(), strict=True):
         rows.append(
             overview.area_row(

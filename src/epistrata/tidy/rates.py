@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from epistrata.config.data import CasesFile, DataConfig
 from epistrata.errors import InputError
-from epistrata.tidy import blanks, names, quantity, rolling, totals
+from epistrata.tidy import blanks, names, quantity, rolling_sums, totals
 from epistrata.tidy.ages import ALL_AGES, Band, parse_bands, shares_of_years
 from epistrata.tidy.numbers import check_decimal_mark, read_numbers
 from epistrata.tidy.population import Population, configured_bands
@@ -46,7 +46,7 @@ def read_values(table: Table, spec: CasesFile) -> NDArray[np.int64]:
         table.fail(
             values < 0, f"the value in column {column!r} is negative. If it was not reported, leave it blank."
         )
-    if spec.unit == "per_100k" and rolling.are_means(table, spec):
+    if spec.unit == "per_100k" and rolling_sums.are_means(table, spec):
         values *= spec.rolling_days or 1
     return np.round(values * (PARTS / whole)).astype(np.int64)
 

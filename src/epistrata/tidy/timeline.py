@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from epistrata.config.data import CasesFile
 from epistrata.errors import InputError
-from epistrata.tidy import rolling, weeks
+from epistrata.tidy import rolling_sums, weeks
 from epistrata.tidy.findings import name_rows
 from epistrata.tidy.limits import MAX_DAYS
 from epistrata.tidy.numbers import read_numbers
@@ -97,7 +97,7 @@ def read_calendar(table: Table, spec: CasesFile, counted: bool) -> Calendar:
     step = 7 if spec.weekly else 1
     if spec.rolling_days and spec.rolling_days > 1:
         step = spec.rolling_days
-        rolling.keep_separate_windows(table, spec, step)
+        rolling_sums.keep_separate_windows(table, spec, step)
     days = table.values["day"]
     start = int(days.min())
     reported = start + np.flatnonzero(np.bincount(days - start))
