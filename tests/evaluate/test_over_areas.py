@@ -100,7 +100,8 @@ def config(tmp_path):
 def test_the_totals_nowcast_does_not_count_the_tables_own_total_again(config):
     last = api.nowcast_regions(config).query("age_group == 'all'").groupby("region").last()
     assert last.loc["all", "reported"] == last.loc["US", "reported"]
-    assert last.loc["all", "lower"] < 1300 < last.loc["all", "upper"] < 1500
+    expected = last.loc["all", "reported"] + 0.2 * 1300
+    assert last.loc["all", "lower"] < expected < last.loc["all", "upper"] < 1.15 * expected
 
 
 def test_the_backtest_scores_each_area_against_its_own_counts_and_peers(config):

@@ -100,7 +100,7 @@ def shares_at(triangle: Triangle, at: int, of_releases: Array) -> Shares:
     scale = (np.sum(weights**2 * all_later, axis=0) + 0.5 + borrowed) / all_after
     variance = scale * np.abs(1 - pooled) / all_before
     age_variance = scale[:, None] * np.abs(1 - by_age) / (before + prior * pooled[:, None] + 0.5)
-    age_variance *= 1 - (after + 0.5 / ages) / all_after[:, None]
+    age_variance *= np.maximum(1 - (after + 0.5 / ages) / all_after[:, None], 0)
     effect, weekday_variance = np.ones(longest), np.zeros(longest)
     if week > 1:
         effect[:7], weekday_variance[:7] = _weekday_effect(
