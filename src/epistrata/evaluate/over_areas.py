@@ -22,6 +22,7 @@ Array = NDArray[np.float64]
 _HISTORY_WEEKS, _SURPRISE_WEEKS = 104, 3
 # Without history, areas are taken to be this correlated. That weighs as much as this many weeks of it.
 _PRIOR_CORRELATION, _PRIOR_WEEKS = 0.7, 12
+_DOUBTFUL_SHARE = 0.2  # A week's total is in doubt if more than this share of it is.
 
 
 class Part(NamedTuple):
@@ -55,6 +56,8 @@ def correlation(histories: Sequence[tuple[date, Array]]) -> float:
     `histories` has each area's last day and weekly counts. A surprise is the change in the log count over
     three weeks, less that of the week before them, which a forecast with fading growth would expect.
     """
+    if len(histories) < 2:
+        return _PRIOR_CORRELATION
     latest = max(last for last, _ in histories)
     counts = pd.DataFrame(
         {
@@ -105,11 +108,11 @@ class Total:
         """`like` is the forecast of an area whose cases are the latest."""
         self._like, self._ages = like, like.age_groups
         self._sum, self._reported = np.zeros(like.values.shape), np.zeros(like.values.shape[::2])
-        self._people = np.zeros(len(self._ages))
+        self._people, self._in_doubt = np.zeros(len(self._ages)), np.zeros(len(like.ends))
         self.left_out: list[str] = []  # areas that lack its weeks, or a population to weigh them by
 
-    def add(self, part: Part, aligned: WeeklyDraws, reported: pd.DataFrame | None = None) -> None:
-        """`reported` has the area's values so far, by date and age group."""
+    def add(self, part: Part, aligned: WeeklyDraws, outlook: pd.DataFrame | None = None) -> None:
+        """`outlook` is the area's own table of that name."""
         if self._like.ends[-1] not in aligned.ends or (
             part.people is not None and np.isnan(part.people).any()
         ):
@@ -130,10 +133,15 @@ class Total:
         weeks = np.searchsorted(np.array(aligned.ends), np.array(self._like.ends))
         self._sum += weights * values[weeks]
         self._people += weights if part.people is not None else 0
-        if reported is not None:
-            self._reported += (
-                weights
-                * reported.reindex(pd.to_datetime(self._like.ends))[list(self._ages)].fillna(0).to_numpy()
+        if outlook is not None:
+            by_week = outlook.pivot(index="date", columns="age_group").reindex(
+                pd.to_datetime(self._like.ends)
+            )
+            self._reported += weights * by_week["reported"][list(self._ages)].fillna(0).to_numpy(float)
+            # A doubtful count may be far too low or too high, so the larger of it and the usual one weighs.
+            size = np.median((weights * values[weeks])[..., -1], axis=1)
+            self._in_doubt += by_week["doubtful"][ALL_AGES].eq(True).to_numpy() * np.maximum(
+                size, np.median(size)
             )
 
     def draws(self) -> WeeklyDraws | None:
@@ -149,12 +157,17 @@ class Total:
         assert draws
         dates, is_ahead = pd.to_datetime(draws.ends), np.array(draws.ends) > draws.last_reported
         reported = self._reported / self._people if self._people.any() else self._reported
-        higher = np.mean(draws.values > draws.values[~is_ahead][-1], axis=1)
+        is_doubtful = self._in_doubt > _DOUBTFUL_SHARE * np.median(self._sum[..., -1], axis=1)
+        higher = np.mean(
+            draws.values > draws.values[np.flatnonzero(~is_ahead & ~is_doubtful).max(initial=0)], axis=1
+        )
         columns = dict(zip(LEVELS, np.quantile(draws.values, list(LEVELS.values()), axis=1), strict=True))
         columns["prob_higher"] = np.where(is_ahead[:, None], higher, np.nan)
         columns["reported"] = np.where(is_ahead[:, None], np.nan, reported)
         index = pd.MultiIndex.from_product([dates, draws.age_groups], names=["date", "age_group"])
         table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
-        table = table.assign(is_forecast=table["date"].isin(dates[is_ahead]), doubtful=False)
+        table = table.assign(
+            is_forecast=table["date"].isin(dates[is_ahead]), doubtful=table["date"].isin(dates[is_doubtful])
+        )
         first = dates[np.argmax((reported[:, -1] > 0) | is_ahead)]
         return table[table["date"] >= first].drop_duplicates(["date", "age_group"], keep="last")

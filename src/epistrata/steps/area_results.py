@@ -47,10 +47,11 @@ class Joint:
         return name not in self._shared.own_totals
 
     def note(self, part: Part) -> None:
-        if self.is_added(part.name) or not self._latest:
+        rank = self.is_added(part.name), part.draws.last_reported
+        if not self._latest or rank > (bool(self._histories), self._latest.last_reported):
+            self._latest = part.draws
+        if self.is_added(part.name):
             self._histories.append((part.draws.last_reported, part.history))
-            if not self._latest or part.draws.last_reported > self._latest.last_reported:
-                self._latest = part.draws
 
     def _start(self) -> tuple[Copula, Total]:
         assert self._latest
@@ -68,11 +69,11 @@ class Joint:
     def total(self) -> Total:
         return self._start()[1]
 
-    def add(self, part: Part, reported: pd.DataFrame | None = None) -> WeeklyDraws:
+    def add(self, part: Part, outlook: pd.DataFrame | None = None) -> WeeklyDraws:
         """The area's draws in the joint order."""
         aligned = self.copula.align(part.name, part.draws)
         if self.is_added(part.name):
-            self.total.add(part, aligned, reported)
+            self.total.add(part, aligned, outlook)
         return aligned
 
 
@@ -119,8 +120,7 @@ def combine_forecasts(
         if not forecast.part:
             missing += [forecast.name] * joint.is_added(forecast.name)
             continue
-        reported = forecast.tables["outlook"].pivot(index="date", columns="age_group", values="reported")
-        joint.add(forecast.part, reported)
+        joint.add(forecast.part, forecast.tables["outlook"])
         if forecast.growth and joint.is_added(forecast.name) and forecast.name not in joint.total.left_out:
             growth.add(
                 forecast.growth,
@@ -128,23 +128,20 @@ def combine_forecasts(
             )
     total = None
     if parts["growth"] and (draws := joint.total.draws()):
-        label = next(table.summary["label"] for table in tables if table.data)
-        model = next(
-            own["model"].iloc[0] for name, own in parts["forecast_quantiles"] if name == parts["growth"][0][0]
-        )
+        like = dict(parts["forecast_quantiles"])[parts["growth"][0][0]].iloc[0]  # of an area that was fitted
         own = {
             "outlook": joint.total.outlook(),
-            "forecast_quantiles": forecast_quantiles(draws).assign(model=model, data=label),
+            "forecast_quantiles": forecast_quantiles(draws).assign(model=like["model"], data=like["data"]),
         }
-        if "unit" in parts["outlook"][0][1]:
-            own["outlook"]["unit"] = parts["outlook"][0][1]["unit"].iloc[0]
+        if config.data.cases.holds_rates:
+            own["outlook"]["unit"] = config.data.cases.unit
         if (of_total := growth.table()) is not None:
             own["growth"] = of_total
         for name, part in own.items():
             parts[name].append((TOTAL, part))
         total = {
             "tables": own,
-            "model": model,
+            "model": like["model"],
             "left_out": [*missing, *joint.total.left_out],
             "own_totals": shared.own_totals,
         }
