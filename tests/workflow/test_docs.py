@@ -22,6 +22,7 @@ CANNOT_RUN = {
     "make benchmark BENCHMARKS=reliability": "takes many minutes",
     "make flu": "downloads its data; test_flu.py runs its commands",
     'make benchmark BENCHMARKS="series areas"': "needs the hubs' archives",
+    'make benchmark BENCHMARKS="false_alarms holiday_effects"': "needs the hubs' archives",
     "make test": "is this test",
     "pip install .": "needs the internet; test_command.py installs a wheel",
     "EPISTRATA_SOURCES=/path/to/folder make england": "as `make england`",
