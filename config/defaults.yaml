@@ -3,7 +3,8 @@
 # Every job's seed derives from this one.
 seed: 1
 
-# The models that `all` forecasts with. By default it builds the paper's analysis and model E.
+# The models that `all` forecasts with. By default it builds the paper's analysis and model E or, for rates
+# and shares, the ensemble.
 models: null
 
 # Build the paper's analysis and scenarios. By default true, unless `models` is set.
@@ -206,6 +207,7 @@ hub:
   repository: null
   # A place, such as Europe/London, since the hubverse allows no UTC.
   timezone: null
+  submit: null
 
 # Write tables/paper_comparison.csv, which means something only for England's 2021 cases.
 compare_with_paper: false

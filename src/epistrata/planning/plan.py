@@ -27,7 +27,7 @@ from epistrata.scenarios.changes import check_scenarios
 
 _DEFAULT_REFITS, _DEFAULT_ORIGINS = 3, 6
 _BUILTIN_SETTLING = 35  # days in which the counts of a built-in table with report dates settle
-_STALEST = 56  # days from the last count to the day of a forecast
+STALEST_DAYS = 56  # days from the last count to the day of a forecast
 
 
 @dataclass(frozen=True)
@@ -195,7 +195,7 @@ class Plan:
                 seen = self.seen_at(day)
                 for model in models:
                     check_possible(seen, self.config, model, seen.last)
-                if (day - seen.last).days > _STALEST:
+                if (day - seen.last).days > STALEST_DAYS:
                     raise InputError(f"the cases known by then end on {seen.last}.")
             except InputError as error:
                 raise InputError(f"backtest.as_of, {day}: {error}") from None
@@ -203,6 +203,12 @@ class Plan:
 
     def check(self) -> None:
         """Refuse what cannot be run, before any fit starts."""
+        if not self.data.scale.has_counts and set(VARIANTS) & {*self.models, *self.backtest_models}:
+            raise InputError(
+                f"Models A–D need numbers of cases, which these values (data.cases.unit: "
+                f"{self.data.scale.unit}) do not give. Remove paper, and choose from ensemble, E and trend "
+                f"in models and backtest.models."
+            )
         for model in dict.fromkeys([*self.models, *(model.name for model in self.forecast_models)]):
             check_possible(self.data, self.config, model, self.end)
         check_scenarios(self.config, self.data, self.end)
