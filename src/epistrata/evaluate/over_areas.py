@@ -25,7 +25,7 @@ _PRIOR_CORRELATION, _PRIOR_WEEKS = 0.7, 12
 _DOUBTFUL_SHARE = 0.2  # A week's total is in doubt if more than this share of it is.
 
 
-class Part(NamedTuple):
+class AreaPart(NamedTuple):
     """One area's forecast, with what a total needs to know of the area."""
 
     name: str
@@ -41,13 +41,13 @@ def weekly_history(seen: Dataset) -> Array:
     return days[-7 * _HISTORY_WEEKS :].reshape(-1, 7).sum(axis=1)
 
 
-def part_of(name: str, draws: WeeklyDraws, seen: Dataset) -> Part:
+def part_of(name: str, draws: WeeklyDraws, seen: Dataset) -> AreaPart:
     people = None
     if seen.scale.unit != "count":
         people = np.append(seen.population.sum(axis=1), seen.population.sum()).astype(float)
         if not seen.scale.has_counts:
             people *= (seen.scale.people or np.nan) / people[-1]
-    return Part(name, draws, weekly_history(seen), people)
+    return AreaPart(name, draws, weekly_history(seen), people)
 
 
 def correlation(histories: Sequence[tuple[date, Array]]) -> float:
@@ -111,7 +111,7 @@ class Total:
         self._people, self._in_doubt = np.zeros(len(self._ages)), np.zeros(len(like.ends))
         self.left_out: list[str] = []  # areas that lack its weeks, or a population to weigh them by
 
-    def add(self, part: Part, aligned: WeeklyDraws, outlook: pd.DataFrame | None = None) -> None:
+    def add(self, part: AreaPart, aligned: WeeklyDraws, outlook: pd.DataFrame | None = None) -> None:
         """`outlook` is the area's own table of that name."""
         if self._like.ends[-1] not in aligned.ends or (
             part.people is not None and np.isnan(part.people).any()

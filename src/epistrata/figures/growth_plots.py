@@ -73,9 +73,9 @@ def infection_shares(sheet: Page) -> None:
             ax.bar(at, 100 * rows["median"], color=style.SKY, linewidth=0)
             ax.vlines(at, 100 * rows["lower"], 100 * rows["upper"], color=style.BLUE)
         for column, (_, look) in marks.items():
-            ax.plot(at + 0.2, 100 * rows[column], linestyle="", **look)  # type: ignore[arg-type]
+            ax.plot(at + 0.2 * (by == "age_group"), 100 * rows[column], linestyle="", **look)  # type: ignore[arg-type]
         ax.set(xlabel=style.group_title(by, len(rows)), ylabel="Share, %")
-        ax.set_ylim(0, 1.08 * ax.dataLim.y1)
+        ax.set(xlim=(-0.6, len(rows) - 0.4), ylim=(0, 1.08 * ax.dataLim.y1))
         style.label_axis(ax.xaxis, list(rows["group"]), WIDTH / len(parts) - 0.7)
     if "age_group" in dict(parts):
         sheet.key_patch("Share of infections caused", color=style.SKY)

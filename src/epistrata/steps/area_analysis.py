@@ -16,7 +16,7 @@ from epistrata.errors import InputError
 from epistrata.evaluate import weekly
 from epistrata.evaluate.backtest import forecast_at
 from epistrata.evaluate.outlook import outlook_tables
-from epistrata.evaluate.over_areas import Part, part_of
+from epistrata.evaluate.over_areas import AreaPart, part_of
 from epistrata.evaluate.trajectories import trajectories, weeks_up_to
 from epistrata.files import stacked
 from epistrata.models.protocol import Model
@@ -39,7 +39,7 @@ class AreaForecast(NamedTuple):
     name: str
     cause: str | None  # why it has no estimate of growth
     tables: dict[str, pd.DataFrame]
-    part: Part | None = None
+    part: AreaPart | None = None
     growth: AreaGrowth | None = None
     converged: bool = True
     doubts: tuple[str, ...] = ()
@@ -48,7 +48,7 @@ class AreaForecast(NamedTuple):
 class PastForecast(NamedTuple):
     model: str
     made_on: date
-    part: Part
+    part: AreaPart
     converged: bool
     is_stand_in: bool  # the baseline's, since the window has no cases to fit
     doubts: tuple[str, ...]
@@ -61,7 +61,7 @@ def cause_of(error: Exception) -> str:
     return f"The analysis failed ({type(error).__name__}: {error})."
 
 
-def _compact(part: Part) -> Part:
+def _compact(part: AreaPart) -> AreaPart:
     return part._replace(draws=part.draws._replace(values=part.draws.values.astype(np.float32)))
 
 

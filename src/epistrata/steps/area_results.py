@@ -14,7 +14,7 @@ from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.errors import InputError
 from epistrata.evaluate import weekly
-from epistrata.evaluate.over_areas import Copula, Part, Total, correlation, weekly_history
+from epistrata.evaluate.over_areas import AreaPart, Copula, Total, correlation, weekly_history
 from epistrata.evaluate.trajectories import forecast_quantiles
 from epistrata.evaluate.wis import wis_table
 from epistrata.models.registry import NOWCAST, REFERENCE_MODEL
@@ -46,7 +46,7 @@ class Joint:
     def is_added(self, name: str) -> bool:
         return name not in self._shared.own_totals
 
-    def note(self, part: Part) -> None:
+    def note(self, part: AreaPart) -> None:
         rank = self.is_added(part.name), part.draws.last_reported
         if not self._latest or rank > (bool(self._histories), self._latest.last_reported):
             self._latest = part.draws
@@ -69,7 +69,7 @@ class Joint:
     def total(self) -> Total:
         return self._start()[1]
 
-    def add(self, part: Part, outlook: pd.DataFrame | None = None) -> WeeklyDraws:
+    def add(self, part: AreaPart, outlook: pd.DataFrame | None = None) -> WeeklyDraws:
         """The area's draws in the joint order."""
         aligned = self.copula.align(part.name, part.draws)
         if self.is_added(part.name):

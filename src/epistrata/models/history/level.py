@@ -29,7 +29,7 @@ def _heavy_tails(rng: np.random.Generator, normal: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class _Posterior:
+class _LevelPosterior:
     """Of the log level and the log completeness [series, count], less their offsets."""
 
     level: Array
@@ -69,7 +69,7 @@ def _mode(counts: Array, offset: Array, covariance: Array, start: Array) -> tupl
     return logs, precision, residuals
 
 
-def _fit(counts: Array, offset: Array, priors: Array, error_terms: Array) -> _Posterior:
+def _fit(counts: Array, offset: Array, priors: Array, error_terms: Array) -> _LevelPosterior:
     """`priors` [choice, count, count] are covariances of the log level, from which each series has a mean."""
     error_covariance, size = error_terms @ error_terms.mT, counts.shape[1]
     start = np.log((counts + 1) / (np.exp(offset) + 1))
@@ -85,7 +85,7 @@ def _fit(counts: Array, offset: Array, priors: Array, error_terms: Array) -> _Po
     covariance = np.tensordot(weights / weights.sum(axis=1, keepdims=True), priors, 1)
     _, precision, residuals = _mode(counts, offset, covariance + error_covariance, logs)
     level, error = ((part @ residuals)[..., 0] for part in (covariance, error_covariance))
-    return _Posterior(level, error, covariance, error_terms, precision)
+    return _LevelPosterior(level, error, covariance, error_terms, precision)
 
 
 def _trend_priors(ago: Array, span: NDArray[np.int64]) -> Array:
@@ -110,8 +110,8 @@ class Level:
     mean: Array
     completeness: Array
     erratic: Array  # [count]: the standard deviation of an error in the completeness that the fit leaves out
-    overall: _Posterior
-    by_age: _Posterior | None
+    overall: _LevelPosterior
+    by_age: _LevelPosterior | None
 
     def still_to_come(self) -> Array:
         return self.mean * (1 - self.completeness)

@@ -33,7 +33,7 @@ _CONVINCING_DAYS = 21
 _FEWEST_COUNTS = 4
 
 
-class Series(NamedTuple):
+class CountSeries(NamedTuple):
     """Counts in order of time."""
 
     last_day: Integers
@@ -61,7 +61,7 @@ class _Candidate(NamedTuple):
 class Smoother:
     """The model of a series, for each pair of a roughness and a noise."""
 
-    def __init__(self, series: Series):
+    def __init__(self, series: CountSeries):
         self.series, days = series, series.days
         self._offset, rates = _OFFSET / np.median(days), series.counts / days
         self._logs = np.log(rates * np.exp(-series.known_effect) + self._offset)
@@ -122,7 +122,7 @@ def _runs_of_next_to_nothing(rates: Array) -> Iterator[Integers]:
         yield np.arange(at + 1, at + 1 + others.min(initial=len(rates) - at - 1))
 
 
-def _candidates(series: Series, kept: Integers) -> Iterator[_Candidate]:
+def _candidates(series: CountSeries, kept: Integers) -> Iterator[_Candidate]:
     """Faults that surveillance data often have. Positions are among the counts `kept`."""
     count = len(kept)
     for at in range(count):
@@ -142,7 +142,7 @@ def _candidates(series: Series, kept: Integers) -> Iterator[_Candidate]:
             yield _Candidate("incomplete", latest, np.linspace(0, 1, len(latest) + 1)[1:] ** 2)
 
 
-def _limits(series: Series, kept: Integers, candidates: list[_Candidate]) -> Array:
+def _limits(series: CountSeries, kept: Integers, candidates: list[_Candidate]) -> Array:
     """A week has seven chances of an odd day, so a fault shorter than a week gets a Bonferroni correction."""
     days = np.array([series.days[kept[one.counts]].sum() for one in candidates])
     weeks_ago = (series.last_day[-1] - series.last_day[kept[[one.counts[-1] for one in candidates]]]) / 7

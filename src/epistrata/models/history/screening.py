@@ -58,7 +58,7 @@ def _by_day(data: Dataset, estimate: Nowcast) -> tuple[Array, Array]:
     return completeness, error
 
 
-def _series(data: Dataset, config: Config, estimate: Nowcast) -> odd_counts.Series | None:
+def _series(data: Dataset, config: Config, estimate: Nowcast) -> odd_counts.CountSeries | None:
     """The counts to check. Those that are mostly still to come are left to the nowcast."""
     completeness, error = _by_day(data, estimate)
     last = np.flatnonzero((data.span > 0) & (completeness >= _MOSTLY_IN))
@@ -72,7 +72,7 @@ def _series(data: Dataset, config: Config, estimate: Nowcast) -> odd_counts.Seri
     holidays = holiday_effects(data, config, pd.date_range(end=data.last, periods=len(covered)))
     known_effect = averaging @ holidays.mean + np.log(completeness[last])
     terms = np.column_stack([averaging @ holidays.terms, error[last]])
-    return odd_counts.Series(
+    return odd_counts.CountSeries(
         last, days, 1.0 * data.cases[last].sum(axis=(1, 2)), known_effect, terms @ terms.T
     )
 
@@ -106,7 +106,7 @@ def _term(data: Dataset, last_days: NDArray[np.int64], sizes: Array) -> Array:
     return term
 
 
-def _with_odd_counts(plain: Screened, config: Config, series: odd_counts.Series) -> Screened:
+def _with_odd_counts(plain: Screened, config: Config, series: odd_counts.CountSeries) -> Screened:
     data, last, smoother = plain.data, series.last_day, odd_counts.Smoother(series)
     accepted = _is_accepted(data, config)[last]
     faults, weights = [], np.ones(len(last))

@@ -17,7 +17,7 @@ Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 
-class Series(NamedTuple):
+class SeriesModel(NamedTuple):
     """What is fixed in the model. The parameter vector starts with the walk of log R."""
 
     counts: Array  # [report]
@@ -79,7 +79,7 @@ def _digamma(x: float) -> float:
 
 
 @compiled
-def _infections_per_case(series: Series, z: float) -> tuple[float, float]:
+def _infections_per_case(series: SeriesModel, z: float) -> tuple[float, float]:
     """And its derivative."""
     at = series.unreported_centre + series.unreported_spread * z
     softplus = max(at, 0.0) + math.log1p(math.exp(-abs(at)))
@@ -90,7 +90,7 @@ def _infections_per_case(series: Series, z: float) -> tuple[float, float]:
 
 @compiled
 def _log_likelihood(
-    series: Series, vector: Array, per_case: float, with_value: bool, gradient: Array, work: Array
+    series: SeriesModel, vector: Array, per_case: float, with_value: bool, gradient: Array, work: Array
 ) -> tuple[float, float]:
     """The value, and the derivative in log `per_case`. Adds the gradient in `vector` to `gradient`.
 
@@ -173,7 +173,7 @@ def _log_likelihood(
 
 @compiled
 def log_posterior(
-    series: Series,
+    series: SeriesModel,
     at: Coordinates,
     position: Array,
     with_value: bool,
@@ -269,7 +269,7 @@ def _place(mean: Array, metric: Array, standard: Array, position: Array) -> None
 
 @compiled
 def sample(
-    series: Series,
+    series: SeriesModel,
     at: Coordinates,
     mean: Array,
     metric: Array,

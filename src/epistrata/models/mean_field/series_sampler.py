@@ -11,7 +11,7 @@ from epistrata.models.mean_field import likelihood as general
 from epistrata.models.mean_field.design import Array
 from epistrata.models.mean_field.laplace import LaplaceApproximation, approximate
 from epistrata.models.mean_field.observation import FLOOR
-from epistrata.models.mean_field.series_kernel import Coordinates, Series, sample
+from epistrata.models.mean_field.series_kernel import Coordinates, SeriesModel, sample
 
 MOVES = ("trajectory",)
 _BLOCK = 50
@@ -26,14 +26,14 @@ def _knot_steps(likelihood: general.Likelihood) -> Array:
     return np.append(1, np.sqrt(np.diff(likelihood.design.knots) / 7))
 
 
-def series_of(likelihood: general.Likelihood) -> Series:
+def series_of(likelihood: general.Likelihood) -> SeriesModel:
     design, history, days = likelihood.design, likelihood.history, len(likelihood.window.dates)
     reporting = design.jacobian("reporting").tocoo()
     initial, exposed, noise, unreported = (
         int(np.flatnonzero(design.names == name)[0]) if name in design.names else -1
         for name in ("initial_age", "exposed", "noise", "unreported")
     )
-    return Series(
+    return SeriesModel(
         likelihood.cases.ravel(),
         likelihood.observation.first,
         likelihood.observation.last,
