@@ -59,13 +59,13 @@ def _read_region(config: Config, region: str) -> tuple[Dataset, dict[str, Any]]:
     from epistrata.planning.areas import area_config
     from epistrata.planning.inputs import read_checked
 
-    data, summary = read_checked(area_config(config, region))
-    if data.reports is None:
-        return data, summary
+    if not config.data.cases.columns.report_date:
+        return read_checked(area_config(config, region))
     tables, shared = _areas(config)  # Its nowcast borrows from the others.
-    return among_others(
-        next(one for one in tables if one.name.casefold() == region.casefold()), config, shared
-    )[0], summary
+    table = next((one for one in tables if one.name.casefold() == region.casefold()), None)
+    if table is None or table.cause:
+        raise InputError(table.cause if table else f"The cases have no area {region!r}.")
+    return among_others(table, config, shared)[0], table.summary
 
 
 def read_regions(config: Config) -> dict[str, Dataset]:

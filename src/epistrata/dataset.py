@@ -60,6 +60,12 @@ class Dataset:
     def is_daily(self) -> bool:
         return bool((self.span == 1).all())
 
+    @property
+    def real_population(self) -> NDArray[np.float64]:
+        """[K]: the people in each age group, where `population` may be nominal. NaN if they are unknown."""
+        people = self.population.sum(axis=1).astype(float)
+        return people if self.scale.has_counts else people * (self.scale.people or np.nan) / people.sum()
+
     def daily_cases(self) -> NDArray[np.float64]:
         """[day, K, J]: a total of several days is spread evenly over them, and an unreported day is NaN."""
         cases = np.full(self.cases.shape, np.nan)

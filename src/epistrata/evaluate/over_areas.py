@@ -42,11 +42,7 @@ def weekly_history(seen: Dataset) -> Array:
 
 
 def part_of(name: str, draws: WeeklyDraws, seen: Dataset) -> AreaPart:
-    people = None
-    if seen.scale.unit != "count":
-        people = np.append(seen.population.sum(axis=1), seen.population.sum()).astype(float)
-        if not seen.scale.has_counts:
-            people *= (seen.scale.people or np.nan) / people[-1]
+    people = None if seen.scale.is_count else np.append(seen.real_population, seen.real_population.sum())
     return AreaPart(name, draws, weekly_history(seen), people)
 
 

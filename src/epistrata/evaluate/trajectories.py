@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.evaluate import weekly
-from epistrata.files import long_table
 from epistrata.summarise.growth import ALL_AGES
 from epistrata.weekly_draws import WeeklyDraws
 
@@ -39,7 +38,5 @@ def trajectories(cases: NDArray[Any], seen: Dataset, config: Config, ends: Seque
 def forecast_quantiles(draws: WeeklyDraws) -> pd.DataFrame:
     """`age_group, date, quantile, value`, for the weeks that end after the last reported day."""
     ahead = [at for at, end in enumerate(draws.ends) if end > draws.last_reported]
-    values = np.quantile(draws.values[ahead].astype(float), weekly.QUANTILES, axis=1).transpose(2, 1, 0)
-    dates = [str(draws.ends[at]) for at in ahead]
-    table = long_table(values, "value", age_group=draws.age_groups, date=dates, quantile=weekly.QUANTILES)
-    return table.drop_duplicates(["age_group", "date", "quantile"], keep="last")  # if a group is called "all"
+    ends = [draws.ends[at] for at in ahead]
+    return weekly.quantiles_by_age(draws.values[ahead].astype(float), draws.age_groups, ends)

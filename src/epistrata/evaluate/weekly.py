@@ -51,13 +51,16 @@ def weekly_draws(
     return np.stack([daily[(end - data.last).days : (end - data.last).days + 7].sum(axis=0) for end in ends])
 
 
-def quantile_table(totals: NDArray[Any], data: Dataset, ends: Sequence[date]) -> pd.DataFrame:
-    """`age_group, date, quantile, value`, in the table's unit, from working counts [week, draw, K]."""
-    values = np.quantile(data.in_unit(totals), QUANTILES, axis=1).transpose(2, 1, 0)
-    table = long_table(
-        values, "value", age_group=[*data.age_groups, ALL_AGES], date=list(map(str, ends)), quantile=QUANTILES
-    )
+def quantiles_by_age(values: NDArray[Any], ages: Sequence[str], ends: Sequence[date]) -> pd.DataFrame:
+    """`age_group, date, quantile, value`, from draws [week, draw, age group]."""
+    quantiles = np.quantile(values, QUANTILES, axis=1).transpose(2, 1, 0)
+    table = long_table(quantiles, "value", age_group=ages, date=list(map(str, ends)), quantile=QUANTILES)
     return table.drop_duplicates(["age_group", "date", "quantile"], keep="last")  # if a group is called "all"
+
+
+def quantile_table(totals: NDArray[Any], data: Dataset, ends: Sequence[date]) -> pd.DataFrame:
+    """The quantiles of working counts [week, draw, K], in the table's unit, by age and for all ages."""
+    return quantiles_by_age(data.in_unit(totals), [*data.age_groups, ALL_AGES], ends)
 
 
 def nowcast_draws(data: Dataset, config: Config) -> tuple[NDArray[np.int64], list[date]]:

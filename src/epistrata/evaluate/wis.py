@@ -1,5 +1,6 @@
 """The weighted interval score (WIS; Bracher et al. 2021), and ratios of scores with their intervals."""
 
+import logging
 import math
 from collections.abc import Sequence
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from epistrata.summarise.growth import ALL_AGES
 
+log = logging.getLogger("epistrata")
 Array = NDArray[np.float64]
 TASK = ["as_of", "age_group", "date"]
 COLUMNS = [
@@ -68,6 +70,24 @@ def _task_scores(wide: pd.DataFrame, observed: pd.DataFrame, levels: list[float]
             rows["observed"].between(rows[low], rows[high]) if {low, high} <= set(levels) else np.nan
         )
     return scores
+
+
+def with_peers(
+    ours: pd.DataFrame, peers: pd.DataFrame | None, naive: Sequence[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """All forecasts, and the models to compare with: the peers, ensembles first, and then our `naive` ones.
+
+    A model that is compared with no other is its own reference, so that its scores are still listed.
+    """
+    references = [name for name in ours["model"].unique() if name in naive] or [ours["model"].iloc[0]]
+    if peers is None:
+        return ours, references
+    peers = peers[peers["as_of"].isin(ours["as_of"])]
+    if peers.empty:
+        log.warning("Warning: backtest.peers has no forecast that was made on a day of the backtest.")
+    names = peers["model"].where(~peers["model"].isin(ours["model"]), "peer " + peers["model"])
+    first = sorted(names.unique(), key=lambda name: "ensemble" not in name.casefold())
+    return pd.concat([ours, peers.assign(model=names)]), [*first, *references]
 
 
 def wis_table(forecasts: pd.DataFrame, observed: pd.DataFrame, references: Sequence[str]) -> pd.DataFrame:

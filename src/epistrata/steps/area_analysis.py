@@ -15,9 +15,9 @@ from epistrata.dataset import Dataset
 from epistrata.errors import InputError
 from epistrata.evaluate import weekly
 from epistrata.evaluate.backtest import forecast_at
-from epistrata.evaluate.outlook import outlook_tables
+from epistrata.evaluate.outlook import outlook
 from epistrata.evaluate.over_areas import AreaPart, part_of
-from epistrata.evaluate.trajectories import trajectories, weeks_up_to
+from epistrata.evaluate.trajectories import forecast_quantiles, trajectories, weeks_up_to
 from epistrata.files import stacked
 from epistrata.models.protocol import Model
 from epistrata.models.registry import NOWCAST, REFERENCE_MODEL, get_model
@@ -84,19 +84,19 @@ def _forecast_area(
     fitted = [] if cause else plan.models
     posteriors = {one: fit(one) if fit else fit_step.fit(data, config, one, end) for one in fitted}
     cases = model.forecast(scenario_task(model.name, posteriors, data, config, end, None))
-    tables = outlook_tables(cases, data, config, end)
-    tables["forecast_quantiles"] = stacked({model.name: tables["forecast_quantiles"]}, "model").assign(
-        data=data.label
-    )
     draws = trajectories(cases, seen, config, weekly.week_ends(seen, config, end, len(cases) // 7))
+    tables = {
+        "outlook": outlook(draws, data, config),
+        "forecast_quantiles": stacked({model.name: forecast_quantiles(draws)}, "model").assign(
+            data=data.label
+        ),
+    }
     found = AreaForecast(name, cause, tables, _compact(part_of(name, draws, seen)))
     if cause or not (describing := plan.describing_model):
         return found
     course = describing.course(posteriors[describing.name], data, config)
     tables |= {"growth": growth.growth_table(course, data), "fit_check": growth.fit_check(course, data)}
-    weight = data.scale.factor * (
-        1 if data.scale.has_counts else (data.scale.people or 0) / data.population.sum()
-    )
+    weight = data.scale.factor * float(np.nan_to_num(data.real_population.sum())) / data.population.sum()
     return found._replace(
         growth=area_growth(course, weight),
         converged=all(one.attrs["converged"] for one in posteriors.values()),

@@ -16,7 +16,8 @@ from epistrata.errors import InputError
 from epistrata.evaluate import weekly
 from epistrata.evaluate.over_areas import AreaPart, Copula, Total, correlation, weekly_history
 from epistrata.evaluate.trajectories import forecast_quantiles
-from epistrata.evaluate.wis import wis_table
+from epistrata.evaluate.wis import wis_table, with_peers
+from epistrata.files import stacked
 from epistrata.models.registry import NOWCAST, REFERENCE_MODEL
 from epistrata.planning.area_tables import TOTAL, AreaTable, Shared, among_others
 from epistrata.planning.plan import Plan
@@ -80,8 +81,7 @@ class Joint:
 def with_region(parts: Iterable[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
     """The tables one under another, with a first column `region`. The total takes the place of an area that
     has its name."""
-    tables = dict(parts)
-    return pd.concat(tables, names=["region"]).reset_index("region").reset_index(drop=True)
+    return stacked(dict(parts), "region")
 
 
 class Combined(NamedTuple):
@@ -153,9 +153,7 @@ def _weights(areas: Sequence[Dataset]) -> NDArray[np.float64]:
     """Of the areas in their total: one for counts, and otherwise shares of the people, NaN if unknown."""
     if areas[0].scale.unit == "count":
         return np.ones(len(areas))
-    people = np.array(
-        [data.population.sum() if data.scale.has_counts else data.scale.people for data in areas], float
-    )
+    people = np.array([data.real_population.sum() for data in areas])
     return people / people.sum()
 
 
@@ -225,6 +223,25 @@ def settled_totals(config: Config, tables: Iterable[AreaTable], shared: Shared) 
     return with_region([*own.items(), (TOTAL, total.reset_index(name="observed").assign(age_group="all"))])
 
 
+def _peers(config: Config, tables: Sequence[AreaTable], days: Sequence[date]) -> pd.DataFrame | None:
+    """Their forecasts of these areas and of the total, under our spelling of the names."""
+    if not config.backtest.peers:
+        return None
+    peers = read_peers(
+        config.backtest.peers, next(one.data for one in tables if one.data), Findings(), days=days
+    )
+    if "region" not in peers:
+        raise InputError("backtest.peers: with regions, the peers need a column region or location.")
+    own_names = {one.name.casefold(): one.name for one in tables} | {TOTAL: TOTAL}
+    regions = peers["region"].str.casefold().map(own_names)
+    if len(peers) and regions.isna().all():
+        raise InputError(
+            f"backtest.peers: has none of the cases' areas. It names them like {peers['region'].iloc[0]!r}, "
+            f"and the cases like {tables[0].name!r}. Set regions.column to a column with the peers' names."
+        )
+    return peers.assign(region=regions).dropna(subset="region")
+
+
 def combine_backtests(
     config: Config, shared: Shared, tables: Sequence[AreaTable], results: Callable[[], Iterator[AreaBacktest]]
 ) -> Tables:
@@ -252,28 +269,9 @@ def combine_backtests(
             len(notes),
         )
     columns = ["model", "as_of", "age_group", "date", "quantile", "value", "region"]
-    everyone = ours = pd.concat([part for part in parts if len(part)], ignore_index=True)[columns]
-    references = [name for name in ours["model"].unique() if name in (REFERENCE_MODEL, NOWCAST)] or [
-        ours["model"].iloc[0]
-    ]
-    if config.backtest.peers:
-        days = sorted({day for _, day in areas_on})
-        peers = read_peers(
-            config.backtest.peers, next(one.data for one in tables if one.data), Findings(), days=days
-        )
-        if "region" not in peers:
-            raise InputError("backtest.peers: with regions, the peers need a column region or location.")
-        own_names = {one.name.casefold(): one.name for one in tables}
-        peers = peers.assign(region=peers["region"].str.casefold().map(own_names | {TOTAL: TOTAL}))
-        peers = peers[peers["as_of"].isin(ours["as_of"]) & peers["region"].notna()]
-        if peers.empty:
-            log.warning("Warning: backtest.peers has no forecast of these areas from a day of the backtest.")
-        peers["model"] = peers["model"].where(~peers["model"].isin(ours["model"]), "peer " + peers["model"])
-        references = [
-            *sorted(peers["model"].unique(), key=lambda name: "ensemble" not in name.casefold()),
-            *references,
-        ]
-        everyone = pd.concat([ours, peers])
+    ours = pd.concat([part for part in parts if len(part)], ignore_index=True)[columns]
+    peers = _peers(config, tables, sorted({day for _, day in areas_on}))
+    everyone, references = with_peers(ours, peers, (REFERENCE_MODEL, NOWCAST))
     truth = settled_totals(config, tables, shared)
     is_whole = everyone["region"].isin([TOTAL, *shared.own_totals])
     # A total that lacks some area is not scored against that of them all.

@@ -14,7 +14,7 @@ from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.evaluate import weekly
 from epistrata.evaluate.backtest import backtest_tables, forecast_at, score_origin
-from epistrata.evaluate.wis import wis_table
+from epistrata.evaluate.wis import wis_table, with_peers
 from epistrata.export.hub_config import write_hub_config
 from epistrata.export.hubverse import write_model_output
 from epistrata.files import replacing, stacked, write_table, write_text
@@ -82,20 +82,11 @@ def score_backtest(analysis: Analysis, model: str) -> None:
 
 def _against_peers(analysis: Analysis, ours: pd.DataFrame) -> pd.DataFrame:
     """WIS against each peer, those named as an ensemble first, and against the baseline."""
-    settings, everyone, references = analysis.config.backtest, ours, list[str]()
+    settings, peers = analysis.config.backtest, None
     if settings.peers:
         spec = settings.peers.model_copy(update={"file": analysis.folder / analysis.outputs.peers[0]})
         peers = of_one_area(read_peers(spec, analysis.data, Findings(), analysis.plan.origins), spec)
-        peers = peers[peers["as_of"].isin(ours["as_of"])]
-        if peers.empty:
-            log.warning("Warning: backtest.peers has no forecast that was made on a day of the backtest.")
-        peers["model"] = peers["model"].where(~peers["model"].isin(ours["model"]), "peer " + peers["model"])
-        references = sorted(peers["model"].unique(), key=lambda name: "ensemble" not in name.casefold())
-        everyone = pd.concat([ours, peers])
-    # A model that is compared with no other is its own reference, so that its scores are still listed.
-    references += [name for name in ours["model"].unique() if name in (REFERENCE_MODEL, NOWCAST)] or [
-        ours["model"].iloc[0]
-    ]
+    everyone, references = with_peers(ours, peers, (REFERENCE_MODEL, NOWCAST))
     return wis_table(everyone, weekly.observed_totals(analysis.plan.truth), references)
 
 

@@ -10,7 +10,8 @@ import xarray as xr
 from epistrata.config import Config
 from epistrata.dataset import Dataset, read_dataset
 from epistrata.files import write_table
-from epistrata.planning.outputs import Outputs, posterior
+from epistrata.planning.keys import checksum
+from epistrata.planning.outputs import Outputs, posterior, scenario_files
 from epistrata.planning.plan import Plan
 from epistrata.posterior import read_posterior
 
@@ -30,6 +31,10 @@ class Analysis:
     @cached_property
     def outputs(self) -> Outputs:
         return Outputs(self.plan)
+
+    @cached_property
+    def scenario_checksums(self) -> list[str | None]:
+        return [checksum(Path(file)) for file in scenario_files(self.config)]
 
     def read_fit(self, path: str) -> xr.DataTree:
         return read_posterior(self.folder / path)

@@ -22,8 +22,8 @@ from epistrata.errors import InputError
 from epistrata.files import digest, replacing, write_table, write_text
 from epistrata.planning.area_tables import TOTAL, AreaTable, Shared, among_others, read_areas, shared_by
 from epistrata.planning.areas import Area, folder_of
-from epistrata.planning.keys import checkpoint_key, checksum, code_key, stored_key
-from epistrata.planning.outputs import HEADLINE, posterior, scenario_files
+from epistrata.planning.keys import checkpoint_key, code_key, stored_key
+from epistrata.planning.outputs import HEADLINE, posterior
 from epistrata.report import overview
 from epistrata.steps import area_results, data_steps, fit_step, forecast_steps, report_steps
 from epistrata.steps.area_analysis import AREA_FAULTS, backtest_area, cause_of, forecast_table
@@ -135,7 +135,7 @@ def forecast_batch(whole: Analysis, batch: str, shared_file: str, output: str) -
 
 
 def _report_key(whole: Analysis, table: AreaTable, shared: Shared) -> str:
-    matrices = [checksum(Path(file)) for file in scenario_files(whole.config)]
+    matrices = whole.scenario_checksums
     return _key(*among_others(table, whole.config, shared), table.area, whole.config.hub, matrices)
 
 

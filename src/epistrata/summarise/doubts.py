@@ -1,6 +1,5 @@
 """Cautions about the counts that an answer rests on."""
 
-import re
 from datetime import date
 
 from epistrata.cautions import Caution, name_dates
@@ -33,49 +32,43 @@ def _treatment(doubt: Doubt, config: Config) -> str:
     )
 
 
-def _sizes(doubt: Doubt, data: Dataset) -> str:
+def _sizes(doubt: Doubt, data: Dataset, counts: str) -> str:
     scale, days = data.scale, (doubt.last - doubt.first).days + 1
     reported, expected = (
         scale.convert(count, data.population.sum(), days) for count in (doubt.reported, doubt.expected)
     )
     if doubt.kind == "empty":
         together = "on average" if scale.is_share else "in all"
-        return f"{scale.amount(reported)} {together}, far below the counts beside them"
-    return f"{scale.amount(reported)}, where the other counts suggest about {scale.number(expected)}"
-
-
-def _of_values(caution: Caution) -> Caution:
-    """The words for rates and shares, without the number of working counts in a release."""
-    brief = re.sub(r"(added|withdrew) about [\d,]+ cases of", "revised the values of", caution.brief)
-    brief, advice = (re.sub(r"\bcounts\b", "values", text) for text in (brief, caution.advice))
-    return caution._replace(brief=brief, advice=advice)
+        return f"{scale.amount(reported)} {together}, far below the {counts} beside them"
+    return f"{scale.amount(reported)}, where the other {counts} suggest about {scale.number(expected)}"
 
 
 def _caution(doubt: Doubt, data: Dataset, config: Config) -> Caution:
     dates = name_dates(doubt.first, doubt.last)
     entry = dates if doubt.first == doubt.last else f"{{first: {doubt.first}, last: {doubt.last}}}"
-    sizes = _sizes(doubt, data)
+    counts = "counts" if data.scale.is_count else "values"
+    sizes = _sizes(doubt, data, counts)
     treatment, accept = _treatment(doubt, config), f"If they are right, add {entry} to {_KEY}.accept."
     if doubt.kind == "unpublished":
-        brief = f"Nothing seems to have been published for {dates}, so the counts show no cases."
+        brief = f"Nothing seems to have been published for {dates}, so the {counts} show no cases."
         advice = f"{treatment} {accept}"
     elif doubt.kind == "year end":
-        brief = f"The counts for {dates} span the public holidays of Christmas and New Year: {sizes}."
+        brief = f"The {counts} for {dates} span the public holidays of Christmas and New Year: {sizes}."
         advice = (
-            "The table has too few earlier years to learn their effect, so these counts get little weight."
+            f"The table has too few earlier years to learn their effect, so these {counts} get little weight."
         )
         if doubt.reported < doubt.expected / 2 and doubt.last == data.last:
             advice += f" They look incomplete. {_if_incomplete(doubt, data, config)}"
     elif doubt.kind == "high":
-        brief = f"The counts for {dates} look too high: {sizes}."
+        brief = f"The {counts} for {dates} look too high: {sizes}."
         keys = f"{_KEY}.drop" if data.reports is not None else f"{_KEY}.spread or {_KEY}.drop"
         advice = f"{treatment} If they hold a backlog, add {entry} to {keys}. {accept}"
     elif doubt.kind == "incomplete" or doubt.last == data.last:
-        brief = f"The counts for {dates} look incomplete: {sizes}."
+        brief = f"The {counts} for {dates} look incomplete: {sizes}."
         advice = f"{treatment} {_if_incomplete(doubt, data, config)} {accept}"
     else:
         brief = (
-            f"The counts for {dates} look {'unreported' if doubt.kind == 'empty' else 'too low'}: {sizes}."
+            f"The {counts} for {dates} look {'unreported' if doubt.kind == 'empty' else 'too low'}: {sizes}."
         )
         advice = f"{treatment} If reports are missing, add {entry} to {_KEY}.drop. {accept}"
     return Caution(doubt.first, doubt.last, brief, advice)
@@ -105,6 +98,4 @@ def cautions(data: Dataset, config: Config, end: date) -> list[Caution]:
     seen = data.between(data.first, end)
     screened = screen(seen, config)
     found = [*screened.nowcast.cautions, *(_caution(doubt, seen, config) for doubt in screened.doubts)]
-    if not data.scale.is_count:
-        found = [_of_values(caution) for caution in found]
     return found + _impossible_share(seen, config)

@@ -74,12 +74,12 @@ def _arrivals(triangle: Triangle, shares: Shares, weights: Array) -> Array:
     return np.convolve(np.diff(so_far, prepend=0), weights)[: triangle.longest] / so_far
 
 
-def _batch_caution(day: date, cases: float) -> Caution:
+def _batch_caution(day: date, cases: float, are_cases: bool) -> Caution:
+    change = f"{'added' if cases > 0 else 'withdrew'} about {abs(cases):,.0f} cases"
     return Caution(
         day,
         day,
-        f"The release of {day} {'added' if cases > 0 else 'withdrew'} about {abs(cases):,.0f} cases of "
-        "earlier dates at once.",
+        f"The release of {day} {change if are_cases else 'revised the values'} of earlier dates at once.",
         "The nowcast takes it for a single event, and leaves it out of the delays. If the latest dates will "
         "be revised likewise, the nowcast is too " + ("low." if cases > 0 else "high."),
     )
@@ -118,8 +118,9 @@ def _holidays(triangle: Triangle, is_holiday: Callable[[pd.DatetimeIndex], Mask]
 
 
 def completeness_by_delay(
-    reported: Triangle, is_holiday: Callable[[pd.DatetimeIndex], Mask] | None = None
+    reported: Triangle, is_holiday: Callable[[pd.DatetimeIndex], Mask] | None = None, are_cases: bool = True
 ) -> Completeness:
+    """`are_cases` is false for the working counts of rates and shares, which a caution does not quote."""
     week, latest, cautions = reported.week, reported.latest, []
     holidays, is_small = _holidays(reported, is_holiday), np.zeros(latest + 1, bool)
     runs = odd_releases.small_runs(reported, holidays)
@@ -139,7 +140,7 @@ def completeness_by_delay(
         if latest - release < _RECENT_RELEASES[triangle.step]:
             kept = shares_at(triangle.without(release, -cases), latest, weights)
             if _matters(triangle, shares.overall, kept.overall):
-                cautions.append(_batch_caution(triangle.date_of(release), cases.sum()))
+                cautions.append(_batch_caution(triangle.date_of(release), cases.sum(), are_cases))
     errors = past_errors(triangle, shares, weights)
 
     # What a holiday holds back is taken to come in over the next week.

@@ -69,7 +69,9 @@ def nowcast(data: Dataset, config: Config) -> Nowcast:
     """It is empty if every count is complete."""
     days, ages = np.flatnonzero(data.span), len(data.age_groups)
     if triangle := make_triangle(data):
-        by_delay = completeness_by_delay(triangle, partial(public_holidays, config=config))
+        by_delay = completeness_by_delay(
+            triangle, partial(public_holidays, config=config), data.scale.is_count
+        )
         delays = triangle.lag + (days[-1] - days) // triangle.step
     else:
         by_delay, delays = _stated(data, config), np.arange(len(days))[::-1]
