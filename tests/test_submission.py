@@ -178,6 +178,44 @@ def test_ages_are_matched_and_counts_are_added(round_of, tmp_path):
     assert "'0-0.99'" in notes
 
 
+def test_some_ages_do_not_stand_for_everyone(round_of, tmp_path):
+    entry, elderly = task(age_group=optional("0-130", "65-130")), {"01": draws(1, ages=["65+"])}
+    assert set(submit(round_of(entry), tmp_path, elderly)[0]["age_group"]) == {"65-130"}
+    assert len(set(submit(round_of(entry, ages={"all": "0-130"}), tmp_path, elderly)[0]["age_group"])) == 2
+
+
+def test_sunday_rounds_without_dates_and_with_samples_in_a_task_of_their_own(round_of, tmp_path):
+    sunday = SATURDAY + timedelta(1)
+    ids = {"reference_date": None, "target_end_date": None, "origin_date": weeks(0, 3, sunday)}
+    ids |= {"horizon": required(1, 2), "age_group": {"required": ["0-130"], "optional": ["0-0.99", "5-64"]}}
+    entry = a_round(task(**ids), task(outputs={"sample": sample(compound=())}, **ids), by="origin_date")
+    with pytest.raises(InputError, match="horizon_0, such as to 2024-12-07 or 2024-12-14"):
+        submit(round_of(entry, round=sunday), tmp_path)
+    table, _ = submit(round_of(entry, round=sunday, horizon_0=SATURDAY, file_format="parquet"), tmp_path)
+    chosen = table.query("horizon == '1' and location == '01' and age_group == '5-64'")
+    assert chosen["value"].round().tolist() == [114] * (3 + 20)
+
+
+def test_a_whole_number_among_text_has_no_decimals(round_of, tmp_path):
+    cdf = {"output_type_id": {"required": [0.5, 100.0]}, "is_required": True, "value": DOUBLE}
+    found = round_of(task(outputs={"cdf": cdf, "pmf": PMF | {"is_required": False}}))
+    write_submission(found, AREAS, None, "count", "observed", tmp_path)
+    assert ",cdf,100," in (tmp_path / found.output_file).read_text()
+
+
+@pytest.mark.parametrize("start", ["1900-01-01", "2030-01-01"])
+def test_a_round_that_is_open_years_later_keeps_to_its_own_week(start, round_of, hub):
+    entry = a_round(task(), submissions_due={"start": start, "end": "2031-01-01"})
+    for day in (SATURDAY, SATURDAY + timedelta(7)):
+        found = round_of(entry, round=day, file_format="parquet")
+        assert found.data_cutoff == day
+        submit(found, hub)
+    first = min(hub.glob("model-output/a-b/*"))
+    first.rename(first.with_suffix(".gz.parquet"))
+    peers = peers_in(hub / "model-output", [date(2024, 11, 1), date(2024, 12, 4)])
+    assert (set(peers["as_of"]), peers["date"].min()) == ({"2024-12-04"}, "2024-11-30")
+
+
 @pytest.mark.parametrize("shift", [-10, -3, 4])
 def test_the_lists_settle_weeks_that_end_on_another_weekday(shift, round_of, tmp_path):
     wednesday = date(2024, 12, 4)

@@ -1,6 +1,7 @@
 """The locations, age groups and weeks of a hub's task that a forecast can fill."""
 
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from epistrata.errors import InputError
 from epistrata.export.hub_round import Round
 from epistrata.export.hub_task import HubTask
-from epistrata.tidy.hub_ages import groups_within, same_group
+from epistrata.tidy.hub_ages import groups_within, leave_out_ages, same_group
 from epistrata.tidy.hub_files import END_IDS, listing, required
 from epistrata.units import Unit
 from epistrata.weekly_draws import WeeklyDraws
@@ -31,6 +32,8 @@ def _ages(hub_round: Round, task: HubTask, groups: Sequence[str], unit: Unit) ->
         parts = [group for group, theirs in given.items() if theirs == str(age)]
         if not parts:
             same = same_group(str(age), groups)
+            if same == "all" and leave_out_ages(groups[:-1]):
+                continue
             parts = [same] if same and same not in given else groups_within(str(age), groups[:-1])
         if len(parts) == 1 or (parts and unit == "count"):  # Rates and shares do not add up.
             found[age] = [groups.index(part) for part in parts]
@@ -44,12 +47,21 @@ def _ages(hub_round: Round, task: HubTask, groups: Sequence[str], unit: Unit) ->
 
 def _check_weekday(hub_round: Round, task: HubTask, forecast: WeeklyDraws) -> None:
     theirs, ours = next(iter(task.weeks)), forecast.ends[-1]
-    if ours.weekday() not in {end.weekday() for end in task.weeks}:
+    if ours.weekday() in {end.weekday() for end in task.weeks}:
+        return
+    if list(task.weeks[theirs]) == ["horizon"] and not hub_round.settings.horizon_0:
+        days = int(task.weeks[theirs]["horizon"]) * (1 if task.target.get("time_unit") == "day" else 7)
+        before = theirs - timedelta(days + (theirs - ours).days % 7)
         raise InputError(
-            f"{hub_round.tasks_file}: the hub's weeks end on a {theirs:%A}, and the forecast's on a "
-            f"{ours:%A}. With daily cases, set calendar.week_ends. With weekly ones, check "
-            f"data.cases.weekly, and {_KEY}.horizon_0 if the hub lists no dates."
+            f"{hub_round.tasks_file}: lists no dates for its horizons, and the forecast's weeks end on a "
+            f"{ours:%A}, unlike the round. Look up in the hub's guide when the week with horizon 0 ends, and "
+            f"set {_KEY}.horizon_0, such as to {before} or {before + timedelta(7)}."
         )
+    raise InputError(
+        f"{hub_round.tasks_file}: the hub's weeks end on a {theirs:%A}, and the forecast's on a {ours:%A}. "
+        f"With daily cases, set calendar.week_ends. With weekly ones, check data.cases.weekly"
+        f"{f' and {_KEY}.horizon_0' if hub_round.settings.horizon_0 else ''}."
+    )
 
 
 def _with_required(hub_round: Round, task: HubTask, cells: pd.DataFrame) -> pd.DataFrame:

@@ -150,11 +150,16 @@ def _task_rows(
     return parts
 
 
+def _text(label: Any) -> str:
+    """As the hubverse's checks spell a number, for which 1.0 is "1"."""
+    return str(label).removesuffix(".0") if isinstance(label, float) else str(label)
+
+
 def _typed(column: pd.Series, kind: str) -> pa.Array:
     codes, labels = pd.factorize(column)
     if kind in ("character", "Date"):
         values = pa.array(
-            [None if label == "NA" and kind == "Date" else str(label) for label in labels], pa.string()
+            [None if label == "NA" and kind == "Date" else _text(label) for label in labels], pa.string()
         )
     else:
         values = pa.array([None if label == "NA" else float(label) for label in labels], pa.float64())

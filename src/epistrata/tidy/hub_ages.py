@@ -25,6 +25,11 @@ def same_group(label: str, groups: Sequence[str]) -> str | None:
     return None
 
 
+def leave_out_ages(groups: Sequence[str]) -> bool:
+    """Whether the labels show that the groups together are not everyone."""
+    return all(map(_band, groups)) and not groups_within(str(ALL_AGES), groups)
+
+
 def groups_within(label: str, groups: Sequence[str]) -> list[str]:
     """The `groups` that together have exactly the label's ages, or none."""
     if (whole := _band(label)) is None:

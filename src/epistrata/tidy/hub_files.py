@@ -88,11 +88,18 @@ class HubRound(NamedTuple):
 
     @property
     def deadline(self) -> date:
-        """Some hubs keep old rounds open for months. A forecast is then made by the round's own date."""
+        """Some hubs keep old rounds open for months, or open them years later. A forecast is then made by the
+        round's own date."""
         first, last = self.window
-        if self.origin and last > self.origin + timedelta(weeks=2):
-            return max(first, self.origin)
+        if self.origin and last > (limit := self.origin + timedelta(weeks=2)):
+            return first if self.origin < first <= limit else self.origin
         return last
+
+    @property
+    def first_day(self) -> date:
+        """The earliest day whose forecast is comparable with the round's."""
+        first, deadline = self.window[0], self.deadline
+        return first if 0 <= (deadline - first).days <= 14 else deadline - timedelta(6)
 
 
 def hub_rounds(config: Json) -> Iterator[HubRound]:

@@ -63,7 +63,7 @@ def shift_in_lists(hub_round: HubRound, task: Json, step: int) -> int | None:
     def misfit(shift: int) -> tuple[int, int]:
         """How many forecasts would have a date that is not listed, and how many listed dates would have
         none."""
-        days = [day + shift + 7 * horizon for day in origins for horizon in allowed(ids["horizon"])]
+        days = [day + shift + 7 * int(horizon) for day in origins for horizon in allowed(ids["horizon"])]
         return sum(day not in ends for day in days), len(ends - set(days))
 
     gaps = {(end - origin.toordinal()) % 7 for end in ends}

@@ -1,6 +1,7 @@
 """The quantiles in a hub's model-output folder, or in one model's folder there, as peers."""
 
 import csv
+import re
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from pathlib import Path
@@ -42,15 +43,24 @@ def _rounds_beside(folder: Path) -> dict[str, HubRound]:
     return {}
 
 
+def _stem(file: Path) -> str:
+    """Without the compression that a Parquet file's name may have, as in .gz.parquet."""
+    return (
+        re.sub(r"\.(snappy|gzip|gz|brotli|zstd|lz4)$", "", file.stem)
+        if file.suffix == ".parquet"
+        else file.stem
+    )
+
+
 def _files(folder: Path) -> dict[Path, str]:
     """Each forecast's round id. A file is named <round>-<model>, in a folder <model>."""
     if (folder / "model-output").is_dir():
         folder = folder / "model-output"
     found = {
-        file: file.stem.removesuffix(f"-{file.parent.name}")
+        file: _stem(file).removesuffix(f"-{file.parent.name}")
         for file in sorted([*folder.glob("*"), *folder.glob("*/*")])
         if file.suffix in (".csv", ".parquet")
-        and file.stem.endswith(f"-{file.parent.name}")
+        and _stem(file).endswith(f"-{file.parent.name}")
         and file.name[0].isalnum()
         and file.parent.name[0].isalnum()
     }
@@ -67,7 +77,7 @@ def _days_of(ids: set[str], rounds: Mapping[str, HubRound], days: Sequence[date]
     windows = {}
     for name in ids:
         if name in rounds:
-            windows[name] = rounds[name].window[0], rounds[name].deadline
+            windows[name] = rounds[name].first_day, rounds[name].deadline
         elif day := as_date(name):
             windows[name] = day - timedelta(6), day
     found: dict[str, date] = {}
