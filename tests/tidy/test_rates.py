@@ -113,6 +113,12 @@ def test_repeat_consultations_give_no_cases(config):
     assert observed(data) == pytest.approx(3000)
 
 
+def test_rates_that_deplete_a_group_are_warned_of(config):
+    data, findings = prepare(config(by_age({"0-19": 4000, "20+": 1000}), "per_100k", PEOPLE).data)
+    assert data.scale.has_counts
+    assert any("48% of the people" in warning for warning in findings.warnings)
+
+
 def test_a_missing_group_a_blank_and_a_named_zero_are_unreported(config):
     text = by_age({"0-19": 50.0, "20+": 10.0}).replace(f"{WEEKS[-1]},20+,10.0\n", "")
     data, findings = prepare(config(text, "per_100k", PEOPLE).data)

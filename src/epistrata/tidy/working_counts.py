@@ -18,6 +18,7 @@ from epistrata.units import WHOLE, Scale
 _SHARE_DENOMINATOR, _RATE_DENOMINATOR, _NOMINAL_PEOPLE = 10**5, 10**6, 10**9
 # Rates that add up to more than this share of a group in this many days count people repeatedly.
 _MOST_OF_A_GROUP, _DAYS = 2 / 3, 84
+_MUCH_OF_A_GROUP = 1 / 3  # enough for depletion to bend a forecast
 # Where values round to zero, one step of the rounding is this many counts, so that chance can explain it.
 _COUNTS_IN_A_STEP = 3
 
@@ -76,12 +77,21 @@ def _choose_scale(
         return _nominal(data, population.people, _denominator(table, data, calendar, per_person))
     sums = pd.DataFrame(per_person.reshape(len(per_person), -1)).rolling(_DAYS, min_periods=1).sum()
     highest = sums.to_numpy().max(axis=0).reshape(population.people.shape).max(axis=1)
+    amount = (
+        f"at ages {population.labels[highest.argmax()]}, the rates of 12 weeks add up to {highest.max():.0%} "
+        "of the people"
+    )
     if highest.max() <= _MOST_OF_A_GROUP:
+        if highest.max() > _MUCH_OF_A_GROUP:
+            table.warn(
+                f"{amount}. Each case was taken to be another person, so a forecast may fall for lack of "
+                "people to infect. If the rates count people repeatedly, as consultations do, analyse one "
+                "series without data.population and data.country."
+            )
         return Scale("per_100k", WHOLE["per_100k"]), population.people
     table.findings.read.append(
-        f"{table.path.name}: at ages {population.labels[highest.argmax()]}, the rates of 12 weeks add up to "
-        f"{highest.max():.0%} of the people. They were taken to count people repeatedly, so no number of "
-        "cases is given."
+        f"{table.path.name}: {amount}. They were taken to count people repeatedly, so no number of cases is "
+        "given."
     )
     return _nominal(data, population.people, _denominator(table, data, calendar, per_person))
 
