@@ -95,11 +95,11 @@ def _pooled(reports: Iterable[Reports]) -> Reports | None:
 def shared_by(config: Config, tables: Sequence[AreaTable]) -> Shared:
     if not (read := [one for one in tables if one.data]):
         raise InputError(f"No area could be analysed. {tables[0].name}: {tables[0].cause}")
+    assert config.regions
     totals = _own_totals(config, read)
     parts = [one.data.reports for one in read if one.data and one.data.reports and one.name not in totals]
-    return Shared(
-        max(date.fromisoformat(one.summary["training_last"]) for one in read), totals, _pooled(parts)
-    )
+    end = max(date.fromisoformat(one.summary["training_last"]) for one in read)
+    return Shared(end, totals, _pooled(parts) if config.regions.share_delays else None)
 
 
 def among_others(table: AreaTable, config: Config, shared: Shared) -> tuple[Dataset, Config]:

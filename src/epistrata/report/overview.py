@@ -101,14 +101,16 @@ def _of_areas(areas: Sequence[Row], has_total: bool) -> list[str]:
     growing = [area["region"] for area in fitted if area["direction"] == "growing"]
     shrinking = sum(area["direction"] == "shrinking" for area in fitted)
     found = [] if has_total else [unseen_turn(max(area["seen"] for area in fitted))]
+    days = {area["date"] for area in fitted}
+    when = f"On {day(max(days))}" if len(days) == 1 else "On each area’s last reported day,"
     found.append(
-        f"On {day(max(area['date'] for area in fitted))} the epidemic was growing in {len(growing)} of "
+        f"{when} the epidemic was growing in {len(growing)} of "
         f"{len(fitted)} areas and shrinking in {shrinking}, each with a probability of at least 90%."
     )
     if growing:
         found.append(f"Growth was fastest in {listed(growing[:_NAMED])}.")
     if doubted := [area["region"] for area in fitted if area["doubts"]]:
-        found.append(f"Some counts are in doubt in {_some(doubted)}: see the cautions.")
+        found.append(f"Some reports are in doubt in {_some(doubted)}: see the cautions.")
     if len(fitted) < len(areas):
         found.append(f"Another {len(areas) - len(fitted)} could not be analysed.")
     return found
