@@ -6,7 +6,7 @@ VENV ?= .venv
 CORES ?= all
 RUN = $(VENV)/bin/epistrata run
 
-.PHONY: demo england sari flu test lint benchmark schema install
+.PHONY: demo england sari flu train record test lint benchmark schema install
 
 demo: install
 	$(RUN) config/demo.yaml --cores $(CORES)
@@ -22,6 +22,13 @@ flu: install
 	$(VENV)/bin/epistrata download flu results/flu/flusight
 	$(RUN) config/flu.yaml forecast submit --cores $(CORES)
 
+train: install
+	$(VENV)/bin/epistrata train config/train.yaml --cores $(CORES) $(if $(LAST_DATE),--config last_date=$(LAST_DATE))
+
+record: install
+	$(RUN) config/england.yaml data --cores $(CORES)
+	$(VENV)/bin/python -m benchmarks.record
+
 test: install
 	$(VENV)/bin/python -m pytest --numprocesses 2 --dist loadgroup
 
@@ -33,6 +40,7 @@ lint: install
 	$(VENV)/bin/snakefmt --check Snakefile workflow
 	$(VENV)/bin/snakemake --lint
 	$(VENV)/bin/snakemake --lint --configfile config/england.yaml
+	$(VENV)/bin/snakemake --lint --snakefile workflow/train.smk
 
 # These benchmarks need neither England's files nor other samplers.
 STANDALONE = reliability false_alarms holiday_effects series areas line_list

@@ -134,6 +134,19 @@ model_e:
   # Standard deviation of that long-run value, whose mean is zero.
   long_run_sd: 0.25
 
+# The model `learned`.
+learned:
+  # A file that `epistrata train` wrote. By default the weights that come with epistrata.
+  weights: null
+  # Whether the disease follows the winters of Europe and North America. By default it does, unless
+  # `calendar.country` or `data.country` is tropical or southern.
+  northern_seasons: null
+
+# The model `ensemble`.
+ensemble:
+  # Its members, by name, and their relative weights. By default `learned` and E (docs/forecasts.md).
+  weights: null
+
 # Simulation from the posterior.
 forecast:
   # How far forecasts and scenarios run past the training window.

@@ -1,8 +1,8 @@
 """Download or copy one source file, and check it."""
 
 from epistrata.sources.download import Source, fetch
-from epistrata.steps.job import running
+from epistrata.steps.job import logged
 
 job = globals()["snakemake"]
-with running(job):
+with logged(job):
     fetch(Source(**job.params.source), job.output[0])

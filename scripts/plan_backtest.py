@@ -5,4 +5,4 @@ from epistrata.steps.region_steps import plan_backtest
 
 job = globals()["snakemake"]
 with running(job) as analysis:
-    plan_backtest(analysis, job.input.tables, job.output[0])
+    plan_backtest(analysis, job.input.tables, job.input.shared, job.output[0])

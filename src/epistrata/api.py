@@ -56,12 +56,8 @@ def _areas(config: Config) -> "tuple[list[AreaTable], Shared]":
 
 def _read_region(config: Config, region: str) -> tuple[Dataset, dict[str, Any]]:
     from epistrata.planning.area_tables import among_others
-    from epistrata.planning.areas import area_config
-    from epistrata.planning.inputs import read_checked
 
-    if not config.data.cases.columns.report_date:
-        return read_checked(area_config(config, region))
-    tables, shared = _areas(config)  # Its nowcast borrows from the others.
+    tables, shared = _areas(config)  # Its nowcast and its forecast borrow from the others.
     table = next((one for one in tables if one.name.casefold() == region.casefold()), None)
     if table is None or table.cause:
         raise InputError(table.cause if table else f"The cases have no area {region!r}.")
@@ -104,16 +100,13 @@ def forecast_regions(config: Config) -> dict[str, pd.DataFrame]:
 @one_thread()
 def backtest_regions(config: Config) -> dict[str, pd.DataFrame]:
     """The tables of the target `backtest` of a run with regions, by name."""
-    from epistrata.planning.area_tables import among_others
-    from epistrata.steps.area_analysis import backtest_area
+    from epistrata.steps.area_analysis import backtest_table
     from epistrata.steps.area_results import backtest_plan, combine_backtests
 
     tables, shared = _areas(config)
-    tables, plan = [table for table in tables if table.data], backtest_plan(config, tables)
-    results = [
-        backtest_area(table.name, *among_others(table, config, shared), *plan, config.backtest.horizon_weeks)
-        for table in tables
-    ]
+    tables = [table for table in tables if table.data]
+    request = backtest_plan(config, shared, tables)
+    results = [backtest_table(table, config, shared, request) for table in tables]
     return combine_backtests(config, shared, tables, lambda: iter(results))
 
 
@@ -164,7 +157,7 @@ def fit(
 
 @one_thread()
 def forecast(
-    posterior: xr.DataTree | None,
+    posterior: xr.DataTree | list[xr.DataTree] | None,
     data: Dataset,
     config: Config,
     scenario: str = "unperturbed",
@@ -172,7 +165,8 @@ def forecast(
 ) -> xr.DataArray:
     """Simulated cases by date, draw, age group and deprivation: the draws that the workflow summarises.
 
-    `model` is by default the one that was fitted. `ensemble` takes a posterior of E, and `trend` takes None.
+    `model` is by default the one that was fitted. `ensemble` takes the posteriors of its fitted members, by
+    default one of E, and `learned` and `trend` take None.
     Under model E, compare a scenario with `"transmission held"`, since `"unperturbed"` is the forecast.
 
     For rates, each value is the stratum's cases per 100,000 on that day, and for shares its share. A week's
@@ -183,20 +177,17 @@ def forecast(
 
     if scenario not in (*config.scenarios, BASELINE):
         raise InputError(f"There is no scenario {scenario!r}, only {', '.join(config.scenarios)}.")
-    posteriors = {} if posterior is None else {posterior.attrs["model"]: posterior}
+    fits = [posterior] if isinstance(posterior, xr.DataTree) else posterior or []
+    posteriors = {fit.attrs["model"]: fit for fit in fits}
     chosen = get_model(model or next(iter(posteriors), ""))
     entry = named_scenarios(config, chosen).get(scenario, Scenario())
-    if missing := [name for name in chosen.fits if name not in posteriors]:
+    if missing := [name for name in chosen.fits_needed(config) if name not in posteriors]:
         raise InputError(f"{chosen.heading} needs a posterior of model {missing[0]}.")
     if entry is not None and not chosen.is_mechanistic:
         if entry.parts() or scenario == BASELINE:
             raise InputError(f"{chosen.heading} takes no scenarios.")
         entry = None
-    end = (
-        (config.training.end or data.last)
-        if posterior is None
-        else date.fromisoformat(posterior.attrs["end"])
-    )
+    end = date.fromisoformat(fits[0].attrs["end"]) if fits else config.training.end or data.last
     cases = chosen.forecast(scenario_task(chosen.name, posteriors, data, config, end, entry))
     coordinates = {
         "date": days_after(end, len(cases)),

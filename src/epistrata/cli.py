@@ -99,6 +99,28 @@ def _sets_cores(options: list[str]) -> bool:
     return "SNAKEMAKE_PROFILE" in os.environ or any(re.fullmatch(flags, option) for option in options)
 
 
+def _with_bundled_profile(given: list[str]) -> list[str]:
+    options = [
+        part
+        for option in given
+        for part in (option.split("=", 1) if option.startswith("--profile=") else [option])
+    ]
+    for at in range(1, len(options)):
+        if options[at - 1 : at + 1] == ["--profile", "slurm"]:
+            options[at] = str(WORKFLOW / "profiles/slurm")
+    return options
+
+
+def _snakemake(snakefile: Path, config: Path, ours: list[str], users: list[str]) -> None:
+    """The user's options come last, so that they may name targets."""
+    from snakemake.cli import main as snakemake
+
+    cores = [] if _sets_cores(users) else ["--cores", "all"]
+    files = ["--configfile", str(config.resolve()), "--snakefile", str(snakefile)]
+    sys.argv = ["snakemake", *ours, *cores, "--rerun-incomplete", *files, *users]
+    snakemake()
+
+
 @app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
 def run(context: typer.Context, file: ConfigFile) -> None:
     """Run the workflow on all cores. A target and Snakemake's options may follow, such as `--cores 2`.
@@ -109,14 +131,7 @@ def run(context: typer.Context, file: ConfigFile) -> None:
     from epistrata.config.load import read_settings
 
     settings = read_settings(file)
-    options = [
-        part
-        for option in context.args
-        for part in (option.split("=", 1) if option.startswith("--profile=") else [option])
-    ]
-    for at in range(1, len(options)):
-        if options[at - 1 : at + 1] == ["--profile", "slurm"]:
-            options[at] = str(WORKFLOW / "profiles/slurm")
+    options = _with_bundled_profile(context.args)
     # Snakemake's list of each job's files would bury the progress of the fits. A dry run is for that list,
     # and on a cluster the same messages say why a job never started.
     wordy = {"-n", "--dry-run", "--dryrun", "--verbose", "--profile", "--executor", "-e"} & set(options)
@@ -125,20 +140,18 @@ def run(context: typer.Context, file: ConfigFile) -> None:
         os.environ["EPISTRATA_PROGRESS"] = str(os.getpid())
     if settings.get("regions"):
         quiet.append("--keep-going")
-    cores = [] if _sets_cores(options) else ["--cores", "all"]
-    workflow = [
-        *quiet,
-        *cores,
-        "--rerun-incomplete",
-        "--configfile",
-        str(file.resolve()),
-        "--snakefile",
-        str(WORKFLOW / "Snakefile"),
-    ]
-    from snakemake.cli import main as snakemake
+    _snakemake(WORKFLOW / "Snakefile", file, quiet, options)
 
-    sys.argv = ["snakemake", *workflow, *options]
-    snakemake()
+
+@app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def train(context: typer.Context, file: ConfigFile) -> None:
+    """Train weights for the model `learned`. Snakemake's options may follow, such as `--cores 2`."""
+    from epistrata.config.load import read_settings
+
+    read_settings(file)  # A file that is not YAML is refused in one line.
+    options = _with_bundled_profile(context.args)
+    quiet = [] if {"-n", "--dry-run", "--dryrun"} & set(options) else ["--quiet", "rules", "host"]
+    _snakemake(WORKFLOW / "train.smk", file, quiet, options)
 
 
 def main() -> None:

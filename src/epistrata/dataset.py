@@ -1,8 +1,11 @@
 """The tidy tables as arrays: all that the stages after `tidy` know of the data."""
 
+import contextlib
 import hashlib
 import json
-from dataclasses import dataclass, replace
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, Literal
@@ -14,7 +17,7 @@ from numpy.typing import NDArray
 from epistrata.dates import window_start
 from epistrata.errors import InputError
 from epistrata.files import StrPath, long_table, write_table, write_text
-from epistrata.reports import Reports, net_of_corrections
+from epistrata.reports import FEW_CASES, Reports, net_of_corrections
 from epistrata.units import COUNTS, Scale
 
 Label = Literal["observed", "reconstructed", "simulated"]
@@ -43,6 +46,8 @@ class Dataset:
     table_last: date | None = None
     scale: Scale = COUNTS  # how `cases` relate to the table's own numbers, if those are rates or shares
     pooled: Reports | None = None  # the reports of all areas together, from which a nowcast borrows
+    signals: Mapping[str, "Dataset"] = field(default_factory=dict)  # other series of the same area, by name
+    other_areas: pd.Series | None = None  # their typical course in logs, by the week's last day
 
     @property
     def deprivation(self) -> NDArray[np.int64]:
@@ -89,15 +94,31 @@ class Dataset:
         """The days from `first` to `last`, inclusive, that the table has."""
         keep = (self.dates >= pd.Timestamp(first)) & (self.dates <= pd.Timestamp(last))
         return replace(
-            self,
+            self.companions_up_to(last) if last < self.last else self,
             dates=self.dates[keep],
             cases=self.cases[keep],
             span=self.span[keep],
             table_last=self.table_last or self.last,
         )
 
+    def companions_up_to(self, last: date) -> "Dataset":
+        """Without the later days of the signals and of the other areas."""
+        signals = {
+            name: one.between(one.first, last) for name, one in self.signals.items() if one.first <= last
+        }
+        others = None if self.other_areas is None else self.other_areas[: pd.Timestamp(last)]
+        return replace(self, signals=signals, other_areas=others)
+
     def as_of(self, day: date) -> "Dataset":
-        """The table as it stood on `day`. Without report dates, that is today's counts up to that day."""
+        """The table and its signals as they stood on `day`. Without report dates, that is today's counts up
+        to that day, and a signal's up to the table's last day. The other areas are left out."""
+        known, signals = replace(self, signals={}, other_areas=None)._counts_as_of(day), {}
+        for name, signal in self.signals.items():
+            with contextlib.suppress(InputError):  # Nothing of it had been reported yet.
+                signals[name] = signal.as_of(day if signal.reports else known.last)
+        return replace(known, signals=signals)
+
+    def _counts_as_of(self, day: date) -> "Dataset":
         if self.reports is None:
             known = self.between(self.first, day)
             if not known.span.any():
@@ -113,8 +134,11 @@ class Dataset:
         step, origin = int(self.span.max()), self.first.toordinal()
         first = int(reports.day.min()) - step + 1
         last = reports.latest_day()
-        if not self.scale.is_count:
-            last = int(reports.day[reports.day <= last].max(initial=first))
+        last_with_rows = int(reports.day[reports.day <= last].max(initial=first))
+        # After a week with many cases, one without rows has yet to be reported. So has any rate or share.
+        has_many = step > 1 and reports.cases[reports.day == last_with_rows].sum() >= FEW_CASES
+        if has_many or not self.scale.is_count:
+            last = last_with_rows
         days = max((last - first + 1) // step, 1) * step
         span = np.zeros(days, np.int64)
         span[step - 1 :: step] = step
@@ -140,13 +164,23 @@ class Dataset:
             )
         return self.between(start - timedelta(days=lead_in), end)
 
+    def latest_weeks(self, end: date, weeks: int) -> "Dataset":
+        """As `window`, but with fewer weeks if the table starts later."""
+        return self.window(end, max(min(weeks, ((end - self.first).days + 1) // 7), 1))
+
+    def fingerprint_with_companions(self) -> str:
+        """Also changes with the signals and the other areas, on which forecasts depend and fits do not."""
+        signals = {name: signal.fingerprint() for name, signal in self.signals.items()}
+        others = None if self.other_areas is None else self.other_areas.to_json(date_format="iso")
+        return hashlib.sha256(repr((self.fingerprint(), signals, others)).encode()).hexdigest()
+
     def fingerprint(self) -> str:
         """A hash that changes with any count, date, group or matrix entry."""
         digest = hashlib.sha256(repr((str(self.first), self.age_groups, self.label)).encode())
         for array in (self.cases, self.span, self.population, self.contacts, self.deprivation_mixing):
             digest.update(repr(array.shape).encode() + np.ascontiguousarray(array, np.float64).tobytes())
-        for field in (*(self.reports or ()), *(self.pooled or ())):
-            digest.update(field.tobytes())
+        for column in (*(self.reports or ()), *(self.pooled or ())):
+            digest.update(column.tobytes())
         if not self.scale.is_count:
             digest.update(repr(tuple(self.scale)).encode())
         return digest.hexdigest()
@@ -198,6 +232,9 @@ def write_dataset(data: Dataset, folder: StrPath) -> None:
         write_text(json.dumps(data.scale._asdict()) + "\n", out / "scale.json")
     for name, table in tidy_tables(data).items():
         write_table(table, out / f"{name}.csv", float_format=None)
+    shutil.rmtree(out / "signals", ignore_errors=True)
+    for name, signal in data.signals.items():
+        write_dataset(signal, out / "signals" / name)
 
 
 def _ordinals(dates: pd.Series) -> NDArray[np.int64]:
@@ -249,4 +286,5 @@ def read_dataset(folder: StrPath) -> Dataset:
         label=json.loads(summary.read_text("utf-8"))["label"] if summary.exists() else "observed",
         reports=late,
         scale=Scale(**json.loads(scale.read_text("utf-8"))) if scale.exists() else COUNTS,
+        signals={one.name: read_dataset(one) for one in sorted(source.glob("signals/*/"))},
     )

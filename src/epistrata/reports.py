@@ -11,7 +11,7 @@ Integers = NDArray[np.int64]
 # A release is taken as skipped if it adds less than this share of what recent releases added.
 _SKIPPED_BELOW = 0.05
 # Below this many cases a release, an empty one says nothing, and every day counts as a release.
-_FEW_CASES = 20
+FEW_CASES = 20
 
 
 def _running_median(values: NDArray[np.number], width: int) -> NDArray[np.float64]:
@@ -50,7 +50,7 @@ class Reports(NamedTuple):
         added = np.bincount(index, np.maximum(self.cases[self.released > 0], 0), len(days))
         if not len(days):
             return days
-        if np.median(added[-60:]) < _FEW_CASES:
+        if np.median(added[-60:]) < FEW_CASES:
             return np.arange(days[0], days[-1] + 1, 1 if (np.diff(days) % 7).any() or len(days) < 3 else 7)
         # Only a release near the usual shortest delay brings new dates. Revisions alone do not make one.
         delays = self.released - self.day
@@ -58,7 +58,7 @@ class Reports(NamedTuple):
         soon = np.maximum(self.cases[dated], 0) * (delays[dated] < delays[dated].min() + 7)
         added = np.bincount(index, soon, len(days))
         usual = _running_median(added, 8)
-        return days[added >= _SKIPPED_BELOW * usual * (usual >= _FEW_CASES)]
+        return days[added >= _SKIPPED_BELOW * usual * (usual >= FEW_CASES)]
 
     def latest_day(self) -> int:
         """The last date that the latest real release covered, whether or not it had cases for it yet."""

@@ -229,3 +229,23 @@ def test_a_change_in_the_delays_is_named_and_the_interval_holds(before, after, w
         held.append(lower <= truth[-7:].sum() <= upper)
         named.append(any(words in caution.brief for caution in estimate.cautions))
     assert min(np.mean(held), np.mean(named)) > 0.95 - 3 * np.sqrt(0.05 * 0.95 / 12)
+
+
+def weekly_releases(rows):
+    """From (week, release, cases): weeks end on Saturdays, and release n comes four days after week n."""
+    week, release, cases = np.array(rows).T
+    saturday = date(2024, 1, 6).toordinal()
+    reports = Reports(saturday + 7 * week, saturday + 4 + 7 * release, 0 * week, 0 * week, cases)
+    return renewal.weekly(np.ones(7 * week.max() + 7, int), date(2023, 12, 31)).from_reports(reports)
+
+
+def test_a_week_that_a_release_lacks_is_unreported_and_not_zero():
+    rows = [(week, week, 500) for week in range(20)]
+    data = weekly_releases([*rows, (18, 20, 300), (19, 20, 300), (20, 21, 500), (21, 22, 500)])
+    assert data.cases[-1].sum() == 500
+
+
+def test_a_restatement_of_the_whole_series_is_not_taken_for_late_reports():
+    rows = [(week, 15, 10) for week in range(16)] + [(week, 16, 490) for week in range(16)]
+    data = weekly_releases([*rows, (16, 16, 500)])
+    assert api.nowcast(data, make_config())["median"].iloc[-1] == pytest.approx(500, rel=0.05)

@@ -22,7 +22,7 @@ for model in PLAN.backtest_models:
         params:
             model=model,
             origins=lambda wildcards: list(map(str, origins())),
-            key=analysis_key("forecast", "backtest", "model_e"),
+            key=forecast_key("backtest"),
         script:
             "../../scripts/score_backtest.py"
 

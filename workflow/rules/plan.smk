@@ -1,6 +1,6 @@
 from epistrata.config.data import builtin_tables
 from epistrata.models.registry import MODELS, NOWCAST, PAPER_MODEL
-from epistrata.planning.keys import backtest_key, builtin_key, checkpoint_key, stored_key
+from epistrata.planning.keys import backtest_key, builtin_key, checkpoint_key, stored_key, weights_key
 from epistrata.planning.outline import outline
 from epistrata.planning.provenance import commit
 
@@ -23,6 +23,12 @@ SHARED_SETTINGS = ("seed", "training", "model", "disease", "history", "calendar"
 
 def analysis_key(*sections):
     return key("models scenarios summarise evaluate export", *SHARED_SETTINGS, *sections)
+
+
+def forecast_key(*sections):
+    return digest(
+        analysis_key("forecast", "model_e", "learned", "ensemble", *sections), weights_key(SETTINGS)
+    )
 
 
 def fit_key(wildcards):

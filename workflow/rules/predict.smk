@@ -29,7 +29,7 @@ for model in PLAN.forecast_models:
         input:
             DATA,
             outputs.scenario_files(SETTINGS),
-            [posterior(name) for name in model.fits],
+            [posterior(name) for name in model.fits_needed(SETTINGS)],
         output:
             results(*OUTPUTS.forecast(model).values()),
         log:
@@ -44,7 +44,7 @@ for model in PLAN.forecast_models:
             runtime=scaled(10, 0.3, FORECAST_SIZE * len(SETTINGS.scenarios)),
         params:
             model=model.name,
-            key=analysis_key("forecast", "scenarios", "model_e"),
+            key=forecast_key("scenarios"),
         script:
             "../../scripts/run_scenarios.py"
 
@@ -156,7 +156,7 @@ rule submit_forecast:
         mem_mb=scaled(2500, 500, FIT_SIZE),
         runtime=scaled(20, 10, FIT_SIZE),
     params:
-        key=analysis_key("forecast", "hub", "models", "model_e", "sampler"),
+        key=forecast_key("hub", "models", "sampler"),
         hub=hub_key,
     script:
         "../../scripts/submit_forecast.py"

@@ -1,4 +1,5 @@
 from epistrata.planning.areas import find_areas, in_batches
+from epistrata.planning.keys import weights_key
 
 AREAS = checked(find_areas, SETTINGS)
 BATCHES = in_batches(list(AREAS.values()), SETTINGS)
@@ -15,7 +16,7 @@ BACKTEST = results(
 )
 EVERYTHING = [*FORECASTS, *results("batches/linked")]
 # Any change reruns the batches, which then skip each area whose own key is as it was.
-EVERY_SETTING = digest(code_key("."), config, len(BATCHES))
+EVERY_SETTING = digest(code_key("."), config, weights_key(SETTINGS), len(BATCHES))
 
 
 wildcard_constraints:
@@ -220,7 +221,7 @@ rule link_reports:
 
 
 rule plan_backtest:
-    """The days and the models, which all areas share."""
+    """The days and the models, and the course of all areas as it was known on each day."""
     input:
         tables=batch_files("tables"),
         shared=SHARED,
@@ -263,7 +264,7 @@ rule backtest_batch:
     params:
         key=EVERY_SETTING,
     script:
-        "../../scripts/backtest_batch.py"
+        "../../scripts/past_batch.py"
 
 
 rule summarise_backtests:
@@ -291,11 +292,36 @@ rule summarise_backtests:
         "../../scripts/summarise_backtests.py"
 
 
+rule plan_submission:
+    """The day and the model, and the course of all areas as it was then known."""
+    input:
+        tables=batch_files("tables"),
+        shared=SHARED,
+    output:
+        RESULTS / "batches" / "submit_plan.pickle",
+    log:
+        log_of("plan_submission"),
+    benchmark:
+        benchmark_of("plan_submission")
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(1500, 1500, len(AREAS) / 1000),
+        runtime=scaled(20, 20, len(AREAS) / 1000),
+    params:
+        key=EVERY_SETTING,
+        hub=hub_key,
+    script:
+        "../../scripts/plan_submission.py"
+
+
 rule submit_batch:
     """Forecasts from the deadline of the hub's round."""
     input:
         tables=batch_file("tables"),
         shared=SHARED,
+        plan=RESULTS / "batches" / "submit_plan.pickle",
     output:
         batch_file("submit"),
     log:
@@ -312,7 +338,7 @@ rule submit_batch:
         key=EVERY_SETTING,
         hub=hub_key,
     script:
-        "../../scripts/submit_batch.py"
+        "../../scripts/past_batch.py"
 
 
 rule submit_regions:

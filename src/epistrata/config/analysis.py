@@ -28,9 +28,6 @@ class Regions(Section):
     total: Text | None = None
     """The area that is the table's own total, and so is not added to the others. By default one that is named
     as a total, or whose people and cases match those of all the others."""
-    share_delays: bool = True
-    """With report dates, shrink each area's delays toward those of all areas. Turn it off for areas that have
-    separate reporting systems, such as countries."""
     jobs: PositiveInt | None = None
     """The number of jobs that the areas are shared among. By default one for eight areas, and at most 32."""
 

@@ -1,5 +1,6 @@
 """Where the data are, and how to read them."""
 
+from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -49,7 +50,8 @@ class TableFile(Section):
     model_config = ConfigDict(json_schema_extra=_shorthand)
 
     file: Annotated[Builtin | ConfigPath, Field(union_mode="left_to_right")]
-    """CSV, TSV, either gzipped, a spreadsheet or Parquet, or a zip archive that holds one of them."""
+    """CSV or TSV, which may be compressed by gzip or xz, a spreadsheet or Parquet, or a zip archive that
+    holds one of them."""
     member: Text | None = None
     """The file to read from a zip archive that holds several."""
     sheet: Text | None = None
@@ -273,6 +275,9 @@ class DataConfig(Section):
     """By default that of `country`. Rates and shares of one age group need none."""
     contacts: ContactsFile | None = None
     """By default those of `country`. With one age group, none are needed."""
+    signals: dict[Annotated[str, Field(pattern=r"^\w[\w-]*$")], CasesFile] = Field(default_factory=dict)
+    """Other series of the same areas, such as emergency visits, by a name of your choice and with the keys of
+    `cases`. The model `learned` uses each one's total over its groups."""
     country: Text | None = None
     """A country's name or ISO code. It supplies the contacts (Prem et al.) and the population (United
     Nations) where no file does."""
@@ -309,7 +314,14 @@ class DataConfig(Section):
     def tables(self) -> dict[str, TableFile]:
         """Every file that is read, by its key under `data`."""
         found = {**dict(self), "contacts.participants": self.contacts and self.contacts.participants}
+        found |= {f"signals.{name}": signal for name, signal in self.signals.items()}
         return {key: value for key, value in found.items() if isinstance(value, TableFile)}
+
+    def with_tables(self, tables: Mapping[str, TableFile]) -> Self:
+        """With these in place of its own, by the keys of `tables()`. A signal that they lack is dropped."""
+        signals = {name: tables[key] for name in self.signals if (key := f"signals.{name}") in tables}
+        others = {key: table for key, table in tables.items() if not key.startswith("signals.")}
+        return self.model_copy(update={**others, "signals": signals})
 
 
 def builtin_tables(data: DataConfig) -> dict[str, str]:

@@ -6,16 +6,19 @@ import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import yaml
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from epistrata.config.as_written import Loader, as_written
+from epistrata.config.base import Section
 from epistrata.config.root import Config
 from epistrata.errors import InputError
 from epistrata.files import StrPath
+
+Kind = TypeVar("Kind", bound=Section)
 
 
 def _known_keys() -> set[str]:
@@ -59,8 +62,12 @@ def _describe(fault: ErrorDetails) -> tuple[str, str]:
 
 def parse_config(settings: Mapping[str, Any], folder: StrPath = ".") -> Config:
     """Validate `settings`, whose paths are relative to `folder`."""
+    return parse_section(Config, settings, folder)
+
+
+def parse_section(kind: type[Kind], settings: Mapping[str, Any], folder: StrPath) -> Kind:
     try:
-        return Config.model_validate(settings, context={"folder": Path(folder)})
+        return kind.model_validate(settings, context={"folder": Path(folder)})
     except ValidationError as error:
         # A sweep's list fails as a number first, which is the less useful of its two faults.
         faults = sorted(

@@ -9,6 +9,7 @@ from epistrata.config.analysis import Backtest, Forecast, Regions, Rolling, Trai
 from epistrata.config.base import Section
 from epistrata.config.data import DataConfig
 from epistrata.config.disease import DiseaseOrName
+from epistrata.config.forecasters import EnsembleConfig, LearnedConfig
 from epistrata.config.hub import Hub
 from epistrata.config.model import ModelConfig, SamplerConfig
 from epistrata.config.model_e import ModelEConfig
@@ -47,6 +48,8 @@ class Config(Section):
     model: ModelConfig = ModelConfig()
     sampler: SamplerConfig = SamplerConfig()
     model_e: ModelEConfig = ModelEConfig()
+    learned: LearnedConfig = LearnedConfig()
+    ensemble: EnsembleConfig = EnsembleConfig()
     forecast: Forecast = Forecast()
     rolling: Rolling = Rolling()
     scenarios: Scenarios = Field(default_factory=dict, validate_default=True)

@@ -1,5 +1,6 @@
 """Out-of-sample scores: forecasts from past origins against what followed."""
 
+import logging
 from collections.abc import Iterable
 from datetime import date
 
@@ -14,9 +15,10 @@ from epistrata.evaluate.scores import cell_scores, paired_with_reports
 from epistrata.evaluate.wis import ratio_interval
 from epistrata.files import long_table
 from epistrata.models.protocol import ForecastTask
-from epistrata.models.registry import REFERENCE_MODEL, get_model
+from epistrata.models.registry import NOWCAST, REFERENCE_MODEL, get_model
 from epistrata.seeds import derive_seed
 
+log = logging.getLogger("epistrata")
 MEASURES = ["mean_crps", "coverage_50", "coverage_90", "mean_log_crps", "bias"]
 _BY_ORIGIN = ["model", "origin", "horizon_weeks", *MEASURES, "converged"]
 _SUMMARY = ["model", "by", "group", "relative_crps", *MEASURES, "relative_lower", "relative_upper"]
@@ -27,19 +29,39 @@ def forecast_at(
     config: Config,
     model: str,
     origin: date,
-    fit: xr.DataTree | None = None,
+    fit: xr.DataTree | list[xr.DataTree] | None = None,
     days: int | None = None,
 ) -> NDArray[np.int32]:
-    """The forecast of `model`, which sees no day after `origin`. `fit` is the posterior that it needs."""
+    """The forecast of `model`, which sees no day after `origin`. `fit` is the posterior, or those, that it
+    needs."""
     days, seed = (
         days or 7 * config.backtest.horizon_weeks,
         derive_seed(config.seed, "backtest", model, origin),
     )
-    posteriors = {} if fit is None else {fit.attrs["model"]: fit}
+    fits = [fit] if isinstance(fit, xr.DataTree) else fit or []
+    posteriors = {one.attrs["model"]: one for one in fits}
     task = ForecastTask(
         data.between(data.first, origin), config, origin, days, config.forecast.draws, seed, posteriors
     )
     return get_model(model).forecast(task)
+
+
+def mark_in_sample(scores: pd.DataFrame, ours: pd.DataFrame, config: Config) -> pd.DataFrame:
+    """Add `in_sample` to the table of WIS: whether a model was trained on later data than it forecast
+    from."""
+    in_sample = []
+    for model, first in ours.groupby("model")["as_of"].min().items():
+        last = get_model(str(model)).trained_until(config) if model != NOWCAST else None
+        if last and first < str(last):
+            in_sample.append(model)
+            log.warning(
+                "Warning: %s was trained on public series up to %s, so its forecasts from earlier days are "
+                "in sample, and may score too well. For a fair test, train weights with an earlier last "
+                "date.",
+                get_model(str(model)).title,
+                last,
+            )
+    return scores.assign(in_sample=scores["model"].isin(in_sample))
 
 
 def score_origin(

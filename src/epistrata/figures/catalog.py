@@ -76,14 +76,14 @@ def figures(
     if nowcast:
         found.append(_figure("figN1_nowcast", "nowcast", "tables/nowcast.csv"))
     for model in models:
-        found += _forecasts(model, end)
+        found += _forecasts(config, model, end)
     found += _scenarios(config, end, [model for model in models if model.is_mechanistic])
     if daily:
         found += [*_papers_fit(config, end), *_rolling(rolling_ends or [end]), *_sweeps(config, end)]
     if daily and truth:
         found.append(_figure("figR1_recovery", "fit", "tables/recovery.csv", _fit(PAPER_MODEL, end)))
     if groups:
-        found += _headline(models, end, *groups)
+        found += _headline(config, models, end, *groups)
     if groups and config.models and not daily:
         found = [figure for figure in found if _is_wanted_without_paper(figure, config, groups[1])]
     scale = Scale(config.data.cases.unit or "count")
@@ -104,9 +104,11 @@ def _is_wanted_without_paper(figure: Figure, config: Config, deprivation_groups:
     return True
 
 
-def _headline(models: Sequence[Model], end: date, ages: int, deprivation_groups: int) -> Iterator[Figure]:
+def _headline(
+    config: Config, models: Sequence[Model], end: date, ages: int, deprivation_groups: int
+) -> Iterator[Figure]:
     def about(model: Model, stem: str, table: str) -> Figure:
-        fits = (_fit(name, end) for name in model.fits)
+        fits = (_fit(name, end) for name in model.fits_needed(config))
         return _figure(stem, "forecast", f"tables/{table}.csv", *fits, model=model)
 
     yield about(models[-1], "figH1_outlook", "outlook")
@@ -178,7 +180,7 @@ def _papers_fit(config: Config, end: date) -> Iterator[Figure]:
         yield _figure("fig5_mixing_patterns", "experiments", "summaries/mixing_patterns.csv")
 
 
-def _forecasts(model: Model, end: date) -> Iterator[Figure]:
+def _forecasts(config: Config, model: Model, end: date) -> Iterator[Figure]:
     kinds = {
         "forecast": "summaries",
         "reproduction_number": "tables",
@@ -198,7 +200,7 @@ def _forecasts(model: Model, end: date) -> Iterator[Figure]:
         else:
             stem = f"fig{model.figure_series}{number}_{kind}{model.suffix}"
         if has.get(kind, True):
-            fits = (_fit(name, end) for name in model.fits)
+            fits = (_fit(name, end) for name in model.fits_needed(config))
             yield _figure(
                 stem, "forecast", f"{folder}/{kind}{model.suffix}.csv", *fits, kind=kind, model=model
             )

@@ -23,7 +23,7 @@ def forecast(window: Dataset, days: int, draws: int, seed: int) -> NDArray[np.in
     latest = np.maximum(np.searchsorted(reported, np.arange(len(cases)), side="right") - 1, 0)
     weeks = cases[reported[latest]].reshape(-1, 7, *window.population.shape)
     changes = np.diff(np.log1p(weeks.sum(axis=1)), axis=0)
-    steps = np.concatenate([changes, -changes])
+    steps = np.concatenate([changes, -changes]) if len(changes) else np.zeros((1, *window.population.shape))
     by_weekday = weeks.sum(axis=(0, 2, 3)) + 0.5
     last_week = np.multiply.outer(by_weekday / by_weekday.sum(), weeks[-1].sum(axis=0) + 0.5)
     result, level = np.empty((days, draws, *window.population.shape), np.int32), np.zeros(1)
@@ -43,7 +43,7 @@ class Baseline(Model):
 
     def forecast(self, task: ForecastTask) -> NDArray[np.int32]:
         data = task.data.between(task.data.first, task.end)
-        window, estimate = data.window(task.end, task.config.training.weeks), nowcast(data, task.config)
+        window, estimate = data.latest_weeks(task.end, task.config.training.weeks), nowcast(data, task.config)
         if days := min(
             len(estimate), len(window.dates)
         ):  # To repeat an incomplete week would be too easy to beat.

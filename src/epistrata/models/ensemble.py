@@ -1,6 +1,7 @@
-"""The model `ensemble`: the equal-weight quantile average of model E and the trend model."""
+"""The model `ensemble`: a weighted mean of its members' quantiles, for each week and age group."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -9,48 +10,80 @@ from numpy.typing import NDArray
 
 from epistrata.config import Config
 from epistrata.dataset import Dataset
-from epistrata.models.protocol import ForecastTask, Model
-from epistrata.models.sharing import apportion
-from epistrata.models.trend import weekly_forecast
+from epistrata.errors import InputError
+from epistrata.models.learned.setting import is_like_the_corpus
+from epistrata.models.protocol import ForecastTask, Model, sum_by_week
+from epistrata.models.sharing import rescale_smoothly, share_by_day_and_group
 from epistrata.seeds import derive_seed
+
+# docs/forecasts.md says how they were chosen.
+_WEIGHTS, _WEIGHTS_BEYOND_THE_CORPUS = {"learned": 0.8, "E": 0.2}, {"learned": 0.5, "E": 0.5}
 
 
 def average_quantiles(
-    first: NDArray[np.int64], second: NDArray[np.int64], rng: np.random.Generator
+    members: Sequence[NDArray[np.int64]], weights: Sequence[float], rng: np.random.Generator
 ) -> NDArray[np.int64]:
-    """Each of the draws `first` [week, draw, K], averaged with the one of the same rank in `second`.
+    """The weighted mean of the draws [week, draw, K] of equal rank, in the order of the first member's.
 
     The mean is geometric, as the errors of growth are multiplicative.
     """
-    ranks = np.argsort(np.argsort(first + rng.random(first.shape), axis=1), axis=1)
-    partner = np.take_along_axis(np.sort(second, axis=1), ranks, axis=1)
-    return np.floor(np.sqrt((first + 1.0) * (partner + 1.0)) - 1 + rng.random(first.shape)).astype(np.int64)
+    ranks = np.argsort(np.argsort(members[0] + rng.random(members[0].shape), axis=1), axis=1)
+    mean = np.expm1(np.average(np.log1p(np.sort(members, axis=2)), axis=0, weights=weights))
+    return np.floor(np.take_along_axis(mean, ranks, axis=1) + rng.random(ranks.shape)).astype(np.int64)
 
 
 class Ensemble(Model):
-    """The mechanistic member's trajectories, rescaled to the averaged total of each week and age group."""
+    """The heaviest member gives the dependence between weeks and ages. A mechanistic member gives the days
+    and the deprivation groups within a week."""
 
     name = "ensemble"
 
-    def __init__(self, mechanistic: Model):
-        self.member, self.fits = mechanistic, mechanistic.fits
+    def __init__(self, get_model: Callable[[str], Model]):
+        self._get_model = get_model
 
     @property
     def title(self) -> str:
         return "the ensemble"
 
+    def members(self, config: Config) -> dict[Model, float]:
+        """With their weights, the heaviest first."""
+        default = _WEIGHTS if is_like_the_corpus(config) else _WEIGHTS_BEYOND_THE_CORPUS
+        ordered = sorted((config.ensemble.weights or default).items(), key=lambda item: -item[1])
+        try:
+            return {self._get_model(name): weight for name, weight in ordered if weight}
+        except InputError as error:
+            raise InputError(f"ensemble.weights: {error}") from None
+
+    def fits_needed(self, config: Config) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for model in self.members(config) for name in model.fits))
+
     def check(self, data: Dataset, config: Config, end: date) -> None:
-        self.member.check(data, config, end)
+        for model in self.members(config):
+            model.check(data, config, end)
+
+    def trained_until(self, config: Config) -> date | None:
+        return max(
+            filter(None, (model.trained_until(config) for model in self.members(config))), default=None
+        )
+
+    def notes(self, data: Dataset, config: Config, end: date) -> list[str]:
+        return [note for model in self.members(config) for note in model.notes(data, config, end)]
 
     def forecast(self, task: ForecastTask) -> NDArray[np.int32]:
-        rng, weeks = np.random.default_rng(derive_seed(task.seed, "ensemble")), math.ceil(task.days / 7)
-        cases = self.member.forecast(replace(task, days=7 * weeks))
-        draws, ages, groups = cases.shape[1:]
-        by_week = cases.reshape(weeks, 7, draws, ages, groups)
-        totals = average_quantiles(by_week.sum(axis=(1, 4)), weekly_forecast(task), rng)
-        for week, counts in enumerate(by_week):
-            cells = np.moveaxis(counts, 0, 2).reshape(draws, ages, -1)
-            usual = cells.mean(axis=0) + 1e-6  # for a draw that has few cases or none
-            shared = apportion(totals[week], cells + usual / usual.sum(axis=1, keepdims=True), rng)
-            by_week[week] = np.moveaxis(shared.reshape(draws, ages, 7, groups), 2, 0)
-        return cases[: task.days]
+        """A member whose posterior the task lacks is left out."""
+        rng = np.random.default_rng(derive_seed(task.seed, "ensemble"))
+        whole_weeks = replace(task, days=7 * math.ceil(task.days / 7))
+        by_member, weights, pattern = [], [], None
+        for model, weight in self.members(task.config).items():
+            if not set(model.fits) <= set(task.posteriors):
+                continue
+            weights.append(weight)
+            if model.is_mechanistic and pattern is None:
+                pattern = model.forecast(whole_weeks)
+                by_member.append(sum_by_week(pattern))
+            else:
+                by_member.append(model.weekly_totals(whole_weeks))
+        totals = average_quantiles(by_member, weights, rng)
+        if pattern is None:
+            return share_by_day_and_group(totals, task)
+        return rescale_smoothly(pattern, totals, task, rng)[: task.days]

@@ -28,11 +28,16 @@ class ForecastTask:
     days: int
     draws: int
     seed: int
-    posteriors: Mapping[str, xr.DataTree]  # of the models in `Model.fits`
+    posteriors: Mapping[str, xr.DataTree]  # of the models in `Model.fits_needed`
     conditions: Conditions | None = None  # a scenario's
     # Keep transmission where it is on the last day, as a scenario and its baseline do. A forecast lets it
     # change.
     holds_transmission: bool = False
+
+
+def sum_by_week(cases: NDArray[np.int32]) -> NDArray[np.int64]:
+    """Totals [week, draw, K] of cases [day, draw, K, J] over whole weeks."""
+    return cases.reshape(-1, 7, *cases.shape[1:]).sum(axis=(1, 4), dtype=np.int64)
 
 
 class Model(Protocol):
@@ -42,8 +47,7 @@ class Model(Protocol):
     """
 
     name: str
-    # The models whose posteriors its forecast needs: its own name if it has a `fit`, or an ensemble's
-    # members.
+    # The models whose posteriors its forecast needs: its own name, if it has a `fit`.
     fits: tuple[str, ...] = ()
     # Globs, under `models/`, of the files that decide its posterior. A change to one causes a refit.
     code: tuple[str, ...] = ()
@@ -74,9 +78,22 @@ class Model(Protocol):
         """What the names of its tables end in."""
         return f"_{self.name}"
 
+    def fits_needed(self, config: Config) -> tuple[str, ...]:
+        """`fits`, or those of an ensemble's members."""
+        return self.fits
+
+    def trained_until(self, config: Config) -> date | None:
+        """If it was trained on other data, their last date. Forecasts from earlier days are in sample."""
+        return None
+
+    def notes(self, data: Dataset, config: Config, end: date) -> list[str]:
+        """Sentences for the report on how far its forecast from `end` can be trusted."""
+        return []
+
     def check(self, data: Dataset, config: Config, end: date) -> None:
         """Raise an InputError that gives the cause, unless it can use the window that ends on `end`."""
-        check_window(data.window(end, config.training.weeks))
+        weeks = config.training.weeks
+        check_window(data.window(end, weeks) if self.fits else data.latest_weeks(end, weeks))
 
     def check_size(self, data: Dataset) -> None:
         if self.most_strata and data.population.size > self.most_strata:
@@ -96,6 +113,10 @@ class Model(Protocol):
 
     def forecast(self, task: ForecastTask) -> NDArray[np.int32]:
         """Cases [day, draw, age group, deprivation group]."""
+
+    def weekly_totals(self, task: ForecastTask) -> NDArray[np.int64]:
+        """The forecast as totals [week, draw, age group], for a task of whole weeks."""
+        return sum_by_week(self.forecast(task))
 
     def expected_cases(self, task: ForecastTask) -> NDArray[np.float64]:
         """As `forecast`, without the noise of single events and reports. Scenarios are compared on these."""

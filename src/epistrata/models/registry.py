@@ -14,9 +14,17 @@ from epistrata.models.baseline import Baseline
 from epistrata.models.chain_binomial.variants import ChainBinomial
 from epistrata.models.conditions import Conditions
 from epistrata.models.ensemble import Ensemble
+from epistrata.models.learned.forecaster import Learned
 from epistrata.models.mean_field.interface import MeanField
 from epistrata.models.protocol import ForecastTask, Model
 from epistrata.models.trend import Trend
+
+
+def get_model(name: str) -> Model:
+    if name not in MODELS:
+        raise InputError(f"There is no model {name!r}. Choose from {', '.join(MODELS)}.")
+    return MODELS[name]
+
 
 # Of the models that a run builds, the last in this order gives the headline forecast.
 _REGISTERED: list[Model] = [
@@ -24,19 +32,14 @@ _REGISTERED: list[Model] = [
     *(ChainBinomial(variant) for variant in VARIANTS),
     MeanField(),
     Trend(),
-    Ensemble(MeanField()),
+    Learned(),
+    Ensemble(get_model),
 ]
-MODELS = {model.name: model for model in _REGISTERED}
+MODELS: dict[str, Model] = {model.name: model for model in _REGISTERED}
 # The model of a config that names none, the one that the paper's figures show, and the one to beat.
 DEFAULT_MODEL, PAPER_MODEL, REFERENCE_MODEL = "E", "D", "baseline"
 # It can be named among a config's models, but completes the last counts, and forecasts nothing.
 NOWCAST = "nowcast"
-
-
-def get_model(name: str) -> Model:
-    if name not in MODELS:
-        raise InputError(f"There is no model {name!r}. Choose from {', '.join(MODELS)}.")
-    return MODELS[name]
 
 
 def check_possible(data: Dataset, config: Config, model: str, end: date) -> None:

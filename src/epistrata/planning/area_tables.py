@@ -1,5 +1,6 @@
 """Many areas' cases, read in one pass over each file, and what the areas share."""
 
+import contextlib
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -10,20 +11,26 @@ import numpy as np
 import pandas as pd
 
 from epistrata.config import Config
+from epistrata.config.data import CasesFile
 from epistrata.config.periods import WEEKDAYS
 from epistrata.dataset import Dataset
 from epistrata.errors import InputError
+from epistrata.models.learned.history import course_of_areas
+from epistrata.models.registry import NOWCAST, get_model
 from epistrata.planning.areas import Area, area_config, find_areas, tables_by_area
 from epistrata.planning.inputs import read_checked
 from epistrata.planning.plan import STALEST_DAYS
 from epistrata.reports import Reports
 from epistrata.tidy import names
 from epistrata.tidy.by_area import rows_by_area
-from epistrata.tidy.prepare import describe
+from epistrata.tidy.findings import Findings
+from epistrata.tidy.prepare import describe, read_signal
 
+UNUSED_SIGNAL = "The forecast goes without the signal "
 TOTAL = "all"  # the region of the total over the areas
 # An area is the table's own total if its people and its cases are this near to those of all the others.
 _LIKE_A_TOTAL = 0.05
+_MOST_IN_COURSE = 60  # More areas would add time, and little to their mean.
 _TOTALS_NAMES = ("bundesweit", "national", "nationwide", "eu eea")
 
 
@@ -44,6 +51,25 @@ class Shared(NamedTuple):
     end: date  # the latest last day of training
     own_totals: tuple[str, ...]  # the areas that stand for all the others, and so are not added to them
     pooled: Reports | None  # the report dates of all areas, without their groups
+    course: pd.Series | None = None  # of the largest areas, for the model `learned`
+
+
+def _with_signals(
+    data: Dataset, summary: dict[str, Any], specs: dict[str, CasesFile], config: Config
+) -> Dataset:
+    """An area whose signal cannot be read goes without it, and its `summary` says why."""
+    findings, signals = Findings(), {}
+    for name in sorted(config.data.signals):
+        try:
+            if f"signals.{name}" not in specs:
+                raise InputError("It has no rows for this area.")
+            signals[name] = read_signal(name, specs[f"signals.{name}"], findings)
+        except InputError as error:
+            findings.warnings.append(f"{UNUSED_SIGNAL}{name}. {error}")
+    summary["read"] += findings.read
+    summary["warnings"] += findings.warnings
+    data = replace(data, signals=signals)
+    return data.companions_up_to(config.data.cases.last) if config.data.cases.last else data
 
 
 def read_areas(config: Config, areas: Sequence[Area]) -> Iterator[AreaTable]:
@@ -58,12 +84,14 @@ def read_areas(config: Config, areas: Sequence[Area]) -> Iterator[AreaTable]:
             if area.fault:
                 raise InputError(area.fault)
             own = area_config(config, area.name, area.last)
-            stored = {
-                key: own.data.tables()[key].with_rows(split[key].rows[area.name.casefold()].stored)
+            stored: dict[str, Any] = {
+                key: own.data.tables()[key].with_rows(rows.stored)
                 for key in split
+                if (rows := split[key].rows.get(area.name.casefold()))
             }
-            own = own.model_copy(update={"data": own.data.model_copy(update=stored)})
-            yield AreaTable(area, *read_checked(own), None)
+            signals = {key: stored.pop(key) for key in list(stored) if key.startswith("signals.")}
+            data, summary = read_checked(own.model_copy(update={"data": own.data.with_tables(stored)}))
+            yield AreaTable(area, _with_signals(data, summary, signals, config), summary, None)
         except InputError as error:
             yield AreaTable(area, None, {}, str(error))
 
@@ -88,18 +116,47 @@ def _own_totals(config: Config, tables: Sequence[AreaTable]) -> tuple[str, ...]:
 def _pooled(reports: Iterable[Reports]) -> Reports | None:
     if len(parts := [pd.DataFrame(one._asdict()) for one in reports]) < 2:
         return None
-    sums = pd.concat(parts).groupby(["day", "released"], as_index=False)["cases"].sum()
+    rows = pd.concat(parts, keys=range(len(parts)), names=["area"]).reset_index("area").reset_index(drop=True)
+    if rows["day"].mod(7).nunique() == 1:
+        # In a sum of weekly counts, an area that skipped a release would pass for reports that come late.
+        delay = rows["released"] - rows["day"]
+        is_prompt = (delay < delay.groupby(rows["released"]).transform("min") + 7) | (rows["released"] == 0)
+        first_report = rows.groupby(["area", "day"])["released"].transform("idxmin")
+        rows = rows[is_prompt[first_report].to_numpy()]
+    sums = rows.groupby(["day", "released"], as_index=False)["cases"].sum()
     return Reports(*(sums.assign(age=0, deprivation=0)[name].to_numpy(np.int64) for name in Reports._fields))
 
 
 def shared_by(config: Config, tables: Sequence[AreaTable]) -> Shared:
     if not (read := [one for one in tables if one.data]):
         raise InputError(f"No area could be analysed. {tables[0].name}: {tables[0].cause}")
-    assert config.regions
     totals = _own_totals(config, read)
     parts = [one.data.reports for one in read if one.data and one.data.reports and one.name not in totals]
     end = max(date.fromisoformat(one.summary["training_last"]) for one in read)
-    return Shared(end, totals, _pooled(parts) if config.regions.share_delays else None)
+    shared = Shared(end, totals, _pooled(parts))
+    return shared._replace(course=course_on(None, config, read, shared))
+
+
+def course_on(
+    day: date | None, config: Config, tables: Sequence[AreaTable], shared: Shared
+) -> pd.Series | None:
+    """The areas' typical course as it was known on `day` or, without one, up to the end of training.
+
+    None if no model of the config has a use for it.
+    """
+    names = {*(config.models or ()), *(config.backtest.models or ())} - {NOWCAST}
+    if not any(get_model(name).trained_until(config) for name in names):
+        return None
+    parts = [
+        among_others(one, config, shared) for one in tables if one.data and one.name not in shared.own_totals
+    ]
+    parts.sort(key=lambda part: -np.nan_to_num(part[0].real_population.sum()))
+    seen = []
+    for data, own in parts[:_MOST_IN_COURSE]:
+        with contextlib.suppress(InputError):  # Nothing had been reported there yet.
+            known = data.as_of(day) if day else data.between(data.first, shared.end)
+            seen += [(known, own)] * (len(known.dates) >= 7)
+    return course_of_areas(seen)
 
 
 def among_others(table: AreaTable, config: Config, shared: Shared) -> tuple[Dataset, Config]:
@@ -113,7 +170,9 @@ def among_others(table: AreaTable, config: Config, shared: Shared) -> tuple[Data
             calendar = calendar.model_copy(update={"week_ends": WEEKDAYS[shared.end.weekday()]})
         forecast = own.forecast.model_copy(update={"weeks": own.forecast.weeks + math.ceil(behind / 7)})
         own = own.model_copy(update={"forecast": forecast, "calendar": calendar})
-    return replace(table.data, pooled=shared.pooled if table.data.reports else None), own
+    return replace(
+        table.data, pooled=shared.pooled if table.data.reports else None, other_areas=shared.course
+    ), own
 
 
 def describe_areas(config: Config) -> str:

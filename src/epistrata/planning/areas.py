@@ -5,13 +5,12 @@ import math
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from epistrata.config import Config
 from epistrata.errors import InputError
 from epistrata.figures.catalog import slug
 from epistrata.files import digest
-from epistrata.models.registry import NOWCAST, get_model
 from epistrata.planning.keys import checksum
 from epistrata.tidy import names
 from epistrata.tidy.by_area import rows_by_area
@@ -56,7 +55,9 @@ def _shared_last_day(config: Config) -> date | None:
 
 def tables_by_area(config: Config) -> list[str]:
     """The keys under `data` of the tables that have the column of areas."""
-    return ["cases", "population"] if config.data.population else ["cases"]
+    return [
+        key for key in config.data.tables() if key.partition(".")[0] in ("cases", "population", "signals")
+    ]
 
 
 def _check_names(config: Config, areas: set[str]) -> None:
@@ -72,18 +73,19 @@ def _check_names(config: Config, areas: set[str]) -> None:
 def find_areas(config: Config) -> dict[str, Area]:
     """By their folders under the results. An area that a filter leaves out is not among them."""
     assert config.regions
-    models = [get_model(name) for name in config.models or () if name != NOWCAST]
-    if not any(get_model(name).describes_window for model in models for name in model.fits):
-        raise InputError("models: regions are ranked by growth, which needs E or the ensemble.")
     column, tables = config.regions.column, config.data.tables()
     split = {key: rows_by_area(tables[key], f"data.{key}", column) for key in tables_by_area(config)}
     _check_names(config, set(split["cases"].rows))
     others = [checksum(Path(table.file)) for key, table in tables.items() if key not in split]
     last, areas = _shared_last_day(config), {}
+    needed = [key for key in split if not key.startswith("signals.")]
+    for key in split.keys() - needed:
+        if not split[key].rows.keys() & split["cases"].rows.keys():
+            raise InputError(f"data.{key}: its column {column!r} has none of the cases' areas.")
     for area, rows in {
-        area: rows for key in reversed(split) for area, rows in split[key].rows.items()
+        area: rows for key in reversed(needed) for area, rows in split[key].rows.items()
     }.items():
-        lacking = [key for key in split if area not in split[key].rows]
+        lacking = [key for key in needed if area not in split[key].rows]
         if any(
             area in split[key].left_out or names.named(list(tables[key].filter), column) for key in lacking
         ):
@@ -113,7 +115,7 @@ def area_config(config: Config, name: str, last: str | None = None) -> Config:
     """The config of one area's analysis. The backtest's days are chosen for all areas together."""
     assert config.regions
     column, tables = config.regions.column, config.data.tables()
-    changes = {
+    changes: dict[str, Any] = {
         key: tables[key].model_copy(update={"filter": tables[key].filter | {column: (name,)}})
         for key in tables_by_area(config)
     }
@@ -121,5 +123,5 @@ def area_config(config: Config, name: str, last: str | None = None) -> Config:
     padding = {"last": date.fromisoformat(last), "missing_days": "zero"} if last else {}
     changes["cases"] = changes["cases"].model_copy(update=own | padding)
     backtest = config.backtest.model_copy(update=dict.fromkeys(("as_of", "first", "last", "peers")))
-    data = config.data.model_copy(update=changes)
+    data = config.data.with_tables(changes)
     return config.model_copy(update={"regions": None, "data": data, "backtest": backtest})

@@ -59,7 +59,19 @@ def backtest_key(data: Dataset, config: Config) -> str:
         exclude={"name", "data", "rolling", "scenarios", "hub", "compare_with_paper"}
     )
     peers = config.backtest.peers and checksum(Path(config.backtest.peers.file))
-    return digest(data.fingerprint(), builtin_key(config), settings, peers, code_key("models", "evaluate"))
+    return digest(
+        data.fingerprint_with_companions(),
+        builtin_key(config),
+        settings,
+        peers,
+        weights_key(config),
+        code_key("models", "evaluate"),
+    )
+
+
+def weights_key(config: Config) -> str | None:
+    """The checksum of the user's own weights, if any. Those of the package are part of `code_key`."""
+    return checksum(config.learned.weights) if config.learned.weights else None
 
 
 def stored_key(posterior: StrPath) -> str | None:

@@ -120,7 +120,9 @@ class Outputs:
         return sorted({*(posterior(model, self.plan.end) for model in self.plan.models), *self.rolling_fits})
 
     def backtest_fits(self, *models: str) -> list[str]:
-        fitted = dict.fromkeys(name for model in models if model != NOWCAST for name in get_model(model).fits)
+        fitted = dict.fromkeys(
+            name for model in models if model != NOWCAST for name in get_model(model).fits_needed(self.config)
+        )
         prefix = AS_OF if self.plan.is_as_of else ""
         return [posterior(name, f"{prefix}{origin}") for name in fitted for origin in self.plan.origins]
 

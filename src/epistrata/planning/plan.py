@@ -42,7 +42,15 @@ class Plan:
 
     @cached_property
     def window(self) -> Dataset:
-        return self.data.window(self.end, self.config.training.weeks)
+        """The training window. Where nothing is fitted, the table may be shorter."""
+        weeks = self.config.training.weeks
+        if self.config.wants_paper or any(model.fits_needed(self.config) for model in self._asked):
+            return self.data.window(self.end, weeks)
+        return self.data.latest_weeks(self.end, weeks)
+
+    @cached_property
+    def _asked(self) -> list[Model]:
+        return self._named("models", self.config.models or []) or [get_model(DEFAULT_MODEL)]
 
     def _named(self, key: str, names: Sequence[str]) -> list[Model]:
         try:
@@ -58,8 +66,7 @@ class Plan:
     @cached_property
     def forecast_models(self) -> list[Model]:
         """The models that forecast from the training window, with those whose fits they use."""
-        asked = self._named("models", self.config.models or []) or [get_model(DEFAULT_MODEL)]
-        names = {name for model in asked for name in (model.name, *model.fits)}
+        names = {name for model in self._asked for name in (model.name, *model.fits_needed(self.config))}
         if self.has_paper:
             names.add(PAPER_MODEL)
         return [model for name, model in MODELS.items() if name in names]
@@ -76,7 +83,7 @@ class Plan:
     @property
     def models(self) -> list[str]:
         """The models that are fitted to the training window."""
-        names = {name for model in self.forecast_models for name in model.fits}
+        names = {name for model in self.forecast_models for name in model.fits_needed(self.config)}
         return [name for name in MODELS if name in names or (self.has_paper and name in VARIANTS)]
 
     def _suits(self, model: str, end: date) -> bool:
@@ -206,8 +213,8 @@ class Plan:
         if not self.data.scale.has_counts and set(VARIANTS) & {*self.models, *self.backtest_models}:
             raise InputError(
                 f"Models A–D need numbers of cases, which these values (data.cases.unit: "
-                f"{self.data.scale.unit}) do not give. Remove paper, and choose from ensemble, E and trend "
-                f"in models and backtest.models."
+                f"{self.data.scale.unit}) do not give. Remove paper, and choose from ensemble, learned, E "
+                f"and trend in models and backtest.models."
             )
         for model in dict.fromkeys([*self.models, *(model.name for model in self.forecast_models)]):
             check_possible(self.data, self.config, model, self.end)

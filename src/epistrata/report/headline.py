@@ -108,8 +108,7 @@ def _forecast_against_growth(ahead: Any, past: pd.DataFrame, growth: pd.DataFram
         return []
     return [
         f"At the present rate that week would have about {_rounded(continued, scale)}, but the forecast "
-        f"does not hold R where it is: it expects the {'rise' if sign > 0 else 'fall'} to fade, and cases "
-        f"to move toward their usual level."
+        f"does not hold R where it is: it expects the {'rise' if sign > 0 else 'fall'} to slow or turn."
     ]
 
 

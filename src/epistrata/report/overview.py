@@ -17,37 +17,38 @@ from epistrata.units import Scale
 
 Row = dict[str, Any]
 _GROWTH = ("r", "r_lower", "r_upper", "growth_rate", "prob_growing")
-_COLUMNS = ["region", "cases", *_GROWTH, "converged", "date", "report", "cause", "caution"]
-_NAMED = 5
+_COLUMNS = ["region", "cases", *_GROWTH, "converged", "date", "report", "cause", "caution", "prob_higher"]
+_NAMED, _WEEKS_AHEAD = 5, 4
 
 
-def area_row(
-    name: str,
-    cause: str | None,
-    summary: Mapping[str, Any],
-    tables: Tables,
-    converged: bool,
-    doubts: Sequence[str],
-) -> Row:
+def area_row(name: str, cause: str | None, summary: Mapping[str, Any], tables: Tables) -> Row:
     area: Row = {"region": name, "cause": cause, "report": None}
     if summary:
         area |= {"cases": summary["training_cases"], "label": summary["label"]}
     if cause:
         return area
+    weeks = tables["outlook"].query("age_group == 'all'")
+    ahead = weeks[weeks["is_forecast"]].head(_WEEKS_AHEAD).iloc[-1]
+    area |= {"picture": small_picture(weeks), "prob_higher": ahead["prob_higher"], "ahead": ahead["median"]}
+    if "growth" not in tables:
+        return area | {"date": pd.Timestamp(summary["training_last"]), "misfit": None}
     latest = tables["growth"].iloc[-1]
     return area | {
         **latest[["date", *_GROWTH]].to_dict(),
-        "converged": converged,
-        "doubts": doubts,
         "misfit": misfit(tables),
         "seen": last_seen(tables["growth"]),
         "direction": direction(latest["prob_growing"]),
-        "picture": small_picture(tables["outlook"].query("age_group == 'all'")),
     }
 
 
-def _caution(area: Row, latest: Any) -> str:
-    found = list(area["doubts"])
+def _common_notes(areas: Sequence[Row]) -> list[str]:
+    """Those on the model that hold for every area, and so are given once."""
+    notes = [area["notes"] for area in areas if not area["cause"]]
+    return [note for note in notes[0] if all(note in own for own in notes)] if notes else []
+
+
+def _caution(area: Row, latest: Any, common: Sequence[str]) -> str:
+    found = [*area["doubts"], *(note for note in area["notes"] if note not in common)]
     if not area["converged"]:
         found.append("The fit did not converge.")
     if area["misfit"]:
@@ -58,12 +59,19 @@ def _caution(area: Row, latest: Any) -> str:
 
 
 def ranked(areas: Sequence[Row]) -> list[Row]:
-    """The fastest growth first, and the areas without an estimate last."""
+    """The fastest growth first or, without model E, the likeliest rise. Areas that failed are last."""
     fitted = [area for area in areas if not area["cause"]]
     latest = max((area["date"] for area in fitted), default=None)
+    common = _common_notes(areas)
     for area in fitted:
-        area["caution"] = _caution(area, latest)
-    return sorted(areas, key=lambda area: (-area.get("growth_rate", -np.inf), area["region"]))
+        area["caution"] = _caution(area, latest, common)
+    return sorted(
+        areas,
+        key=lambda area: (
+            -area.get("growth_rate", np.nan_to_num(area.get("prob_higher", -np.inf))),
+            area["region"],
+        ),
+    )
 
 
 def regions_table(areas: Sequence[Row]) -> pd.DataFrame:
@@ -96,8 +104,7 @@ def _of_total(total: Row | None) -> list[str]:
     return found
 
 
-def _of_areas(areas: Sequence[Row], has_total: bool) -> list[str]:
-    fitted = [area for area in areas if not area["cause"]]
+def _of_growth(fitted: Sequence[Row], has_total: bool) -> list[str]:
     growing = [area["region"] for area in fitted if area["direction"] == "growing"]
     shrinking = sum(area["direction"] == "shrinking" for area in fitted)
     found = [] if has_total else [unseen_turn(max(area["seen"] for area in fitted))]
@@ -109,11 +116,29 @@ def _of_areas(areas: Sequence[Row], has_total: bool) -> list[str]:
     )
     if growing:
         found.append(f"Growth was fastest in {listed(growing[:_NAMED])}.")
+    return found
+
+
+def _of_forecasts(fitted: Sequence[Row]) -> list[str]:
+    rising = [area["region"] for area in fitted if direction(area["prob_higher"]) == "growing"]
+    falling = sum(direction(area["prob_higher"]) == "shrinking" for area in fitted)
+    found = [
+        f"The forecast is of a rise in {len(rising)} of {len(fitted)} areas and of a fall in {falling}, each "
+        "with a probability of at least 90%."
+    ]
+    if rising:
+        found.append(f"A rise is likeliest in {listed(rising[:_NAMED])}.")
+    return found
+
+
+def _of_areas(areas: Sequence[Row], has_total: bool) -> list[str]:
+    fitted = [area for area in areas if not area["cause"]]
+    found = _of_growth(fitted, has_total) if "r" in fitted[0] else _of_forecasts(fitted)
     if doubted := [area["region"] for area in fitted if area["doubts"]]:
         found.append(f"Some reports are in doubt in {_some(doubted)}: see the cautions.")
     if len(fitted) < len(areas):
         found.append(f"Another {len(areas) - len(fitted)} could not be analysed.")
-    return found
+    return found + _common_notes(areas)
 
 
 def summary_of(areas: Sequence[Row], total: Row | None) -> list[str]:
@@ -129,6 +154,7 @@ def render_overview(name: str, areas: Sequence[Row], total: Row | None, scale: S
         picture=total and wide_picture(total["tables"]["outlook"].query("age_group == 'all'")),
         of_areas=_of_areas(areas, bool(total)),
         scale=scale,
+        has_growth="r" in areas[0],
         fitted=[area for area in areas if not area["cause"]],
         failed=[area for area in areas if area["cause"]],
     )

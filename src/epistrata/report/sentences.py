@@ -156,6 +156,11 @@ def record(tables: Tables, model: Model) -> list[str]:
             f"Against {other}, on {row.dates} date{'s' * (row.dates > 1)}, its error in weekly totals (WIS) "
             f"was {_ratio(row.relative_wis, row.lower, row.upper)} as large."
         )
+    if "in_sample" in scores and scores.loc[scores["model"] == model.name, "in_sample"].any():
+        found.append(
+            "This record is in sample: the learned model was trained on public series from these dates, so "
+            "it may do worse on new data."
+        )
     return found
 
 

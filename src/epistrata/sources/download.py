@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from urllib.parse import quote
 
 import pooch
 import requests
@@ -25,38 +26,38 @@ class Source:
     sha256: str
 
 
-def _on_github(name: str, repository: str, commit: str, sha256: str, path: str | None = None) -> Source:
-    url = f"https://raw.githubusercontent.com/{repository}/{commit}/{path or f'data/{name}'}"
+def on_github(name: str, repository: str, commit: str, sha256: str, path: str | None = None) -> Source:
+    url = f"https://raw.githubusercontent.com/{repository}/{commit}/{quote(path or f'data/{name}')}"
     return Source(name, url, sha256)
 
 
 ENGLAND = {
-    "cases": _on_github(
+    "cases": on_github(
         "england_cases_by_5yr_age.rda",
         "ai4ci/ukc19",
         "94627432bb46b27b02b6f0b8870a9991cd85cdb8",
         "c853b06108e988cb48f28be8709f51df5027ccf4aaf6e9cdb88d07b966c6ff81",
     ),
-    "report": _on_github(
+    "report": on_github(
         "ukhsa_weekly_report_2023w01.xlsx",
         "gabrielbattcock/data_challenge",
         "bd14b10cb50c45e7f11be5761df5258294e5f90e",
         "0e8010db43714b021a9fc94e2a73b126b165f52e7365c8041c219b1c3157848e",
         "allData/2022-Influenza_excl.xlsx",
     ),
-    "population": _on_github(
+    "population": on_github(
         "population19_lsoa11.rda",
         "humaniverse/demographr",
         "d0417101e5cad5fe1eca059ac60859e9157a29d2",
         "714ab652b3549b86faee73dc965accc63d5fef2032d7a4679decf7b6353660ab",
     ),
-    "deprivation": _on_github(
+    "deprivation": on_github(
         "imd2019_england_lsoa11.rda",
         "humaniverse/IMD",
         "2f6c9050afee99a40041eb63b02b6b0c58850704",
         "6eb52614c9a6b7c96c6b0276d472d61558bd607e1d4c6833edf43dcc0faaa4a6",
     ),
-    "survey": _on_github(
+    "survey": on_github(
         "polymod.rda",
         "epiforecasts/socialmixr",
         "eb1fb979fb3314f011e458085be8951951d373e4",
@@ -67,7 +68,7 @@ ENGLAND = {
 
 def _on_respinow(path: str, sha256: str) -> Source:
     commit = "a66f3cf34b7ea533a2a13669f6f2ee01d84e2e16"
-    return _on_github(path.rpartition("/")[2], "KITmetricslab/RESPINOW-Hub", commit, sha256, path)
+    return on_github(path.rpartition("/")[2], "KITmetricslab/RESPINOW-Hub", commit, sha256, path)
 
 
 SARI = {
@@ -124,7 +125,7 @@ _FLUSIGHT = [
 ]
 TUTORIALS = {
     "flu": [
-        _on_github(
+        on_github(
             path, "cdcepi/FluSight-forecast-hub", "b311e926ca3995d0c16f5a3d626665959d52f387", sha256, path
         )
         for path, sha256 in _FLUSIGHT

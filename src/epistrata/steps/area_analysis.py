@@ -2,8 +2,10 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +20,8 @@ from epistrata.evaluate.backtest import forecast_at
 from epistrata.evaluate.outlook import outlook
 from epistrata.evaluate.over_areas import AreaPart, part_of
 from epistrata.evaluate.trajectories import forecast_quantiles, trajectories, weeks_up_to
-from epistrata.files import stacked
+from epistrata.files import digest, stacked
+from epistrata.models.ensemble import Ensemble
 from epistrata.models.protocol import Model
 from epistrata.models.registry import NOWCAST, REFERENCE_MODEL, get_model
 from epistrata.planning.area_tables import AreaTable, Shared, among_others
@@ -31,18 +34,20 @@ from epistrata.summarise.total_growth import AreaGrowth, area_growth
 
 log = logging.getLogger("epistrata")
 Fit = Callable[[str], xr.DataTree]  # the posterior of a model, on the training window
+Fitter = Callable[..., xr.DataTree]  # as `fit_step.fit`
 # Faults of one area's numbers. Those of the machine, such as a full disk, fail the job instead.
 AREA_FAULTS = (ArithmeticError, ValueError, LookupError)
 
 
 class AreaForecast(NamedTuple):
     name: str
-    cause: str | None  # why it has no estimate of growth
+    cause: str | None  # why it is not ranked
     tables: dict[str, pd.DataFrame]
     part: AreaPart | None = None
     growth: AreaGrowth | None = None
     converged: bool = True
     doubts: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # on the model
 
 
 class PastForecast(NamedTuple):
@@ -72,7 +77,7 @@ def _model_for(plan: Plan, fewest_cases: int) -> tuple[Model, str | None]:
         return plan.headline, None
     amount = f"{cases} cases" if plan.data.scale.has_counts else "next to nothing"
     cause = f"Too sparse: {amount} in the training window, and regions.fewest_cases is {fewest_cases}."
-    return get_model("trend" if cases else REFERENCE_MODEL), cause
+    return get_model("learned"), cause
 
 
 def _forecast_area(
@@ -92,16 +97,19 @@ def _forecast_area(
         ),
     }
     found = AreaForecast(name, cause, tables, _compact(part_of(name, draws, seen)))
-    if cause or not (describing := plan.describing_model):
+    if cause:
+        return found
+    found = found._replace(
+        converged=all(one.attrs["converged"] for one in posteriors.values()),
+        doubts=tuple(caution.brief for caution in cautions(data, config, end)),
+        notes=tuple(model.notes(data, config, end)),
+    )
+    if not (describing := plan.describing_model):
         return found
     course = describing.course(posteriors[describing.name], data, config)
     tables |= {"growth": growth.growth_table(course, data), "fit_check": growth.fit_check(course, data)}
     weight = data.scale.factor * float(np.nan_to_num(data.real_population.sum())) / data.population.sum()
-    return found._replace(
-        growth=area_growth(course, weight),
-        converged=all(one.attrs["converged"] for one in posteriors.values()),
-        doubts=tuple(caution.brief for caution in cautions(data, config, end)),
-    )
+    return found._replace(growth=area_growth(course, weight))
 
 
 def forecast_table(table: AreaTable, config: Config, shared: Shared, fit: Fit | None = None) -> AreaForecast:
@@ -117,59 +125,82 @@ def forecast_table(table: AreaTable, config: Config, shared: Shared, fit: Fit | 
         return AreaForecast(table.name, cause_of(error), {})
 
 
-def forecasts_made_on(
-    name: str, seen: Dataset, config: Config, day: date, models: Sequence[str], weeks: int, to_submit: bool
-) -> list[PastForecast]:
-    """Each model's forecast from the table `seen`, up to the `weeks`-th week that ends after `day`.
+class Request(NamedTuple):
+    """The past forecasts to make. One `to_submit` keeps its past weeks, which a hub may ask for, and has its
+    cautions."""
 
-    A forecast `to_submit` keeps its past weeks, which a hub may ask for, and has its cautions.
-    """
-    if (day - seen.last).days > STALEST_DAYS:
-        raise InputError(f"The cases known on {day} end on {seen.last}.")
-    has_cases = seen.window(seen.last, config.training.weeks).cases.any()
-    ends, posteriors, found = weeks_up_to(seen, config, day, weeks), dict[str, xr.DataTree](), []
-    doubts = tuple(one.brief for one in cautions(seen, config, seen.last)) if to_submit else ()
-    for asked in (model for model in models if model != NOWCAST):
-        model, posterior = get_model(asked if has_cases else REFERENCE_MODEL), None
-        for one in model.fits:
-            if one not in posteriors:
-                posteriors[one] = fit_step.fit(seen, config, one, seen.last)
-            posterior = posteriors[one]
-        days = 7 * math.ceil((ends[-1] - seen.last).days / 7)
-        cases = forecast_at(seen, config, model.name, seen.last, posterior, days)
-        draws = trajectories(cases, seen, config, ends)
-        if not to_submit:
-            draws = draws._replace(ends=draws.ends[-len(ends) :], values=draws.values[-len(ends) :])
-        part = _compact(part_of(name, draws, seen))
-        converged = posterior is None or bool(posterior.attrs["converged"])
-        found.append(PastForecast(asked, day, part, converged, model.name != asked, doubts))
-    return found
+    courses: Mapping[date, pd.Series | None]  # the days, each with the areas' course as it was then known
+    models: Sequence[str]
+    weeks: int  # Forecasts run to the last of this many weeks that end after their day.
+    to_submit: bool = False
+
+    def key(self) -> str:
+        courses = {day: None if one is None else one.tolist() for day, one in self.courses.items()}
+        return digest(courses, *self[1:])
 
 
 class AreaBacktest(NamedTuple):
     name: str
     forecasts: list[PastForecast]
     nowcasts: pd.DataFrame  # quantiles, by `as_of`
-    skipped: dict[date, str]  # the days on which it could not be forecast, with the cause
+    notes: list[tuple[date, str]]  # on the forecasts that were not made, or were made without a member
+
+
+def _past_forecast(
+    name: str, seen: Dataset, config: Config, day: date, asked: str, request: Request, fit: Fit
+) -> tuple[PastForecast, list[str]]:
+    """With a note for each member that an ensemble had to do without."""
+    model, fits, notes = get_model(asked), [], []
+    if model.fits and not seen.latest_weeks(seen.last, config.training.weeks).cases.any():
+        model = get_model(REFERENCE_MODEL)
+    has_others = isinstance(model, Ensemble) and any(not one.fits for one in model.members(config))
+    for member in model.fits_needed(config):
+        try:
+            fits.append(fit(member))
+        except InputError as error:
+            if not has_others:
+                raise
+            notes.append(f"The ensemble went without model {member}. {error}")
+    ends = weeks_up_to(seen, config, day, request.weeks)
+    days = 7 * math.ceil((ends[-1] - seen.last).days / 7)
+    draws = trajectories(forecast_at(seen, config, model.name, seen.last, fits, days), seen, config, ends)
+    doubts: tuple[str, ...] = ()
+    if request.to_submit:
+        doubts = tuple(one.brief for one in cautions(seen, config, seen.last))
+    else:
+        draws = draws._replace(ends=draws.ends[-len(ends) :], values=draws.values[-len(ends) :])
+    part, converged = _compact(part_of(name, draws, seen)), all(one.attrs["converged"] for one in fits)
+    return PastForecast(asked, day, part, converged, model.name != asked, doubts), notes
 
 
 def backtest_area(
-    name: str,
-    data: Dataset,
-    config: Config,
-    days: Sequence[date],
-    models: Sequence[str],
-    weeks: int,
-    to_submit: bool = False,
+    name: str, data: Dataset, config: Config, request: Request, fit: Fitter = fit_step.fit
 ) -> AreaBacktest:
-    forecasts, nowcasts, skipped = [], {}, {}
-    for day in days:
+    forecasts, nowcasts, notes = [], {}, list[tuple[date, str]]()
+    for day, course in request.courses.items():
         try:
-            seen = data.as_of(day)
-            forecasts += forecasts_made_on(name, seen, config, day, models, weeks, to_submit)
-            if NOWCAST in models:
-                totals, ends = weekly.nowcast_draws(seen, config)
-                nowcasts[str(day)] = weekly.quantile_table(totals, seen, ends)
-        except AREA_FAULTS as error:
-            skipped[day] = cause_of(error)
-    return AreaBacktest(name, forecasts, stacked(nowcasts, "as_of") if nowcasts else pd.DataFrame(), skipped)
+            seen = replace(data.as_of(day), other_areas=course)
+            if (day - seen.last).days > STALEST_DAYS:
+                raise InputError(f"The cases known on {day} end on {seen.last}.")
+        except InputError as error:
+            notes.append((day, f"No forecast was made. {error}"))
+            continue
+        fit_once = cache(partial(fit, seen, config, end=seen.last))
+        for model in request.models:
+            try:
+                if model == NOWCAST:
+                    totals, ends = weekly.nowcast_draws(seen, config)
+                    nowcasts[str(day)] = weekly.quantile_table(totals, seen, ends)
+                else:
+                    forecast, lacking = _past_forecast(name, seen, config, day, model, request, fit_once)
+                    forecasts.append(forecast)
+                    notes += [(day, note) for note in lacking]
+            except AREA_FAULTS as error:
+                notes.append((day, f"No forecast was made by {model}. {cause_of(error)}"))
+    return AreaBacktest(name, forecasts, stacked(nowcasts, "as_of") if nowcasts else pd.DataFrame(), notes)
+
+
+def backtest_table(
+    table: AreaTable, config: Config, shared: Shared, request: Request, fit: Fitter = fit_step.fit
+) -> AreaBacktest:
+    return backtest_area(table.name, *among_others(table, config, shared), request, fit)

@@ -14,15 +14,16 @@ from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.errors import InputError
 from epistrata.evaluate import weekly
+from epistrata.evaluate.backtest import mark_in_sample
 from epistrata.evaluate.over_areas import AreaPart, Copula, Total, correlation, weekly_history
 from epistrata.evaluate.trajectories import forecast_quantiles
 from epistrata.evaluate.wis import wis_table, with_peers
 from epistrata.files import stacked
 from epistrata.models.registry import NOWCAST, REFERENCE_MODEL
-from epistrata.planning.area_tables import TOTAL, AreaTable, Shared, among_others
+from epistrata.planning.area_tables import TOTAL, AreaTable, Shared, among_others, course_on
 from epistrata.planning.plan import Plan
 from epistrata.report import overview
-from epistrata.steps.area_analysis import AreaBacktest, AreaForecast
+from epistrata.steps.area_analysis import AreaBacktest, AreaForecast, Request
 from epistrata.summarise.late_reports import LEVELS, nowcast_table
 from epistrata.summarise.total_growth import TotalGrowth
 from epistrata.tidy.findings import Findings
@@ -105,14 +106,12 @@ def combine_forecasts(
     rows, missing = [], []
     for table, forecast in zip(tables, forecasts(), strict=True):
         rows.append(
-            overview.area_row(
-                forecast.name,
-                forecast.cause,
-                table.summary,
-                forecast.tables,
-                forecast.converged,
-                forecast.doubts,
-            )
+            overview.area_row(forecast.name, forecast.cause, table.summary, forecast.tables)
+            | {
+                "converged": None if forecast.cause else forecast.converged,
+                "doubts": forecast.doubts,
+                "notes": forecast.notes,
+            }
         )
         for name in ("forecast_quantiles", "growth", "outlook"):
             if name in forecast.tables:
@@ -127,8 +126,9 @@ def combine_forecasts(
                 joint.copula.order(forecast.name, forecast.growth.draws[:, -1, 1].astype(float)),
             )
     total = None
-    if parts["growth"] and (draws := joint.total.draws()):
-        like = dict(parts["forecast_quantiles"])[parts["growth"][0][0]].iloc[0]  # of an area that was fitted
+    analysed = [row["region"] for row in rows if not row["cause"]]
+    if analysed and (draws := joint.total.draws()):
+        like = dict(parts["forecast_quantiles"])[analysed[0]].iloc[0]
         own = {
             "outlook": joint.total.outlook(),
             "forecast_quantiles": forecast_quantiles(draws).assign(model=like["model"], data=like["data"]),
@@ -146,6 +146,7 @@ def combine_forecasts(
             "own_totals": shared.own_totals,
         }
     combined = {name: with_region(part) for name, part in parts.items() if part}
+    combined.setdefault("growth", pd.DataFrame(columns=["region", "date", "age_group"]))  # without model E
     return Combined(combined, overview.ranked(rows), total)
 
 
@@ -186,13 +187,14 @@ def nowcasts(config: Config, shared: Shared, tables: Iterable[AreaTable]) -> pd.
     return with_region([*own.items(), (TOTAL, _total_nowcast(added, own, config.seed))])
 
 
-def backtest_plan(config: Config, tables: Sequence[AreaTable]) -> tuple[list[date], list[str]]:
-    """The days and the models. Unless the config lists days, they suit the area with the longest table."""
+def backtest_plan(config: Config, shared: Shared, tables: Sequence[AreaTable]) -> Request:
+    """Unless the config lists the days, they suit the area with the longest table."""
     read = [table.data for table in tables if table.data]
     plan = Plan(config, max(read, key=lambda data: (data.last, len(data.dates), data.cases.sum())))
-    if config.backtest.as_of and not (config.backtest.first or config.backtest.last):
-        return sorted(set(config.backtest.as_of)), plan.backtest_models
-    return plan.origins, plan.backtest_models
+    is_listed = config.backtest.as_of and not (config.backtest.first or config.backtest.last)
+    days = sorted(set(config.backtest.as_of or ())) if is_listed else plan.origins
+    courses = {day: course_on(day, config, tables, shared) for day in days}
+    return Request(courses, plan.backtest_models, config.backtest.horizon_weeks)
 
 
 def joint_forecasts(
@@ -253,7 +255,7 @@ def combine_backtests(
     fits = []
     for result in results():
         parts.append(result.nowcasts.assign(model=NOWCAST, region=result.name))
-        skipped += [(result.name, day, cause) for day, cause in result.skipped.items()]
+        skipped += [(result.name, day, cause) for day, cause in result.notes]
         fits += [(result.name, one.made_on, one.model) for one in result.forecasts if not one.converged]
     if not areas_on and skipped:
         raise InputError(
@@ -265,7 +267,8 @@ def combine_backtests(
     )
     if len(notes):
         log.warning(
-            "Warning: %d forecasts were not made, or did not converge. See tables/backtest_notes.csv.",
+            "Warning: %d forecasts were not made, lack a member or did not converge. See "
+            "tables/backtest_notes.csv.",
             len(notes),
         )
     columns = ["model", "as_of", "age_group", "date", "quantile", "value", "region"]
@@ -283,7 +286,7 @@ def combine_backtests(
     wholes = everyone[(everyone["region"] == TOTAL) & ~everyone["as_of"].isin(short)]
     return {
         "backtest_weekly": ours,
-        "backtest_wis": wis_table(everyone[~is_whole], truth, references),
+        "backtest_wis": mark_in_sample(wis_table(everyone[~is_whole], truth, references), ours, config),
         "backtest_wis_total": wis_table(wholes, truth, references),
         "backtest_notes": notes,
     }

@@ -13,7 +13,7 @@ import xarray as xr
 from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.evaluate import weekly
-from epistrata.evaluate.backtest import backtest_tables, forecast_at, score_origin
+from epistrata.evaluate.backtest import backtest_tables, forecast_at, mark_in_sample, score_origin
 from epistrata.evaluate.wis import wis_table, with_peers
 from epistrata.export.hub_config import write_hub_config
 from epistrata.export.hubverse import write_model_output
@@ -33,13 +33,13 @@ def run_backtest(
     data: Dataset, config: Config, model: str, origins: Iterable[date], fits: Iterable[xr.DataTree], hub: Path
 ) -> pd.DataFrame:
     """Forecast from each origin, export to the model's folder `hub`, and score."""
-    return _forecast_and_score(Plan(config, data), model, origins, fits, hub)[0]
+    return _forecast_and_score(Plan(config, data), model, origins, ([fit] for fit in fits), hub)[0]
 
 
 def _forecast_and_score(
-    plan: Plan, model: str, origins: Iterable[date], fits: Iterable[xr.DataTree], hub: Path
+    plan: Plan, model: str, origins: Iterable[date], fits: Iterable[list[xr.DataTree]], hub: Path
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The scores of every stratum and report, and the weekly quantiles."""
+    """The scores of every stratum and report, and the weekly quantiles. `fits` has those of each origin."""
     config, horizon, scored, quantiles = plan.config, 7 * plan.config.backtest.horizon_weeks, [], {}
     for origin, fit in zip_longest(origins, fits):
         seen = plan.seen_at(origin)
@@ -49,7 +49,7 @@ def _forecast_and_score(
         write_model_output(
             draws[lag : lag + horizon], seen, origin, hub / f"{origin}-{hub.name}.parquet", (totals, ends)
         )
-        converged = fit is None or bool(fit.attrs["converged"])
+        converged = all(one.attrs["converged"] for one in fit or ())
         scored.append(
             score_origin(draws[:horizon], plan.truth, model, seen.last, converged).assign(origin=str(origin))
         )
@@ -71,7 +71,8 @@ def score_backtest(analysis: Analysis, model: str) -> None:
     if model == NOWCAST:
         scores, quantiles = pd.DataFrame(), _past_nowcasts(plan)
     else:
-        fits = map(analysis.read_fit, analysis.outputs.backtest_fits(model))
+        paths, count = analysis.outputs.backtest_fits(model), len(plan.origins)
+        fits = ([analysis.read_fit(path) for path in paths[at::count]] for at in range(count))
         scores, quantiles = _forecast_and_score(
             plan, model, plan.origins, fits, folder / f"model-output/epistrata-{model}"
         )
@@ -111,7 +112,7 @@ def summarise_backtest(analysis: Analysis, key: str) -> None:
     plan, folder, models = analysis.plan, analysis.folder / "backtest", analysis.plan.backtest_models
     tables = backtest_tables(pd.read_parquet(folder / f"scores_{model}.parquet") for model in models)
     ours = stacked({model: pd.read_parquet(folder / f"weekly_{model}.parquet") for model in models}, "model")
-    tables["backtest_wis"] = _against_peers(analysis, ours)
+    tables["backtest_wis"] = mark_in_sample(_against_peers(analysis, ours), ours, plan.config)
     has_forecasts = models != [NOWCAST]
     _warn_of_unsettled(plan, ours, not tables["backtest" if has_forecasts else "backtest_wis"].empty)
     tables["backtest_diagnostics"] = diagnostics_table(

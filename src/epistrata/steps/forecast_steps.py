@@ -21,7 +21,10 @@ log = logging.getLogger("epistrata")
 def run_scenarios(analysis: Analysis, name: str) -> None:
     """One model's forecast and, if it is mechanistic, its R and its scenarios."""
     data, config, end, model = analysis.data, analysis.config, analysis.plan.end, get_model(name)
-    posteriors, paths = {fit: analysis.main_fit(fit) for fit in model.fits}, analysis.outputs.forecast(model)
+    posteriors, paths = (
+        {fit: analysis.main_fit(fit) for fit in model.fits_needed(config)},
+        analysis.outputs.forecast(model),
+    )
     if model.is_mechanistic:
         tables, notes, cases = experiments.run_experiments(posteriors[name], data, config)
     else:
@@ -41,6 +44,7 @@ def run_scenarios(analysis: Analysis, name: str) -> None:
             tables["inequality"] = inequality_table(course, data)
             tables["fit_check"] = growth.fit_check(course, data)
     if model is analysis.plan.headline:
+        notes += model.notes(data, config, end)
         tables |= outlook_tables(cases, data, config, end)
         tables["forecast_quantiles"] = stacked({name: tables["forecast_quantiles"]}, "model").assign(
             data=data.label

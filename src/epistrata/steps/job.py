@@ -18,7 +18,7 @@ _CACHE = Path(".snakemake", "epistrata")
 
 
 @contextmanager
-def running(snakemake: Any) -> Iterator[Analysis]:
+def logged(snakemake: Any) -> Iterator[None]:
     """Progress goes to the terminal and the log. A traceback goes to the log alone."""
     path = Path(snakemake.log[0])
     with path.open("w", encoding="utf-8", buffering=1) as file:
@@ -33,8 +33,7 @@ def running(snakemake: Any) -> Iterator[Analysis]:
         share_compiled_code(_CACHE)
         try:
             with clearing_if_damaged(_CACHE):
-                # The log is in <results>/logs/, wherever the workflow has put the results.
-                yield Analysis(parse_config(snakemake.config), path.parents[1])
+                yield
         except Exception as error:
             cause = str(error)
             if not isinstance(error, InputError):
@@ -46,3 +45,11 @@ def running(snakemake: Any) -> Iterator[Analysis]:
         finally:
             logging.captureWarnings(False)
         print("Done.", file=file)
+
+
+@contextmanager
+def running(snakemake: Any) -> Iterator[Analysis]:
+    """A logged job of an analysis."""
+    with logged(snakemake):
+        # The log is in <results>/logs/, wherever the workflow has put the results.
+        yield Analysis(parse_config(snakemake.config), Path(snakemake.log[0]).parents[1])

@@ -20,13 +20,22 @@ from epistrata.config import Config
 from epistrata.dataset import Dataset, tidy_tables
 from epistrata.errors import InputError
 from epistrata.files import digest, replacing, write_table, write_text
-from epistrata.planning.area_tables import TOTAL, AreaTable, Shared, among_others, read_areas, shared_by
+from epistrata.planning.area_tables import (
+    TOTAL,
+    UNUSED_SIGNAL,
+    AreaTable,
+    Shared,
+    among_others,
+    course_on,
+    read_areas,
+    shared_by,
+)
 from epistrata.planning.areas import Area, folder_of
-from epistrata.planning.keys import checkpoint_key, code_key, stored_key
+from epistrata.planning.keys import checkpoint_key, code_key, stored_key, weights_key
 from epistrata.planning.outputs import HEADLINE, posterior
 from epistrata.report import overview
 from epistrata.steps import area_results, data_steps, fit_step, forecast_steps, report_steps
-from epistrata.steps.area_analysis import AREA_FAULTS, backtest_area, cause_of, forecast_table
+from epistrata.steps.area_analysis import AREA_FAULTS, Request, backtest_area, cause_of, forecast_table
 from epistrata.steps.context import Analysis
 from epistrata.tidy.prepare import write
 
@@ -62,7 +71,7 @@ def _results(whole: Analysis, purpose: str, tables: Iterable[AreaTable]) -> Iter
 
 def _key(data: Dataset, config: Config, *others: object) -> str:
     settings = config.model_dump_json(exclude={"name", "hub", "backtest"})
-    return digest(data.fingerprint(), settings, code_key("."), others)
+    return digest(data.fingerprint_with_companions(), settings, weights_key(config), code_key("."), others)
 
 
 def _tables(files: Iterable[str]) -> list[AreaTable]:
@@ -79,6 +88,10 @@ def combine_data(whole: Analysis, batches: Iterable[str], output: str) -> None:
     for table in tables:
         if table.cause:
             log.warning("Warning: %s was not read. %s", table.name, table.cause)
+    for table in read:
+        for warning in table.summary["warnings"]:
+            if warning.startswith(UNUSED_SIGNAL):
+                log.warning("Warning: %s: %s", table.name, warning)
     tidy = {table.name: tidy_tables(table.data, with_reports=False) for table in read if table.data}
     for name in ("cases", "population"):
         combined = area_results.with_region((area, own[name]) for area, own in tidy.items())
@@ -255,22 +268,19 @@ def summarise_regions(
     write_text("\n".join(overview.summary_of(areas, total)) + "\n", whole.folder / HEADLINE)
 
 
-def plan_backtest(whole: Analysis, batches: Iterable[str], output: str) -> None:
-    _store(Path(output), area_results.backtest_plan(whole.config, _tables(batches)))
+def plan_backtest(whole: Analysis, batches: Iterable[str], shared_file: str, output: str) -> None:
+    _store(Path(output), area_results.backtest_plan(whole.config, _load(shared_file), _tables(batches)))
 
 
-def _past_batch(whole: Analysis, purpose: str, batch: str, shared_file: str, *arguments: Any) -> None:
-    shared = _load(shared_file)
+def past_batch(whole: Analysis, batch: str, shared_file: str, plan: str, output: str) -> None:
+    """The forecasts of a backtest, or of a hub's round."""
+    shared, request = _load(shared_file), _load(plan)
+    purpose, request_key = "submit" if request.to_submit else "backtest", request.key()
     for table in (table for table in _load(batch) if table.data):
         data, config = among_others(table, whole.config, shared)
-        compute = partial(backtest_area, table.name, data, config, *arguments)
-        _keep_current(
-            _result_path(whole, purpose, table.name), _key(data, config, table.name, arguments), compute
-        )
-
-
-def backtest_batch(whole: Analysis, batch: str, shared_file: str, plan: str, output: str) -> None:
-    _past_batch(whole, "backtest", batch, shared_file, *_load(plan), whole.config.backtest.horizon_weeks)
+        compute = partial(backtest_area, table.name, data, config, request)
+        key = _key(data, config, table.name, request_key)
+        _keep_current(_result_path(whole, purpose, table.name), key, compute)
     write_text("", output)
 
 
@@ -280,12 +290,12 @@ def summarise_backtests(whole: Analysis, batches: Iterable[str], shared_file: st
     _write(whole, area_results.combine_backtests(whole.config, _load(shared_file), tables, results))
 
 
-def submit_batch(whole: Analysis, batch: str, shared_file: str, output: str) -> None:
+def plan_submission(whole: Analysis, batches: Iterable[str], shared_file: str, output: str) -> None:
     from epistrata.steps.submit_step import what_to_forecast
 
     day, model, weeks = what_to_forecast(whole.config)
-    _past_batch(whole, "submit", batch, shared_file, [day], [model], weeks, True)
-    write_text("", output)
+    course = course_on(day, whole.config, _tables(batches), _load(shared_file))
+    _store(Path(output), Request({day: course}, [model], weeks, to_submit=True))
 
 
 def submit_regions(whole: Analysis, batches: Iterable[str], shared_file: str) -> None:

@@ -14,7 +14,7 @@ from epistrata.files import write_text
 from epistrata.models.registry import DEFAULT_MODEL, MODELS
 from epistrata.planning.area_tables import TOTAL, Shared
 from epistrata.planning.outputs import SUBMISSION_NOTES
-from epistrata.steps.area_analysis import AreaBacktest, backtest_area
+from epistrata.steps.area_analysis import AreaBacktest, Request, backtest_area
 from epistrata.steps.area_results import joint_forecasts
 from epistrata.steps.context import Analysis
 
@@ -47,8 +47,8 @@ def submit(
     asked, found, is_whole = round_of(analysis.config), list(notes), not notes
     for result in results():
         prefix = f"{result.name}: " if result.name else ""
-        found += [f"{prefix}no forecast was made. {cause}" for cause in result.skipped.values()]
-        is_whole &= not result.skipped or result.name in shared.own_totals
+        found += [prefix + note for _, note in result.notes]
+        is_whole &= bool(result.forecasts) or result.name in shared.own_totals
         for one in result.forecasts:
             found += [f"{prefix}{doubt}" for doubt in one.doubts]
             found += [f"{prefix}the fit did not converge."] * (not one.converged)
@@ -78,5 +78,7 @@ def submit(
 def submit_forecast(analysis: Analysis) -> None:
     """Of a run without regions."""
     day, model, weeks = what_to_forecast(analysis.config)
-    result = backtest_area("", analysis.data, analysis.config, [day], [model], weeks, True)
+    result = backtest_area(
+        "", analysis.data, analysis.config, Request({day: None}, [model], weeks, to_submit=True)
+    )
     submit(analysis, analysis.data, Shared(analysis.data.last, (), None), lambda: iter([result]))

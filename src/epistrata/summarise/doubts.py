@@ -13,6 +13,7 @@ from epistrata.models.mean_field.background import (
     natural_history,
     with_possible_share,
 )
+from epistrata.models.registry import DEFAULT_MODEL, NOWCAST, get_model
 
 _KEY = "data.cases.doubtful"
 
@@ -27,9 +28,7 @@ def _if_incomplete(doubt: Doubt, data: Dataset, config: Config) -> str:
 
 def _treatment(doubt: Doubt, config: Config) -> str:
     done = "leave them out" if doubt.is_left_out else "give them less weight, since the change may be real"
-    return (
-        f"Model E and the trend model {done}." + " Models A–D take them as they stand." * config.wants_paper
-    )
+    return f"The models {done}." + " But models A–D take them as they stand." * config.wants_paper
 
 
 def _sizes(doubt: Doubt, data: Dataset, counts: str) -> str:
@@ -76,6 +75,12 @@ def _caution(doubt: Doubt, data: Dataset, config: Config) -> Caution:
 
 def _impossible_share(data: Dataset, config: Config) -> list[Caution]:
     """If the cases rule out the share reported that model E would assume."""
+    if not config.wants_paper and not any(
+        get_model(name).fits_needed(config) for name in config.models or [DEFAULT_MODEL] if name != NOWCAST
+    ):
+        return []
+    if len(data.dates) < 7 * config.training.weeks:
+        return []
     window, assumed = fitted_window(data, config, data.last), natural_history(data, config)
     used = with_possible_share(window, assumed).reported_share
     if (used == assumed.reported_share).all() or background(data, config, data.last).seasonal:

@@ -72,7 +72,7 @@ def observed_summaries(data: Dataset, end: date, weeks: int) -> dict[str, pd.Dat
     monthly = {
         month: by_stratum(data, **_total_and_rate(data, cases[months == month])) for month in months.unique()
     }
-    window = cases[data.dates.isin(data.window(end, weeks).dates)]
+    window = cases[data.dates.isin(data.latest_weeks(end, weeks).dates)]
     recent = _total_and_rate(data, window[-SMOOTHING_DAYS:])["rate"]
     people = data.population
     if not data.scale.has_counts:  # Without a real total, they are shares.

@@ -36,8 +36,9 @@ class ByArea:
     left_out: set[str]  # the areas that have rows, none of which `filter` chooses
 
 
-def rows_by_area(spec: TableFile, key: str, column: str, keep: Collection[str] = ()) -> ByArea:
-    """The rows of the areas to `keep` stay in memory. The others are only counted and hashed."""
+def rows_by_area(spec: TableFile, key: str, column: str, keep: Collection[str] | None = ()) -> ByArea:
+    """The rows of the areas to `keep` stay in memory, or of all if that is None. The others are only counted
+    and hashed."""
     findings = Findings()
     sheet = Sheet(spec, key, findings, lambda row: bool(names.named(row, column)))
     if not (found := names.named(sheet.header, column)):
@@ -58,7 +59,7 @@ def rows_by_area(spec: TableFile, key: str, column: str, keep: Collection[str] =
                 areas[area].hasher.update(repr(sheet.header).encode())
             areas[area].count_of_rows += len(rows)
             areas[area].hasher.update(row_hashes[rows].tobytes())
-            if area in keep:
+            if keep is None or area in keep:
                 chosen = table.index[rows].to_numpy()
                 areas[area].stored.batches.append((numbers[chosen], [text.take(chosen) for text in cells]))
     row_filter.check(private=key == "data.cases")

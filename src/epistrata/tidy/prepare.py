@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epistrata.config.data import DataConfig, builtin_tables
+from epistrata.config.data import CasesFile, DataConfig, builtin_tables
 from epistrata.dataset import Dataset, Label, write_dataset
 from epistrata.errors import InputError
 from epistrata.files import StrPath, write_text
@@ -56,8 +57,39 @@ def read_groups(
     )
 
 
+def read_series(spec: CasesFile, findings: Findings) -> Dataset:
+    """A table's total over its groups. It needs no population, and gets a nominal one."""
+    return _read_cases(
+        DataConfig.model_construct(cases=spec, age_groups=("0+",), deprivation_groups=1), findings
+    )
+
+
+def read_signal(name: str, spec: CasesFile, findings: Findings) -> Dataset:
+    """A date without a value is unreported, unless the config says otherwise."""
+    own = Findings()
+
+    def rekeyed(text: str) -> str:
+        return text.replace("data.cases", f"data.signals.{name}")
+
+    is_list = spec.line_list or spec.missing_days
+    try:
+        signal = read_series(spec if is_list else spec.model_copy(update={"missing_days": "unreported"}), own)
+    except InputError as error:
+        raise InputError(rekeyed(str(error))) from None
+    findings.read += map(rekeyed, own.read)
+    findings.warnings += map(rekeyed, own.warnings)
+    return signal
+
+
 def prepare(data: DataConfig) -> tuple[Dataset, Findings]:
     findings = Findings()
+    dataset = _read_cases(data, findings)
+    signals = {name: read_signal(name, data.signals[name], findings) for name in sorted(data.signals)}
+    dataset = replace(dataset, signals=signals)
+    return dataset.companions_up_to(data.cases.last) if data.cases.last else dataset, findings
+
+
+def _read_cases(data: DataConfig, findings: Findings) -> Dataset:
     source = CaseTable(data, read_lookup(data.areas, data, findings) if data.areas else None, findings)
     population, contacts = read_groups(data, findings, source.groups())
     groups = [str(group + 1) for group in range(population.people.shape[1])]
@@ -86,7 +118,7 @@ def prepare(data: DataConfig) -> tuple[Dataset, Findings]:
             source.table.warn(f"has no rows for {gaps:,} days, which were taken as unreported.{remedy}")
         if data.cases.last or data.cases.drop_last_days:
             dataset = dataset.between(dataset.first, dates[-1].date())
-    return settle_doubtful(dataset, data.cases.doubtful, findings), findings
+    return settle_doubtful(dataset, data.cases.doubtful, findings)
 
 
 def write(data: Dataset, summary: Mapping[str, Any], folder: StrPath) -> None:

@@ -4,6 +4,7 @@ import codecs
 import csv
 import gzip
 import io
+import lzma
 import re
 import zlib
 from collections import Counter
@@ -33,8 +34,10 @@ _SAMPLE_LINES = 300
 
 def _open(path: Path) -> IO[bytes]:
     with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    return cast(IO[bytes], gzip.open(path)) if zipped else path.open("rb")
+        start = file.read(6)
+    if start == b"\xfd7zXZ\x00":
+        return cast(IO[bytes], lzma.open(path))
+    return cast(IO[bytes], gzip.open(path)) if start[:2] == b"\x1f\x8b" else path.open("rb")
 
 
 def _encoding(path: Path, source: Path, key: str, findings: Findings) -> str:
@@ -113,6 +116,6 @@ def text_rows(
                 yield row
     except (UnicodeError, LookupError) as error:
         raise InputError(f"{path}: cannot be decoded ({type(error).__name__}). Set {key}.encoding.") from None
-    except (csv.Error, EOFError, gzip.BadGzipFile, zlib.error) as error:
+    except (csv.Error, EOFError, gzip.BadGzipFile, lzma.LZMAError, zlib.error) as error:
         place = f", near line {reader.line_num}" if reader else ""
         raise InputError(f"{path}{place}: is damaged or cut short ({error}).") from None

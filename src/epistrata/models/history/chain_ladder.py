@@ -11,7 +11,10 @@ import numpy as np
 from epistrata.models.history.triangle import MANY_CASES, Array, Mask, Triangle
 
 _POOLING_CASES = 100  # An age group's factor is shrunk toward that of all ages, as if by this many cases.
-_BORROWED_CASES = 50  # And an area's toward that of all areas, as if by this many.
+_BORROWED_CASES = 50  # An area with fewer cases to estimate a factor from takes the rest from all areas.
+# Late reports change the oldest counts little. A release that changes them by more than this factor restates
+# the series.
+_RESTATED = 1.25
 # Without past nowcasts, the error is this share of what is missing. It weighs as much as this many of them.
 PRIOR_ERROR, _PRIOR_NOWCASTS = 0.25, 3
 SHARED = 0.6  # the share of that error's variance that all age groups have in common
@@ -44,6 +47,8 @@ def _pair_weights(triangle: Triangle, at: int, of_releases: Array, earlier: Arra
     usable = triangle.is_dated[starts, : triangle.longest] & ~(
         (earlier == 0) & (np.minimum(later, today) >= MANY_CASES)
     )
+    oldest = [counts[:, -4 * triangle.week :].sum(axis=1) + MANY_CASES for counts in (earlier, later)]
+    usable &= (np.maximum(*oldest) < _RESTATED * np.minimum(*oldest))[:, None]
     ends = starts + triangle.week
     real = usable & (triangle.is_release[starts] & triangle.is_release[ends])[:, None]
     weights = 0.5 ** (2 * (at - starts) / triangle.lookback)
@@ -89,7 +94,7 @@ def shares_at(triangle: Triangle, at: int, of_releases: Array) -> Shares:
     if triangle.pooled:
         *counts, by_pair = _pairs(triangle.pooled, at, np.ones(len(of_releases)))
         elsewhere_before, elsewhere_after = (np.sum(by_pair * part[..., 0], axis=0) + 0.5 for part in counts)
-        borrowed = np.minimum(_BORROWED_CASES, elsewhere_after - 0.5)
+        borrowed = np.clip(_BORROWED_CASES - all_after, 0, elsewhere_after - 0.5)
         extra = borrowed * elsewhere_before / elsewhere_after
         all_before, all_after = all_before + extra, all_after + borrowed
         before, after = before + extra[:, None] / ages, after + borrowed[:, None] / ages

@@ -1,6 +1,7 @@
 """The table as weekly totals, and the season that they show."""
 
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
@@ -99,7 +100,8 @@ class Weeks:
         return values - usual.reindex(range(len(values))).ffill().to_numpy().reshape(values.shape)
 
 
-def weekly_totals(screened: Screened, config: Config) -> Weeks:
+def weekly_totals(screened: Screened, config: Config, week_end: date | None = None) -> Weeks:
+    """The weeks end on the weekday of `week_end`, which is by default the table's last day."""
     data, counts = replace(screened.data, span=screened.filled_span), screened.filled
     # A report is spread evenly over the days that it covers.
     last = np.flatnonzero(data.span)
@@ -110,10 +112,12 @@ def weekly_totals(screened: Screened, config: Config) -> Weeks:
         counts[last[report]] / data.span[last[report], None],
         np.nan,
     )
-    days = daily[len(daily) % 7 :].reshape(-1, 7, counts.shape[1])
+    beyond = ((week_end or data.last) - data.last).days % 7
+    daily = np.pad(daily, [(-(len(daily) + beyond) % 7, beyond), (0, 0)], constant_values=np.nan)
+    days, partial = daily.reshape(-1, 7, counts.shape[1]), int(len(daily) > len(counts) + beyond)
     reported = np.sum(~np.isnan(days), axis=1)
-    totals = np.where(reported >= 4, 7 * np.nansum(days, axis=1) / np.maximum(reported, 1), np.nan)
-    ends = data.dates[len(daily) % 7 + 6 :: 7]
+    totals = np.where(reported >= 4, 7 * np.nansum(days, axis=1) / np.maximum(reported, 1), np.nan)[partial:]
+    ends = pd.date_range(end=data.last + timedelta(days=beyond), periods=len(totals), freq="7D")
     return Weeks(ends, totals, ~within(ends, config.history.exclude))
 
 

@@ -1,0 +1,85 @@
+"""From a table to the network's inputs: weekly totals, with the nowcast, beside their companions."""
+
+from collections.abc import Iterable
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from epistrata.config import Config
+from epistrata.config.doubtful import DoubtfulCounts
+from epistrata.dataset import Dataset
+from epistrata.models.history.holiday_calendar import within
+from epistrata.models.history.nowcast import eventual_counts
+from epistrata.models.history.screening import screen
+from epistrata.models.history.seasons import weekly_totals
+from epistrata.models.learned.features import LEAD_WEEKS, PAST_WEEKS, Array, Inputs, typical_course
+from epistrata.models.learned.setting import disease_index, is_like_the_corpus
+
+_NOWCAST_DRAWS = 200
+
+
+def _weeks(data: Dataset, config: Config, last_day: date | None = None) -> pd.DataFrame:
+    """By the week's last day and age group. Of the periods that the config excludes, only the training
+    window stays."""
+    weeks = weekly_totals(screen(data, config), config, last_day)
+    is_recent = weeks.ends > pd.Timestamp(data.last - timedelta(weeks=config.training.weeks))
+    is_kept = is_recent | ~within(weeks.ends, config.history.exclude)
+    return pd.DataFrame(np.where(is_kept[:, None], weeks.counts, np.nan), weeks.ends)
+
+
+def course_of_areas(areas: Iterable[tuple[Dataset, Config]]) -> pd.Series | None:
+    """`typical_course` over the areas, by the week's last day. None without two areas."""
+    if len(areas := list(areas)) < 2:
+        return None
+    latest = max(data.last for data, _ in areas)
+    ends = pd.date_range(end=latest, periods=2 * PAST_WEEKS, freq="7D")
+    totals = [_weeks(data, config, latest).sum(axis=1, skipna=False).reindex(ends) for data, config in areas]
+    return pd.Series(typical_course(np.array(totals)), ends)
+
+
+def _signal(signal: Dataset, config: Config, last_day: date) -> pd.Series:
+    # The settings for the cases' own late and doubtful counts do not apply to it.
+    cases = config.data.cases.model_copy(update={"completeness": (), "doubtful": DoubtfulCounts()})
+    own = config.model_copy(update={"data": config.data.model_copy(update={"cases": cases})})
+    return _weeks(signal, own, last_day).sum(axis=1, skipna=False)
+
+
+def _nowcast_error(data: Dataset, config: Config) -> Array:
+    """[K]: the standard deviation of the logarithm of the last week's total."""
+    screened = screen(data, config)
+    totals = eventual_counts(data, screened.nowcast, 7, _NOWCAST_DRAWS, config.seed).sum(axis=0)
+    return np.hypot(np.log1p(totals).std(axis=0), screened.filled_error)
+
+
+def network_inputs(data: Dataset, config: Config) -> tuple[list[Inputs], int]:
+    """A row for each age group: without a second signal, and then with each. Also the number of weeks at the
+    table's end that have no total, and so have to be forecast too."""
+    weeks = _weeks(data, config)
+    last = weeks.last_valid_index()
+    ends = pd.date_range(
+        end=last + pd.Timedelta(weeks=LEAD_WEEKS), periods=PAST_WEEKS + LEAD_WEEKS, freq="7D"
+    )
+    counts = weeks.reindex(ends[:PAST_WEEKS]).to_numpy(np.float32, copy=True).T
+    if not config.history.seasons:
+        counts[:, :-40] = np.nan
+    ages, nothing = len(counts), np.full(len(ends), np.nan)
+
+    def rows(values: object) -> Array:
+        return np.tile(np.asarray(values, np.float32), (ages, 1))
+
+    others = nothing
+    if data.other_areas is not None:
+        others = data.other_areas.reindex(ends, method="nearest", tolerance=pd.Timedelta(days=3)).to_numpy()
+    elif ages > 1:
+        others = np.append(typical_course(counts), nothing[:LEAD_WEEKS])
+    is_familiar = is_like_the_corpus(config)
+    day = rows(last.day_of_year if is_familiar and config.history.seasons else np.nan)[:, 0]
+    disease = np.full(ages, disease_index(config) if is_familiar else -1)
+    plain = Inputs(counts, rows(others), rows(nothing), _nowcast_error(data, config), day, day, disease)
+    signals = (_signal(signal, config, data.last).reindex(ends) for signal in data.signals.values())
+    # One that has no value near the series' last week is of no use.
+    recent = [signal for signal in signals if signal.iloc[-2 * LEAD_WEEKS - 1 :].notna().any()]
+    return [plain, *(plain._replace(signal=rows(signal)) for signal in recent)], (
+        weeks.index[-1] - last
+    ).days // 7

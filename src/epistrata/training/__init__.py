@@ -1,0 +1,1 @@
+"""Training the model `learned`: the corpus, simulated outbreaks, examples, and gradient descent."""
