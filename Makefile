@@ -59,7 +59,7 @@ $(VENV)/.installed: envs/requirements.txt pyproject.toml
 	@"$(PYTHON)" -c '$(SUITS)' 2>/dev/null || \
 		{ echo "epistrata needs Python 3.11, 3.12 or 3.13. Install one, or name it: make PYTHON=/path/to/python"; exit 1; }
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/python -m pip install --quiet --requirement envs/requirements.txt
+	$(VENV)/bin/python -m pip install --quiet $(PIP_OPTIONS) --requirement envs/requirements.txt
 	$(VENV)/bin/python -m pip install --quiet --no-deps --editable .
 	touch $@
 

@@ -241,8 +241,8 @@ def weekly_releases(rows):
 
 def test_a_week_that_a_release_lacks_is_unreported_and_not_zero():
     rows = [(week, week, 500) for week in range(20)]
-    data = weekly_releases([*rows, (18, 20, 300), (19, 20, 300), (20, 21, 500), (21, 22, 500)])
-    assert data.cases[-1].sum() == 500
+    data = weekly_releases([*rows, (19, 20, 300), (20, 21, 500), (21, 22, 500)])
+    assert (data.last, data.cases[-1].sum()) == (date(2024, 1, 6) + timedelta(weeks=21), 500)
 
 
 def test_a_restatement_of_the_whole_series_is_not_taken_for_late_reports():

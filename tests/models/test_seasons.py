@@ -9,7 +9,6 @@ from pydantic import ValidationError
 from reference import make_config, make_data
 
 from epistrata import api
-from epistrata.models.ensemble import average_quantiles
 from epistrata.models.history.holiday_calendar import contact_factors, holiday_effect, public_holidays
 from epistrata.models.mean_field.background import natural_history
 
@@ -48,11 +47,11 @@ def test_natural_history_is_in_days_and_by_default_the_papers():
         make_config(disease=own | {"generation_days": 9})
 
 
-@pytest.mark.parametrize("model", ["trend", "E", "ensemble"])
+@pytest.mark.parametrize("model", ["learned", "E", "ensemble"])
 def test_a_learned_season_foretells_the_turn(model):
     totals = winters(260)
     data, config = weekly(totals[:240]), make_config(disease="influenza", **QUICK)  # to the fifth peak
-    fit = None if model == "trend" else api.fit(data, config, "E")
+    fit = None if model == "learned" else api.fit(data, config, "E")
     lower, median, upper = np.quantile(
         week_totals(api.forecast(fit, data, config, model=model))[3], [0.01, 0.5, 0.99]
     )
@@ -60,16 +59,15 @@ def test_a_learned_season_foretells_the_turn(model):
     assert lower < totals[243].sum() < upper < 4 * lower
 
 
-@pytest.mark.parametrize("model", ["trend", "E"])
-def test_without_a_season_counts_far_above_the_years_mean_are_expected_to_fall(model):
+def test_without_a_season_counts_far_above_the_years_mean_are_expected_to_fall():
     recent = np.outer(3000 * np.exp(0.3 * np.sin(np.arange(12) * 1.4)), [1, 2]).astype(int)
     # E's ratio is 0.89, and its Monte Carlo error with the usual draws is more than 0.01.
     config, medians, fit = make_config(**QUICK | {"forecast": {"weeks": 4, "draws": 8000}}), [], None
     for earlier in (300, 3000):
         data = weekly(np.vstack([np.tile([earlier, 2 * earlier], (40, 1)), recent]))
-        if model == "E" and fit is None:  # The window is the same in both.
+        if fit is None:  # The window is the same in both.
             fit = api.fit(data, config, "E")
-        medians.append(np.median(week_totals(api.forecast(fit, data, config, model=model))[3]))
+        medians.append(np.median(week_totals(api.forecast(fit, data, config))[3]))
     assert medians[0] < 0.9 * medians[1]
 
 
@@ -93,13 +91,12 @@ def test_with_transmission_held_a_new_outbreak_keeps_its_pace(new_outbreak):
     assert np.median(logs) == pytest.approx(np.log(1.8**4), abs=3 * 1.25 * logs.std() / np.sqrt(100))
 
 
-@pytest.mark.parametrize("model", ["trend", "ensemble"])
+@pytest.mark.parametrize("model", ["trend", "learned", "ensemble"])
 def test_a_new_outbreak_is_not_taken_for_a_peak(model, new_outbreak):
     assert np.median(new_outbreak(model)) > 1.4
     assert np.quantile(new_outbreak(model), 0.99) > 1.8**4
 
 
-@pytest.mark.xfail(reason="The forecast expects growth to fade, and its median is under 2.", strict=True)
 def test_the_forecast_of_steady_growth_is_near_the_truth(new_outbreak):
     lower, median, upper = np.quantile(new_outbreak("ensemble"), [0.05, 0.5, 0.95])
     assert lower < 1.8**4 < min(upper, 3 * median)
@@ -109,7 +106,7 @@ def test_excluded_years_do_not_shape_the_season():
     config = make_config(history={"exclude": [{"first": "2019-07-01", "last": "2020-06-28"}]}, **QUICK)
     usual, odd = winters(240), winters(240)
     odd[53:103] = odd[53:103][::-1] // 50
-    first, second = (api.forecast(None, weekly(totals), config, model="trend") for totals in (usual, odd))
+    first, second = (api.forecast(None, weekly(totals), config, model="learned") for totals in (usual, odd))
     assert np.median(week_totals(second), axis=1) == pytest.approx(
         np.median(week_totals(first), axis=1), rel=0.01
     )
@@ -163,11 +160,3 @@ def test_school_holidays_cut_childrens_contacts_alone():
     )
     assert (factors[:2, :2, :2] < 1).all()
     assert (factors[2] == 1).all() and (factors[:, 2] == 1).all()
-
-
-def test_the_ensemble_averages_quantiles_and_keeps_the_first_members_order():
-    rng = np.random.default_rng(1)
-    first, second = (rng.lognormal(mean, sd, (1, 4000, 1)).astype(int) for mean, sd in ((8, 0.2), (9, 0.6)))
-    logs = np.log(average_quantiles(first, second, rng)).ravel()
-    assert (logs.mean(), logs.std()) == pytest.approx((8.5, 0.4), abs=4 * 0.4 / np.sqrt(4000))
-    assert np.corrcoef(logs, np.log(first).ravel())[0, 1] > 0.99

@@ -112,9 +112,9 @@ def test_results_do_not_depend_on_the_batches_and_the_api_has_them_too(land, tmp
     )
 
 
-def test_new_cases_in_one_area_redo_that_one_alone(land, epistrata):
+def test_new_cases_in_one_area_refit_that_one_alone(land, epistrata):
     assert "Nothing to be done" in epistrata("run", "config.yaml", "-n", cwd=land)
-    files = [*land.glob("results/land/batches/forecast/*"), *land.glob("results/land/regions/*/report.html")]
+    files = list(land.glob("results/land/regions/*/fits/E/*/posterior.nc"))
     before = {file: file.stat().st_mtime_ns for file in files}
     cases = (land / "cases.csv").read_text()
     (land / "cases.csv").write_text(re.sub(r"(007,2024-02-11,)\d+", r"\g<1>90", cases))
@@ -122,7 +122,8 @@ def test_new_cases_in_one_area_redo_that_one_alone(land, epistrata):
     changed = [
         file.relative_to(land / "results/land") for file in files if file.stat().st_mtime_ns != before[file]
     ]
-    assert list(map(str, changed)) == ["batches/forecast/007.pickle", "regions/007/report.html"]
+    assert list(map(str, changed)) == ["regions/007/fits/E/2024-02-11/posterior.nc"]
+    assert len(files) == 2
 
 
 def test_3000_areas_are_some_tens_of_jobs(tmp_path, epistrata):

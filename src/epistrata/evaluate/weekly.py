@@ -12,7 +12,8 @@ from epistrata.config import Config
 from epistrata.config.periods import Weekday
 from epistrata.dataset import Dataset
 from epistrata.files import long_table
-from epistrata.models.history.nowcast import eventual_counts, nowcast
+from epistrata.models.history.nowcast import eventual_counts
+from epistrata.models.history.screening import screen
 from epistrata.seeds import derive_seed
 from epistrata.summarise.growth import ALL_AGES
 
@@ -32,7 +33,7 @@ def week_ends(data: Dataset, config: Config, made_on: date, weeks: int) -> list[
 def completed(data: Dataset, config: Config, days: int, draws: int) -> NDArray[np.int64]:
     """Draws [day, draw, K] of the eventual counts on the last `days` days, with zeros before the table."""
     counts = eventual_counts(
-        data, nowcast(data, config), days, draws, derive_seed(config.seed, "nowcast", data.last)
+        data, screen(data, config).nowcast, days, draws, derive_seed(config.seed, "nowcast", data.last)
     )
     return np.pad(counts, [(days - len(counts), 0), (0, 0), (0, 0)])
 

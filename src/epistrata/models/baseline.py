@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epistrata.dataset import Dataset
-from epistrata.models.history.nowcast import nowcast
+from epistrata.models.history.screening import screen
 from epistrata.models.protocol import ForecastTask, Model
 
 
@@ -43,7 +43,10 @@ class Baseline(Model):
 
     def forecast(self, task: ForecastTask) -> NDArray[np.int32]:
         data = task.data.between(task.data.first, task.end)
-        window, estimate = data.latest_weeks(task.end, task.config.training.weeks), nowcast(data, task.config)
+        window, estimate = (
+            data.latest_weeks(task.end, task.config.training.weeks),
+            screen(data, task.config).nowcast,
+        )
         if days := min(
             len(estimate), len(window.dates)
         ):  # To repeat an incomplete week would be too easy to beat.

@@ -1,4 +1,4 @@
-"""The cases as model E and the trend model use them: skipped days merged, doubtful counts discounted."""
+"""The cases as the forecasts use them: skipped days merged, doubtful counts discounted."""
 
 from dataclasses import replace
 from datetime import date, timedelta
@@ -40,7 +40,7 @@ class Screened(NamedTuple):
     doubts: list[Doubt]  # in the training window, the latest first
     # [day, term]: errors in log reporting, each times a standard normal, which give counts less weight
     error_terms: Array
-    # For the trend model: the counts [day, K] with the nowcast, and doubtful ones moved toward their expected
+    # For weekly totals: the counts [day, K] with the nowcast, and doubtful ones moved toward their expected
     # values; their `span`; and the standard deviation that this adds to the last week's log total.
     filled: Array
     filled_span: NDArray[np.int64]
@@ -48,6 +48,7 @@ class Screened(NamedTuple):
 
 
 _REMEMBERED: dict[object, Screened] = {}
+_REMEMBERED_COUNTS = 400_000  # enough for some tens of areas, or a few large tables
 
 
 def _by_day(data: Dataset, estimate: Nowcast) -> tuple[Array, Array]:
@@ -164,10 +165,10 @@ def screen(data: Dataset, config: Config) -> Screened:
     A fit and its forecasts ask for this many times, so the latest results are remembered.
     """
     settings = config.model_dump_json(include={"data", "training", "calendar", "history"})
-    key = data.fingerprint(), data.table_last, settings
+    key = data.fingerprint(), data.table_last or data.last, settings
     if key not in _REMEMBERED:
-        if len(_REMEMBERED) > 4:
-            _REMEMBERED.clear()
+        while sum(one.data.cases.size for one in _REMEMBERED.values()) > _REMEMBERED_COUNTS:
+            del _REMEMBERED[next(iter(_REMEMBERED))]
         _REMEMBERED[key] = _screen(data, config)
     return _REMEMBERED[key]
 

@@ -24,8 +24,6 @@ _LOWEST_EXCESS = -0.6
 # counts for no more than this.
 _HIGHEST_WHILE_GROWING = 1.25
 _SLOW_GROWTH = 0.2  # a week, on the log scale: any less counts as slowed
-# Nobody knows when fast growth will end. This share of it is a standard deviation of each later week's.
-_DOUBTED_GROWTH = 0.35
 _FEWEST_WEEKS = 104
 _BANDWIDTH = 5.0  # days
 _HALF_LIFE = 8 * YEAR  # of a past year's weight
@@ -83,12 +81,6 @@ class Weeks:
         unslowed = (growth / fastest).clip(0) ** 2
         excess -= unslowed * (excess - _HIGHEST_WHILE_GROWING).clip(0)
         return np.nan_to_num((excess * weeks / 52).to_numpy())
-
-    @property
-    def growth_doubt(self) -> float:
-        """What fast growth up to the last week adds to the standard deviation of future weekly growth."""
-        growth = min(self._growth(1).iloc[-1], self._growth(3).iloc[-1])
-        return _DOUBTED_GROWTH * float(np.clip(growth, 0, 1))
 
     def from_last_years(self, values: Array) -> Array:
         """`values` [week, ...] less their median over the 52 latest typical weeks that have a count."""

@@ -144,7 +144,7 @@ def _against(own: Array, companion: Array) -> list[Array]:
     gap = own[:, -13:] - companion[:, -13:]
     latest = _filled(gap[:, -4:])[:, -1]
     own_changes = (own[:, -40:] - own[:, -42:-2]).clip(-1, 1)
-    found = [2 * (latest - _mean(gap[:, -5:-1])), 2 * (latest - _mean(gap[:, :-1]))]
+    found: list[Array] = [2 * (latest - _mean(gap[:, -5:-1])), 2 * (latest - _mean(gap[:, :-1]))]
     for lag in (0, 2):
         changes = (companion[:, 2:] - companion[:, :-2])[:, -40 - lag :][:, :40].clip(-1, 1)
         both = own_changes * changes

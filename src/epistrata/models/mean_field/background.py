@@ -55,7 +55,6 @@ class Background(NamedTuple):
     uncertain_reporting: Array  # [day, K, term]: added too, each times a standard normal
     seasonal: SeasonalFit | None = None
     excess: float = 0  # of the last week's cases, as in `Weeks.excess`
-    growth_doubt: float = 0  # as in `Weeks.growth_doubt`
 
 
 def papers_history(config: Config, ages: int) -> NaturalHistory:
@@ -195,5 +194,4 @@ def background(data: Dataset, config: Config, end: date, days_ahead: int = 0) ->
         terms,
         seasonal_fit,
         float(weeks.excess[-1]),
-        weeks.growth_doubt,
     )

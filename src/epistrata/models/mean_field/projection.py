@@ -66,7 +66,6 @@ def _long_run(
         # Once the susceptible are depleted, R = 1 would take more transmission than the window ever had.
         fitted = draws["log_r"] - known.log_r[: -task.days]
         means = np.minimum(means, fitted.max(axis=1) - fitted[:, -1] + departure)
-        sd = math.hypot(sd, known.growth_doubt * generation / 7)
     steady = 1 / (1 + (weekly_sd / (_STEADY_WALK * pace)) ** 4)
     pulled, later = means + steady * (departure - means)
     return _LongRun(pulled, later, (1 - steady) * sd)
