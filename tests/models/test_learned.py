@@ -96,12 +96,12 @@ def test_the_size_of_large_counts_does_not_matter(epidemics):
 def test_small_counts_keep_their_chance_and_zeros_can_end():
     few = totals(renewal.weekly(np.random.default_rng(1).poisson(3 / 7, 7 * 30)))[0]
     assert np.quantile(few, 0.05) <= 1 and 6 <= np.quantile(few, 0.95) < 15
-    none = totals(renewal.weekly(np.repeat([1, 0], [70, 140])))[0]
+    none = totals(renewal.weekly(np.random.default_rng(1).poisson(5 * 0.95 ** np.arange(210))))[0]
     assert np.median(none) == 0 < none.max()
 
 
 def test_an_unsure_nowcast_widens_the_forecast():
-    cases = np.random.default_rng(1).poisson(500, 7 * 20)
+    cases = wandering(1)
     stated = {"file": "cases.csv", "completeness": [0.2]}
     config = make_config(disease="covid-19", data={"cases": stated, "country": "Germany"})
     complete = totals(renewal.weekly(cases), config.model_copy(update={"data": CONFIG.data}))[0]
@@ -174,7 +174,9 @@ def test_an_area_that_starts_or_stops_leaves_no_step_in_the_typical_course():
 )
 def test_beyond_the_corpus_the_calendar_is_hidden_and_a_note_says_so(settings, expected, epidemics):
     config = make_config(**settings, forecast={"weeks": 1, "draws": 50})
-    january, july = (renewal.weekly(epidemics[0], renewal.FIRST + timedelta(days=days)) for days in (0, 182))
+    october, december = (
+        renewal.weekly(epidemics[0], renewal.FIRST + timedelta(days=days)) for days in (0, 56)
+    )
     assert is_like_the_corpus(config) == expected
-    assert bool(get_model("learned").notes(january, config, january.last)) != expected
-    assert np.array_equal(*(np.sort(totals(data, config)) for data in (january, july))) != expected
+    assert bool(get_model("learned").notes(october, config, october.last)) != expected
+    assert np.array_equal(*(np.sort(totals(data, config)) for data in (october, december))) != expected

@@ -240,8 +240,7 @@ def weekly_releases(rows):
 
 
 def test_a_week_that_a_release_lacks_is_unreported_and_not_zero():
-    rows = [(week, week, 500) for week in range(20)]
-    data = weekly_releases([*rows, (19, 20, 300), (20, 21, 500), (21, 22, 500)])
+    data = weekly_releases([(0, 0, 500), *((week, week + 1, 500) for week in range(1, 22))])
     assert (data.last, data.cases[-1].sum()) == (date(2024, 1, 6) + timedelta(weeks=21), 500)
 
 

@@ -47,8 +47,9 @@ def _pair_weights(triangle: Triangle, at: int, of_releases: Array, earlier: Arra
     usable = triangle.is_dated[starts, : triangle.longest] & ~(
         (earlier == 0) & (np.minimum(later, today) >= MANY_CASES)
     )
-    oldest = [counts[:, -4 * triangle.week :].sum(axis=1) + MANY_CASES for counts in (earlier, later)]
-    usable &= (np.maximum(*oldest) < _RESTATED * np.minimum(*oldest))[:, None]
+    if triangle.allows_restatements:
+        oldest = [counts[:, -4 * triangle.week :].sum(axis=1) + MANY_CASES for counts in (earlier, later)]
+        usable &= (np.maximum(*oldest) < _RESTATED * np.minimum(*oldest))[:, None]
     ends = starts + triangle.week
     real = usable & (triangle.is_release[starts] & triangle.is_release[ends])[:, None]
     weights = 0.5 ** (2 * (at - starts) / triangle.lookback)

@@ -1,7 +1,7 @@
 """How complete the table's last counts are: the chain ladder, adjusted for odd releases and holidays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -138,7 +138,8 @@ def completeness_by_delay(
     shares = shares_at(triangle, latest, weights)
     for release, cases in batches.items():
         if latest - release < _RECENT_RELEASES[triangle.step]:
-            kept = shares_at(triangle.without(release, -cases), latest, weights)
+            naive = replace(triangle.without(release, -cases), allows_restatements=False)
+            kept = shares_at(naive, latest, weights)
             if _matters(triangle, shares.overall, kept.overall):
                 cautions.append(_batch_caution(triangle.date_of(release), cases.sum(), are_cases))
     errors = past_errors(triangle, shares, weights)

@@ -29,6 +29,7 @@ class Triangle:
     is_dated: Mask  # [release, delay]: whether this is a count with report dates, after the first release
     is_release: Mask  # [release]: whether there was one
     pooled: "Triangle | None" = None  # of all areas together, up to the same release
+    allows_restatements: bool = True  # If not, every change of a count is taken for late reports.
 
     @property
     def week(self) -> int:
