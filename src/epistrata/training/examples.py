@@ -23,6 +23,7 @@ from epistrata.training.series import SeriesSet
 Integers = NDArray[np.int64]
 _CHUNK = 5000
 _WEEKS = np.arange(1 - PAST_WEEKS, LEAD_WEEKS + 1)  # of a companion, counted from the series' last week
+_NEW_OUTBREAK_WEEKS = 40
 _AUGUST = 212  # days into the year, when one season ends and the next begins
 
 
@@ -139,9 +140,15 @@ def _chunk(series: SeriesSet, rows: Integers, last: Integers, rng: np.random.Gen
     _add_gaps(counts, others, signal, dice)
 
     days, is_hidden = series.first_day[rows] + 7 * last, dice.share(0.2)[:, 0]
+    is_unnamed = is_hidden & dice.share(0.75)[:, 0]
+    if series.is_simulated:
+        # A short table of a known disease may be a new outbreak. Beside a history of its seasons, only real
+        # series say what that disease does.
+        has_history = ~np.isnan(counts[:, :-_NEW_OUTBREAK_WEEKS]).all(axis=1)
+        is_hidden, is_unnamed = is_hidden | has_history, is_unnamed | has_history
     day_of_year = np.where(series.is_northern[rows] & ~is_hidden, days % YEAR_DAYS + 1, np.nan)
     day_of_season = day_of_year + rng.normal(0, 18, len(rows))
-    disease = np.where(is_hidden & dice.share(0.75)[:, 0], -1, series.disease[rows])
+    disease = np.where(is_unnamed, -1, series.disease[rows])
     inputs = Inputs(counts, others, signal, error, day_of_year, day_of_season, disease)
     added = offset(counts)[:, None]
     changes = np.log((future + added) / (counts[:, -1:] + added)).astype(np.float32)

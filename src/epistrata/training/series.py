@@ -25,6 +25,7 @@ class SeriesSet(NamedTuple):
     courses: Array  # [course, week]: values of `typical_course`
     others: NDArray[np.int64]  # [series, 2]: the courses of its other areas and of its other ages, or −1
     signals: NDArray[np.int64]  # [series, 2]: other series, or −1
+    is_simulated: bool = False
 
 
 def _courses(counts: Array, labels: pd.DataFrame) -> tuple[Array, NDArray[np.int64]]:

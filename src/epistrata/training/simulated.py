@@ -9,7 +9,6 @@ from epistrata.training.series import SeriesSet
 
 Floats = NDArray[np.float64]
 _WEEKS, _AREAS, _MOST_CASES = 260, 4, 1e9
-_LABELLED = 0.6  # the share that is shown under the name of a disease of the corpus
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float, size: int | tuple[int, ...]) -> Floats:
@@ -73,18 +72,18 @@ def simulated_outbreaks(count: int, rng: np.random.Generator) -> SeriesSet:
     counts = rng.poisson(np.minimum(np.exp(logs), 2 * _MOST_CASES)).astype(np.float32)
 
     outbreak, is_signal = np.repeat(np.arange(count), _AREAS), np.tile(np.arange(_AREAS) == 0, count)
-    is_labelled = rng.random(len(outbreak)) < _LABELLED
     flat = counts.reshape(-1, _WEEKS)
     nearby = maximum_filter1d(flat, 17)  # Months on end without a case teach nothing.
     return SeriesSet(
         counts=flat,
         is_typical=~is_signal[:, None] & (flat < _MOST_CASES) & (nearby > 1),
         first_day=rng.integers(365, size=len(outbreak)),
-        disease=np.where(is_labelled, rng.integers(len(DISEASES), size=len(outbreak)), -1),
-        is_northern=is_labelled,
+        disease=rng.integers(len(DISEASES), size=len(outbreak)),
+        is_northern=np.ones(len(outbreak), bool),
         syndromic=np.zeros(len(outbreak), bool),
         weight=np.ones(flat.shape, np.float32),
         courses=np.stack([typical_course(areas[1:]) for areas in counts]),
         others=np.column_stack([outbreak, np.full(len(outbreak), -1)]),
         signals=np.column_stack([_AREAS * outbreak, np.full(len(outbreak), -1)]),
+        is_simulated=True,
     )

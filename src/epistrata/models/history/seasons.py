@@ -16,14 +16,10 @@ from epistrata.models.history.screening import Screened
 Array = NDArray[np.float64]
 
 YEAR = 365.25
-# Waves end, through immunity, caution or policy, and lulls end too. Without a season, forecasts take this
+# Waves end, through immunity, caution or policy, and lulls end too. Without a season, E takes this
 # share of `Weeks.excess` off each week's growth, until all of it is gone.
 WEEKLY_PULL = 0.12
 _LOWEST_EXCESS = -0.6
-# A new outbreak is far above the last year's mean long before its peak. So until growth slows, the excess
-# counts for no more than this.
-_HIGHEST_WHILE_GROWING = 1.25
-_SLOW_GROWTH = 0.2  # a week, on the log scale: any less counts as slowed
 _FEWEST_WEEKS = 104
 _BANDWIDTH = 5.0  # days
 _HALF_LIFE = 8 * YEAR  # of a past year's weight
@@ -60,26 +56,15 @@ class Weeks:
         return 1 + self.dispersion
 
     @cached_property
-    def _totals(self) -> pd.Series:
-        return pd.Series(self.counts.sum(axis=1) + self.offset)
-
-    def _growth(self, weeks: int) -> pd.Series:
-        """The total's mean weekly growth over the last `weeks`, on the log scale."""
-        return (self._totals.transform("log").diff(weeks) / weeks).fillna(0)
-
-    @cached_property
     def excess(self) -> Array:
-        """[week]: the log of the total over the last year's mean week. A deep lull counts as a shallow one.
+        """[week]: the log of the total over the last year's mean week. It is clipped below.
 
         Less than a year says less about what is high, so it counts in proportion.
         """
-        totals, growth = self._totals, self._growth(1)
+        totals = pd.Series(self.counts.sum(axis=1) + self.offset)
         year = totals[self.is_typical].dropna().rolling(52, min_periods=1)
         mean, weeks = (part.reindex(totals.index).ffill() for part in (year.mean(), year.count()))
         excess = np.log(totals.ffill() / mean).clip(_LOWEST_EXCESS)
-        fastest = growth.rolling(4, min_periods=1).max().clip(_SLOW_GROWTH)
-        unslowed = (growth / fastest).clip(0) ** 2
-        excess -= unslowed * (excess - _HIGHEST_WHILE_GROWING).clip(0)
         return np.nan_to_num((excess * weeks / 52).to_numpy())
 
     def from_last_years(self, values: Array) -> Array:
