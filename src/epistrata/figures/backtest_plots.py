@@ -19,9 +19,10 @@ _COLOURS = (
     style.VERMILION,
     style.BLUE,
     style.GREEN,
+    "#7b3294",
     style.INK,
 )
-_MARKERS = "svPD^o*X"
+_MARKERS = "svPD^o*<X"
 
 
 def _look(model: str) -> dict[str, Any]:
@@ -149,4 +150,6 @@ def against_peers(sheet: Page) -> None:
     if style.GREY in colours:
         sheet.key_line("Other forecasters", color=style.GREY, marker="o")
     sheet.notes.append(f"Up to {rows['dates'].max()} forecast dates, with 90% intervals. Lower is better.")
+    if "in_sample" in rows and rows["in_sample"].any():
+        sheet.notes.append("The learned model was trained on these dates, so its scores are in sample.")
     return None
