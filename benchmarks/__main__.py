@@ -24,7 +24,7 @@ NAMES = {
 }
 # These need the hubs' archives, so they run only if they are named. See panels.py.
 ON_REQUEST = {name: ("real_counts", name) for name in ("false_alarms", "holiday_effects")}
-ON_REQUEST |= {name: ("many_areas", name) for name in ("series", "areas")}
+ON_REQUEST |= {name: ("many_areas", name) for name in ("series", "areas", "learned_backtest")}
 
 
 def main() -> None:

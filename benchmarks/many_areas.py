@@ -69,6 +69,19 @@ def series(folder: Path) -> pd.DataFrame:
     return pd.DataFrame([mean, *fits.nlargest(2, "cpu_seconds").to_dict("records"), *france])
 
 
+def learned_backtest(folder: Path) -> pd.DataFrame:
+    """The target `backtest` of the model `learned`, on the 52 US areas and every round of 2024/25."""
+    panel, run = _panel("flusight_2425"), (folder / "learned_backtest").resolve()
+    shutil.rmtree(run, ignore_errors=True)
+    run.mkdir()
+    days = sorted(pd.read_csv(panel / "peers.csv.gz")["as_of"].unique().tolist())
+    settings = _settings(panel / "reports.csv.gz", panel / "population.csv")
+    settings |= {"models": ["learned"], "backtest": {"as_of": days, "models": ["learned"]}}
+    (run / "config.yaml").write_text(yaml.safe_dump(settings))
+    seconds = python_seconds("-m", "epistrata", "run", "config.yaml", "backtest", cwd=run)
+    return pd.DataFrame([{"dates": len(days), "cpu_seconds": seconds}])
+
+
 def areas(folder: Path) -> pd.DataFrame:
     """The target `forecast` on the 52 US areas as of 15 January 2025, and on ten copies of each."""
     panel, found = _panel("flusight_2425"), []

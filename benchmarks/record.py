@@ -64,10 +64,6 @@ def _read(
     )
 
 
-def fit_of(name: str, day: date, area: str, seen: Dataset, config: Config) -> xr.DataTree:
-    return fit_step.fit(seen, config, "E", seen.last)
-
-
 def _quantiles(name: str, day: date, models: list[str]) -> pd.DataFrame:
     config, tables, shared, areas, tasks = _read(name)
     course = course_on(day, config, tables, shared) if tables else None
@@ -78,10 +74,8 @@ def _quantiles(name: str, day: date, models: list[str]) -> pd.DataFrame:
             continue
         (data, own), fits = areas[area], []
 
-        def fit_once(
-            seen: Dataset, config: Config, *_: object, area=area, fits=fits, **__: object
-        ) -> xr.DataTree:
-            fits[:] = fits or [fit_of(name, day, area, seen, config)]
+        def fit_once(seen: Dataset, config: Config, *_: object, fits=fits, **__: object) -> xr.DataTree:
+            fits[:] = fits or [fit_step.fit(seen, config, "E", seen.last)]
             return fits[0]
 
         variants = {"": replace(data, signals={})} | ({_WITH_SIGNAL: data} if BY_NAME[name].signals else {})
@@ -97,7 +91,7 @@ def _quantiles(name: str, day: date, models: list[str]) -> pd.DataFrame:
 def _england(name: str, day: date, models: list[str]) -> pd.DataFrame:
     data, config, rows = read_dataset("results/england/data"), config_of(BY_NAME[name]), []
     for model in ["baseline", *models]:
-        fit = fit_of(name, day, "", data.as_of(day), config) if model == "ensemble" else None
+        fit = fit_step.fit(data.as_of(day), config, "E", day) if model == "ensemble" else None
         scores = score_origin(forecast_at(data, config, model, day, fit), data, model, day)
         rows.append(
             {"model": model, "as_of": str(day), **scores[["mean_crps", "coverage_50", "coverage_90"]].mean()}
@@ -157,7 +151,7 @@ def with_means(record: pd.DataFrame) -> pd.DataFrame:
     means, against_hubs = [], record[record["test"].isin(IN_THE_MEAN) & (record["reference"] == "reference")]
     for label, chosen in (
         ("all eight", against_hubs),
-        ("2024/25", against_hubs[~against_hubs["chose_settings"]]),
+        ("2024/25", against_hubs[against_hubs["test"].isin(IN_THE_MEAN[3:])]),
     ):
         for model in ("learned", "ensemble"):
             rows, mean = chosen[chosen["model"] == model], {"test": f"mean, {label}", "model": model}

@@ -19,7 +19,9 @@ from epistrata.config import Config, load_config, parse_config
 class Test(NamedTuple):
     name: str
     trained_until: str | None
-    chose_settings: bool  # whether its dates helped to choose any setting of the forecast
+    chose_settings: (
+        bool  # whether its dates helped to choose a setting of the forecast, or to find a fault in it
+    )
     settings: dict[str, Any]
     signals: tuple[str, ...] = ()
     is_panel: bool = True
@@ -41,9 +43,9 @@ TESTS = [
     Test("euro_admissions", "2021-10-31", True, _COVID, ("cases", "deaths")),
     Test("flusight_2223", "2022-07-31", True, _FLU | _US),
     Test("flusight_2324", "2023-07-31", True, _FLU | _US),
-    Test("flusight_2425", "2024-07-31", False, _FLU | _US, ("ed_share",)),
-    Test("us_covid", "2024-07-31", False, _COVID | _US),
-    Test("respicast_covid", "2024-07-31", False, _COVID),
+    Test("flusight_2425", "2024-07-31", True, _FLU | _US, ("ed_share",)),
+    Test("us_covid", "2024-07-31", True, _COVID | _US),
+    Test("respicast_covid", "2024-07-31", True, _COVID),
     Test("respicast_ili", "2024-07-31", False, _FLU),
     Test(
         "sari",

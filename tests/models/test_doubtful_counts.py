@@ -125,6 +125,13 @@ def test_clean_data_are_seldom_doubted(form):
     assert np.mean(doubted) < 0.02 + 2 * np.sqrt(0.02 * 0.98 / len(doubted))
 
 
+def test_a_brief_spurt_is_not_extended_over_the_counts_that_follow():
+    days = np.arange(112)
+    spurt = 0.1 * np.clip(days - 93, 0, None) * (days < 98)
+    data = renewal.daily(np.round(100 * np.exp(0.04 * days + spurt)), JUNE)
+    assert screen(data, CONFIG).filled[-7:].sum() < 1.5 * data.cases[-7:].sum()
+
+
 def test_a_new_outbreak_is_not_a_fault():
     data = renewal.weekly(np.repeat([0] * 10 + [1, 3, 8, 21, 55, 150], 7), JUNE)
     assert not screen(data, CONFIG).doubts

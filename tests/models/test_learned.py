@@ -12,7 +12,8 @@ import renewal
 from reference import make_config, make_data
 
 from epistrata import api
-from epistrata.models.learned.features import typical_course
+from epistrata.models.learned.features import foresight, typical_course
+from epistrata.models.learned.history import network_inputs
 from epistrata.models.learned.setting import is_like_the_corpus
 from epistrata.models.learned.weights_file import FORMAT_VERSION, SHIPPED, read_weights
 from epistrata.models.registry import get_model
@@ -138,6 +139,15 @@ def gains_from(signal_of, epidemics):
 def test_a_signal_that_is_ahead_helps(epidemics):
     gain, sd = gains_from(lambda at, cases: renewal.weekly(3 * cases[:-14]), epidemics)
     assert gain > 3 * sd
+
+
+def test_of_two_signals_the_one_that_leads_is_chosen(epidemics):
+    def lead(cases, signal):
+        data = replace(renewal.weekly(cases[14:-28]), signals={"one": renewal.weekly(signal)})
+        return foresight(network_inputs(data, make_config())[0][1])
+
+    margins = [lead(cases, cases[28:-14]) - lead(cases, cases[:-42]) for cases in epidemics]
+    assert np.mean(margins) > 3 * np.std(margins) / np.sqrt(len(margins))
 
 
 @pytest.mark.parametrize("fault", ["late", "gappy", "useless"])

@@ -248,3 +248,22 @@ def test_a_restatement_of_the_whole_series_is_not_taken_for_late_reports():
     rows = [(week, 15, 10) for week in range(16)] + [(week, 16, 490) for week in range(16)]
     data = weekly_releases([*rows, (16, 16, 500)])
     assert api.nowcast(data, make_config())["median"].iloc[-1] == pytest.approx(500, rel=0.05)
+
+
+def test_catching_up_after_weeks_without_a_release_is_no_change_in_the_delays():
+    shares, skipped = {0: 20, 1: 130, 2: 30, 3: 15, 4: 5}, range(21, 26)
+    rows = [
+        (week, 26 if week + delay in skipped else week + delay, cases)
+        for week in range(31)
+        for delay, cases in shares.items()
+        if week + delay <= 30
+    ]
+    table = api.nowcast(weekly_releases(rows), make_config())
+    assert table["median"].to_numpy() == pytest.approx(200, rel=0.15)
+
+
+def test_one_corrected_mistake_is_not_expected_again():
+    data = weekly_releases([(0, 0, 900), (1, 1, 6000), (1, 2, -5000), (2, 2, 1000)])
+    assert eventual_counts(data, nowcast(data, make_config()), 1, 200, 1).mean() == pytest.approx(
+        1000, rel=0.1
+    )

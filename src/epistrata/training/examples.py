@@ -105,12 +105,14 @@ def _reshaped(counts: Array, syndromic: NDArray[np.bool_], dice: _Dice) -> tuple
 def _add_nowcast_error(counts: Array, others: Array, dice: _Dice) -> Array:
     """Change the last weeks in place, and return the error that the nowcast would state.
 
-    The true error is often larger, and the other areas share a part of it.
+    The true error is often larger, and the other areas share a part of it. A few last counts are plain
+    mistakes.
     """
     stated, shared = dice.share(0.6) * dice.log_uniform(0.01, 0.3), dice.student()
     actual = np.hypot(stated, dice.share(0.5) * dice.log_uniform(0.01, 0.08))
     miss = actual * (0.5 * shared + 0.7 * dice.student())
     counts[:, -2:] *= np.exp(np.hstack([0.4 * miss, miss]).clip(-1.5, 1.5))
+    counts[:, -1:] *= np.exp(dice.share(0.01) * 1.5 * dice.student().clip(-2, 2))
     others[:, PAST_WEEKS - 2 :] += (
         0.4 * actual * shared * np.array([0.4, *[1] * (LEAD_WEEKS + 1)], np.float32)
     )

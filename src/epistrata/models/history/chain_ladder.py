@@ -15,6 +15,7 @@ _BORROWED_CASES = 50  # An area with fewer cases to estimate a factor from takes
 # Late reports change the oldest counts little. A release that changes them by more than this factor restates
 # the series.
 _RESTATED = 1.25
+_RARE_CORRECTIONS = 2  # among the recent releases, at one delay
 # Without past nowcasts, the error is this share of what is missing. It weighs as much as this many of them.
 PRIOR_ERROR, _PRIOR_NOWCASTS = 0.25, 3
 SHARED = 0.6  # the share of that error's variance that all age groups have in common
@@ -50,6 +51,9 @@ def _pair_weights(triangle: Triangle, at: int, of_releases: Array, earlier: Arra
     if triangle.allows_restatements:
         oldest = [counts[:, -4 * triangle.week :].sum(axis=1) + MANY_CASES for counts in (earlier, later)]
         usable &= (np.maximum(*oldest) < _RESTATED * np.minimum(*oldest))[:, None]
+        # A count that falls this far was a mistake, unless such falls are common.
+        is_correction = earlier > _RESTATED * later + MANY_CASES
+        usable &= ~(is_correction & (is_correction.sum(axis=0) <= _RARE_CORRECTIONS))
     ends = starts + triangle.week
     real = usable & (triangle.is_release[starts] & triangle.is_release[ends])[:, None]
     weights = 0.5 ** (2 * (at - starts) / triangle.lookback)

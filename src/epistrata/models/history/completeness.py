@@ -126,8 +126,11 @@ def completeness_by_delay(
     runs = odd_releases.small_runs(reported, holidays)
     for run in runs:
         is_small[run.first : run.last + 1] |= run.belief > 0.5
-    # A release was skipped if the same weekday had one in each of the two weeks before.
+    # A daily release was due if the same weekday had one in each of the two weeks before. A weekly one always
+    # is.
     is_due = np.roll(reported.is_release, week) & np.roll(reported.is_release, 2 * week)
+    if week == 1:
+        is_due = np.cumsum(reported.is_release) > 0
     is_ordinary = ~is_small & (holidays < 2 / _WORKING_DAYS) & (reported.is_release | ~is_due)
 
     triangle, batches = reported, odd_releases.batches(reported, is_small)

@@ -104,11 +104,27 @@ class Smoother:
         variance = np.average(variances + (effects - effect) ** 2, axis=0, weights=weights)
         return effect, np.sqrt(variance), fits.max(axis=0) + np.log(weights.sum(axis=0))
 
+    def _without_speeding_up(self, logs: Array, last: int) -> Array:
+        """Past the count `last`, growth is at most the median of the three weeks before.
+
+        The trend's slope at its end rests on a few days, and would run away if it were extended for two
+        weeks.
+        """
+        days, logs = self.series.last_day, logs.copy()
+        for at in range(last + 1, len(days)):
+            known = days[: last + 1], logs[: last + 1]
+            weeks = np.interp(days[last] - np.arange(28), *known).reshape(4, 7).mean(axis=1)
+            growth = max(np.median(weeks[:-1] - weeks[1:]), 0)
+            logs[at] = min(logs[at], np.interp(days[at] - 7, days[:at], logs[:at]) + growth)
+        return logs
+
     def expected(self, kept: Integers) -> tuple[Array, Array]:
         """Every count's expected value from those `kept`, and the standard error of its logarithm."""
         _, precision, residuals, signal = max(self._fits(kept), key=lambda fit: fit[0])
         variance = signal.diagonal() - np.sum(signal[:, kept] @ precision * signal[:, kept], axis=1)
-        rates = np.maximum(np.exp(signal[:, kept] @ residuals) - self._offset, 0)
+        rates = np.maximum(
+            np.exp(self._without_speeding_up(signal[:, kept] @ residuals, kept[-1])) - self._offset, 0
+        )
         return rates * self.series.days, np.sqrt(np.maximum(variance, 0))
 
 

@@ -148,6 +148,8 @@ def batches(triangle: Triangle, is_small: Mask) -> dict[int, Array]:
         z = np.abs(late - usual) / np.sqrt(np.abs(usual) + 1)
         is_far = z > max(_BATCH_Z, _BATCH_TIMES * np.sort(z)[-tolerated - 1])
         is_odd |= is_far & ((late > usual) | (late < 0))
+    if week == 1:  # After a skipped weekly release, the next one only catches up.
+        is_odd[1:] &= triangle.is_release[:-1]
     if not is_odd.any():
         return {}
     sizes, expected, _ = _sizes(triangle)

@@ -122,6 +122,11 @@ def _with_odd_counts(plain: Screened, config: Config, series: odd_counts.CountSe
     expected, errors = smoother.expected(np.flatnonzero(weights == 1))
 
     doubts, terms, span = list(plain.doubts), [plain.error_terms], data.span.copy()
+    # Counts are not incomplete merely because they rise more slowly than the last few days did.
+    for fault in faults:
+        if fault.kind == "incomplete" and series.counts[fault.counts].sum() >= expected[fault.counts].sum():
+            weights[fault.counts] = 1
+    faults = [fault for fault in faults if weights[fault.counts[0]] < 1]
     for kind, at, weight, error in faults:
         sizes = int(series.counts[at].sum()), float(expected[at].sum())
         in_window = np.flatnonzero(

@@ -153,6 +153,17 @@ def _against(own: Array, companion: Array) -> list[Array]:
     return found
 
 
+def foresight(inputs: Inputs) -> float:
+    """The correlation of the signal's recent changes with those of the series two weeks later."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", RuntimeWarning)
+        own, signal = (
+            np.log(counts + offset(counts)[:, None])
+            for counts in (inputs.counts, inputs.signal[:, :-LEAD_WEEKS])
+        )
+        return float(np.nan_to_num(_against(own, signal)[-1]).mean() / 2)
+
+
 def _calendar(inputs: Inputs) -> list[Array]:
     angle = 2 * np.pi * inputs.day_of_season / YEAR_DAYS
     weeks = ((inputs.day_of_year - _CHRISTMAS_DAY + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2) / 7

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from epistrata.config import Config
 from epistrata.dataset import Dataset
 from epistrata.models.feasibility import check_totals
-from epistrata.models.learned.features import Inputs, features, offset
+from epistrata.models.learned.features import Inputs, features, foresight, offset
 from epistrata.models.learned.history import network_inputs
 from epistrata.models.learned.network import HORIZONS, MEDIAN, SCORES, pooled_quantiles
 from epistrata.models.learned.setting import disease_index, is_like_the_corpus
@@ -19,15 +19,15 @@ from epistrata.models.sharing import linear_weights, share_by_day_and_group
 from epistrata.seeds import derive_seed
 
 Floats = NDArray[np.float64]
-_NEAR_HORIZONS = 4  # on which second signals are compared
 
 
 def _quantiles(candidates: list[Inputs], weights: Weights) -> Floats:
-    """The change in log count [K, horizon, quantile]. With second signals, that of the most informative."""
-    by_signal = [pooled_quantiles(weights.layers, features(one)) for one in candidates[1:] or candidates]
-    narrowest = min(by_signal, key=lambda one: np.ptp(one[:, :_NEAR_HORIZONS], axis=2).sum())
-    median = narrowest[..., MEDIAN, None]
-    return median + weights.widening[candidates[0].disease, None, None] * (narrowest - median)
+    """The change in log count [K, horizon, quantile]. Of several signals, the one that leads the series is
+    used."""
+    inputs = max(candidates[1:] or candidates, key=foresight)
+    quantiles = pooled_quantiles(weights.layers, features(inputs))
+    median = quantiles[..., MEDIAN, None]
+    return median + weights.widening[inputs.disease, None, None] * (quantiles - median)
 
 
 def _normal_scores(between: Floats, chance: Floats, weights: Weights, task: ForecastTask) -> Floats:

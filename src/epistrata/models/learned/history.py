@@ -78,8 +78,8 @@ def network_inputs(data: Dataset, config: Config) -> tuple[list[Inputs], int]:
     disease = np.full(ages, disease_index(config) if is_familiar else -1)
     plain = Inputs(counts, rows(others), rows(nothing), _nowcast_error(data, config), day, day, disease)
     signals = (_signal(signal, config, data.last).reindex(ends) for signal in data.signals.values())
-    # One that has no value near the series' last week is of no use.
-    recent = [signal for signal in signals if signal.iloc[-2 * LEAD_WEEKS - 1 :].notna().any()]
+    # One that is over a week behind the series says nothing new.
+    recent = [signal for signal in signals if signal.iloc[-LEAD_WEEKS - 2 :].notna().any()]
     return [plain, *(plain._replace(signal=rows(signal)) for signal in recent)], (
         weeks.index[-1] - last
     ).days // 7
