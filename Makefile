@@ -6,7 +6,7 @@ VENV ?= .venv
 CORES ?= all
 RUN = $(VENV)/bin/epistrata run
 
-.PHONY: demo england sari flu train record test lint benchmark schema install
+.PHONY: demo england sari flu california train record test lint benchmark schema install
 
 demo: install
 	$(RUN) config/demo.yaml --cores $(CORES)
@@ -21,6 +21,10 @@ sari: install
 flu: install
 	$(VENV)/bin/epistrata download flu results/flu/flusight
 	$(RUN) config/flu.yaml forecast submit --cores $(CORES)
+
+california: install
+	$(VENV)/bin/epistrata download california results/california/downloads
+	$(RUN) config/california.yaml --cores $(CORES)
 
 train: install
 	$(VENV)/bin/epistrata train config/train.yaml --cores $(CORES) $(if $(LAST_DATE),--config last_date=$(LAST_DATE))
@@ -43,7 +47,7 @@ lint: install
 	$(VENV)/bin/snakemake --lint --snakefile workflow/train.smk
 
 # These benchmarks need neither England's files nor other samplers.
-STANDALONE = reliability false_alarms holiday_effects series areas learned_backtest line_list
+STANDALONE = reliability false_alarms holiday_effects series areas learned_backtest line_list gaps gaps_of_e gaps_by_area
 NEEDS_ALL = $(filter-out $(STANDALONE),$(or $(BENCHMARKS),all))
 
 benchmark: install $(if $(NEEDS_ALL),.venv-gemlib/.installed .venv-numpyro/.installed)

@@ -20,6 +20,9 @@ NAMES = {
             "reliability",
         )
     },
+    "gaps": ("gaps", "over_time"),
+    "gaps_of_e": ("gaps", "of_model_e"),
+    "gaps_by_area": ("gaps", "by_area"),
     **{name: ("whole_runs", name) for name in ("example", "england", "backtest", "tests")},
 }
 # These need the hubs' archives, so they run only if they are named. See panels.py.

@@ -3,8 +3,8 @@
 # Every job's seed derives from this one.
 seed: 1
 
-# The models that `all` forecasts with. By default it builds the paper's analysis and model E or, for rates
-# and shares, the ensemble.
+# The models that `all` forecasts with. By default it builds the paper's analysis and model E or, for rates,
+# shares and named groups, the ensemble.
 models: null
 
 # Build the paper's analysis and scenarios. By default true, unless `models` is set.
@@ -98,6 +98,8 @@ model_e:
     age_slope: 0.2
     # Standard deviation of each deprivation group's departure from the slope.
     group: 0.1
+    # Standard deviation of the first day's effects of named groups, which have no slope.
+    named_group: 1.0
     # Standard deviation of the initial E and I, around what the first cases suggest.
     initial: 0.5
     # Standard deviation of the initial ratio of E to I, around that of a steady epidemic.
@@ -116,6 +118,10 @@ model_e:
     age_slope_walk: 0.015
     # Median of the estimated scale of a week's change in a deprivation group's departure from the slope.
     group_walk: 0.02
+    # Median of the estimated scale of a week's change in a named group's effect.
+    named_group_walk: 0.08
+    # As `stratum`, for named groups.
+    named_stratum: 0.15
     # Median of the estimated scale of the strata's own effects.
     stratum: 0.04
     # Median of the estimated scale of an age group's own weekday effects.
@@ -153,6 +159,13 @@ forecast:
   weeks: 8
   # Posterior draws to simulate.
   draws: 1000
+
+# The comparison of groups.
+inequality:
+  # The share of infections that is reported, by the group's name or rank: a number, or a range such as
+  # [0.2, 0.4]. The report says whether the gap survives it. It must include the reference group, and a
+  # group that it leaves out is taken to be like that one.
+  reported_share: {}
 
 # Refits of model D on windows as long as the training window.
 rolling:

@@ -30,6 +30,7 @@ __all__ = [
     "forecast",
     "forecast_regions",
     "growth",
+    "inequality",
     "load_config",
     "nowcast",
     "nowcast_regions",
@@ -86,15 +87,20 @@ def nowcast_regions(config: Config) -> pd.DataFrame:
 
 @one_thread()
 def forecast_regions(config: Config) -> dict[str, pd.DataFrame]:
-    """The tables `regions`, `growth`, `outlook` and `forecast_quantiles` of a run with regions."""
+    """The tables `regions`, `growth`, `outlook` and `forecast_quantiles` of a run with regions and, if the
+    areas have groups, `gaps_by_area`."""
     from epistrata.report.overview import regions_table
     from epistrata.steps.area_analysis import forecast_table
-    from epistrata.steps.area_results import combine_forecasts
+    from epistrata.steps.area_results import combine_forecasts, compare_areas
 
     tables, shared = _areas(config)
     forecasts = [forecast_table(table, config, shared) for table in tables]
     combined = combine_forecasts(config, shared, tables, lambda: iter(forecasts))
-    return {"regions": regions_table(combined.areas), **combined.tables}
+    found, gaps = (
+        {"regions": regions_table(combined.areas), **combined.tables},
+        compare_areas(config, shared, tables),
+    )
+    return found if gaps.empty else found | {"gaps_by_area": gaps}
 
 
 @one_thread()
@@ -163,7 +169,8 @@ def forecast(
     scenario: str = "unperturbed",
     model: str | None = None,
 ) -> xr.DataArray:
-    """Simulated cases by date, draw, age group and deprivation: the draws that the workflow summarises.
+    """Simulated cases by date, draw, age group and deprivation (or group): the draws that the workflow
+    summarises.
 
     `model` is by default the one that was fitted. `ensemble` takes the posteriors of its fitted members, by
     default one of E, and `learned` and `trend` take None.
@@ -192,8 +199,7 @@ def forecast(
     coordinates = {
         "date": days_after(end, len(cases)),
         "draw": np.arange(cases.shape[1]),
-        "age_group": list(data.age_groups),
-        "deprivation": data.deprivation,
+        **data.strata,
     }
     attributes = {"label": data.label, "unit": data.scale.unit}
     values = data.scale.convert(cases, data.population, 1)
@@ -216,6 +222,16 @@ def growth(posterior: xr.DataTree, data: Dataset, config: Config) -> pd.DataFram
     from epistrata.summarise.growth import growth_table
 
     return growth_table(get_model(posterior.attrs["model"]).course(posterior, data, config), data)
+
+
+@one_thread()
+def inequality(data: Dataset, config: Config) -> dict[str, pd.DataFrame]:
+    """The tables that compare the groups, by name. They need no fit. See docs/inequality.md."""
+    from epistrata.summarise.inequality import inequality_tables
+
+    if data.population.shape[1] == 1:
+        raise InputError("There are no groups to compare. Give cases by deprivation, or set data.groups.")
+    return inequality_tables(data, config, config.training.end or data.last)
 
 
 def score(cases: xr.DataArray, data: Dataset) -> dict[str, float]:

@@ -81,7 +81,7 @@ def check(file: ConfigFile) -> None:
 
 @app.command()
 def download(
-    name: Annotated[str, typer.Argument(help="flu: FluSight's admissions, populations and hub config.")],
+    name: Annotated[str, typer.Argument(help="The tutorial: flu or california.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
 ) -> None:
     """Download a tutorial's public files, and check their checksums."""

@@ -29,7 +29,10 @@ _EPOCH = date(1970, 1, 1).toordinal()
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Cases on consecutive days, for K age groups by J deprivation groups (index 0 the most deprived)."""
+    """Cases on consecutive days, for K age groups by J groups.
+
+    The J groups are ranked by deprivation, with index 0 the most deprived, unless they have `group_names`.
+    """
 
     dates: pd.DatetimeIndex
     age_groups: tuple[str, ...]
@@ -48,10 +51,28 @@ class Dataset:
     pooled: Reports | None = None  # the reports of all areas together, from which a nowcast borrows
     signals: Mapping[str, "Dataset"] = field(default_factory=dict)  # other series of the same area, by name
     other_areas: pd.Series | None = None  # their typical course in logs, by the week's last day
+    group_names: tuple[str, ...] = ()  # of groups that have no order, such as ethnic groups
+    # The part of `cases` whose "age" or "group" is unknown, and was imputed. See `cases_of_known`.
+    imputed: Mapping[str, Reports] = field(default_factory=dict)
 
     @property
     def deprivation(self) -> NDArray[np.int64]:
         return np.arange(1, self.population.shape[1] + 1)
+
+    @property
+    def groups(self) -> list[Any]:
+        """The J groups' labels in results: their names, or their ranks."""
+        return list(self.group_names) or self.deprivation.tolist()
+
+    @property
+    def group_column(self) -> str:
+        """The column of those labels."""
+        return "group" if self.group_names else "deprivation"
+
+    @property
+    def strata(self) -> dict[str, list[Any]]:
+        """The labels of the axes [K, J], by their columns."""
+        return {"age_group": list(self.age_groups), self.group_column: self.groups}
 
     @property
     def first(self) -> date:
@@ -78,6 +99,16 @@ class Dataset:
         for day in np.flatnonzero(self.span > 1):
             cases[max(day - self.span[day] + 1, 0) : day + 1] = self.cases[day] / self.span[day]
         return cases
+
+    def cases_of_known(self, what: Literal["age", "group"]) -> NDArray[np.int64]:
+        """`cases` without those whose age, or whose group, was imputed."""
+        if what not in self.imputed:
+            return self.cases
+        running = self.imputed[what].totals(self.first.toordinal(), self.cases.shape).cumsum(axis=0)
+        running = np.concatenate([0 * running[:1], running])
+        ends = np.arange(1, len(running))
+        imputed = running[ends] - running[np.maximum(ends - self.span, 0)]
+        return self.cases - np.clip(imputed, 0, self.cases)
 
     def in_unit(self, counts: NDArray[Any], days: int | NDArray[Any] = 7) -> NDArray[Any]:
         """Counts [..., K] that each cover `days` days, in the table's unit, with all ages last."""
@@ -127,7 +158,11 @@ class Dataset:
         reports = self.reports.known_on(day)
         if not len(reports.day):
             raise InputError(f"No cases had been reported by {day}.")
-        return replace(self.from_reports(reports), pooled=self.pooled and self.pooled.known_on(day))
+        return replace(
+            self.from_reports(reports),
+            pooled=self.pooled and self.pooled.known_on(day),
+            imputed={what: rows.known_on(day) for what, rows in self.imputed.items()},
+        )
 
     def from_reports(self, reports: Reports) -> "Dataset":
         """The counts that `reports` add up to, as far as their latest release. Nothing later has any part."""
@@ -183,7 +218,25 @@ class Dataset:
             digest.update(column.tobytes())
         if not self.scale.is_count:
             digest.update(repr(tuple(self.scale)).encode())
+        if self.group_names:
+            digest.update(repr(self.group_names).encode())
+        for known in (self.cases_of_known("age"), self.cases_of_known("group")):
+            if (known != self.cases).any():
+                digest.update(known.tobytes())
         return digest.hexdigest()
+
+
+def _table_of_reports(reports: Reports, data: Dataset) -> pd.DataFrame:
+    released = np.where(reports.released, reports.released - _EPOCH, np.nan)
+    return pd.DataFrame(
+        {
+            "date": pd.to_datetime(reports.day - _EPOCH, unit="D"),
+            "report_date": pd.to_datetime(released, unit="D"),
+            "age_group": np.array(data.age_groups)[reports.age],
+            data.group_column: np.array(data.groups)[reports.deprivation],
+            "cases": reports.cases,
+        }
+    )
 
 
 def tidy_tables(data: Dataset, with_reports: bool = True) -> dict[str, pd.DataFrame]:
@@ -191,42 +244,28 @@ def tidy_tables(data: Dataset, with_reports: bool = True) -> dict[str, pd.DataFr
 
     For rates and shares, it holds working counts, and the unit in `value`. `scale.json` relates the two.
     """
-    ages, groups = data.age_groups, data.deprivation
-    reported = data.span > 0
-    cases = long_table(
-        data.cases[reported], "cases", date=data.dates[reported], age_group=ages, deprivation=groups
-    )
+    ages, reported = data.age_groups, data.span > 0
+    cases = long_table(data.cases[reported], "cases", date=data.dates[reported], **data.strata)
     if (data.span > 1).any():
         cases["days"] = np.repeat(data.span[reported], data.population.size)
     if not data.scale.is_count:
         values = data.scale.convert(data.cases[reported], data.population, data.span[reported, None, None])
         cases["value"] = values.ravel().round(8)
+    pairs = {f"{side}_{data.group_column}": data.groups for side in ("participant", "contact")}
     tables = {
         "cases": cases,
-        "population": long_table(data.population, "population", age_group=ages, deprivation=groups),
+        "population": long_table(data.population, "population", **data.strata),
         "contacts": long_table(data.contacts, "contacts", participant_age=ages, contact_age=ages),
-        "deprivation_mixing": long_table(
-            data.deprivation_mixing, "mixing", participant_deprivation=groups, contact_deprivation=groups
-        ),
+        "deprivation_mixing": long_table(data.deprivation_mixing, "mixing", **pairs),
     }
-    if with_reports and (reports := data.reports):
-        tables["reports"] = pd.DataFrame(
-            {
-                "date": pd.to_datetime(reports.day - _EPOCH, unit="D"),
-                "report_date": pd.to_datetime(
-                    np.where(reports.released, reports.released - _EPOCH, np.nan), unit="D"
-                ),
-                "age_group": np.array(ages)[reports.age],
-                "deprivation": reports.deprivation + 1,
-                "cases": reports.cases,
-            }
-        )
-    return tables
+    if with_reports and data.reports:
+        tables["reports"] = _table_of_reports(data.reports, data)
+    return tables | {f"imputed_{what}": _table_of_reports(rows, data) for what, rows in data.imputed.items()}
 
 
 def write_dataset(data: Dataset, folder: StrPath) -> None:
     out = Path(folder)
-    for optional in ("reports.csv", "scale.json"):
+    for optional in ("reports.csv", "scale.json", "imputed_age.csv", "imputed_group.csv"):
         (out / optional).unlink(missing_ok=True)
     if not data.scale.is_count:
         write_text(json.dumps(data.scale._asdict()) + "\n", out / "scale.json")
@@ -250,7 +289,7 @@ def read_dataset(folder: StrPath) -> Dataset:
     def read(name: str) -> pd.DataFrame:
         return pd.read_csv(
             source / f"{name}.csv",
-            dtype={"age_group": str},
+            dtype={"age_group": str, "group": str},
             keep_default_na=False,
             converters={"contacts": float, "mixing": float},  # exact to the last digit
         )
@@ -265,16 +304,22 @@ def read_dataset(folder: StrPath) -> Dataset:
     cases, span = np.zeros((len(dates), *shape), np.int64), np.zeros(len(dates), np.int64)
     cases[dates.get_indexer(reported)] = table["cases"].to_numpy().reshape(-1, *shape)
     span[dates.get_indexer(reported)] = covers
-    summary, scale, late = source / "summary.json", source / "scale.json", None
-    if (source / "reports.csv").exists():
-        rows = read("reports")
-        late = Reports(
+    summary, scale = source / "summary.json", source / "scale.json"
+    names = tuple(population["group"].unique()) if "group" in population else ()
+
+    def read_reports(name: str) -> Reports | None:
+        if not (source / f"{name}.csv").exists():
+            return None
+        rows = read(name)
+        groups = pd.Index(names).get_indexer(rows["group"]) if names else rows["deprivation"] - 1
+        return Reports(
             _ordinals(rows["date"]),
             _ordinals(rows["report_date"]),
             pd.Index(ages).get_indexer(rows["age_group"]).astype(np.int64),
-            rows["deprivation"].to_numpy(np.int64) - 1,
+            np.array(groups, np.int64),
             rows["cases"].to_numpy(np.int64),
         )
+
     return Dataset(
         dates=dates,
         age_groups=ages,
@@ -284,7 +329,9 @@ def read_dataset(folder: StrPath) -> Dataset:
         contacts=read("contacts")["contacts"].to_numpy(np.float64).reshape(shape[0], -1),
         deprivation_mixing=read("deprivation_mixing")["mixing"].to_numpy(np.float64).reshape(shape[1], -1),
         label=json.loads(summary.read_text("utf-8"))["label"] if summary.exists() else "observed",
-        reports=late,
+        reports=read_reports("reports"),
+        group_names=names,
+        imputed={what: rows for what in ("age", "group") if (rows := read_reports(f"imputed_{what}"))},
         scale=Scale(**json.loads(scale.read_text("utf-8"))) if scale.exists() else COUNTS,
         signals={one.name: read_dataset(one) for one in sorted(source.glob("signals/*/"))},
     )

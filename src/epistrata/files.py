@@ -11,7 +11,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 StrPath = str | os.PathLike[str]
-_TEXT_COLUMNS = ("age_group", "group", "index", "scenario", "model", "parameter", "parameter_2", "region")
+_TEXT_COLUMNS = (
+    "age_group",
+    "group",
+    "index",
+    "scenario",
+    "model",
+    "parameter",
+    "parameter_2",
+    "region",
+    "reference",
+    "against",
+)
 
 
 @contextmanager

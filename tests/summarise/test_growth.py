@@ -3,16 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from reference import make_config, make_data
 
 from epistrata import api
-from epistrata.models.course import Course
 from epistrata.models.registry import get_model
 from epistrata.report.findings_in_words import misfit
 from epistrata.summarise.growth import fit_check, infection_shares
-from epistrata.summarise.inequality import inequality_table
 
 CONFIG = make_config(
     disease={"latent_days": 3, "infectious_days": 4, "report_delay_days": 2},
@@ -85,17 +82,3 @@ def test_a_fit_that_misses_is_warned_of(known):
     assert misfit({"fit_check": table}) is None
     table.loc[table["age_group"] == "0-9", "reported"] *= 2
     assert "does not follow the cases at ages 0-9" in misfit({"fit_check": table})
-
-
-def test_standardising_removes_what_age_alone_explains():
-    people = np.array([[6, 4, 2], [2, 4, 6]]) * 1000
-    data, by_age = make_data(np.zeros((1, 2, 3)), people), np.array([[0.3], [0.1]])
-
-    def measures(gradient):
-        course = Course(
-            pd.DatetimeIndex(data.dates), *[None] * 3, (people * by_age * gradient)[None, None], None, 0
-        )
-        return inequality_table(course, data)["median"].tolist()
-
-    assert measures(1) == pytest.approx([2.5 / 1.5, 1, 1])
-    assert measures(np.array([4, 2, 1]))[1:] == pytest.approx([4, 8])  # The midpoints span two thirds.

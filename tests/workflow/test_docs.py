@@ -26,6 +26,8 @@ CANNOT_RUN = {
     "make train": "downloads its data, and takes minutes; test_learned_areas.py runs its workflow",
     "make train LAST_DATE=2023-07-31": "as `make train`",
     "make record": "needs the hubs' archives, and takes hours",
+    "make california": "downloads its data; test_groups.py runs its commands",
+    'make benchmark BENCHMARKS="gaps gaps_of_e gaps_by_area"': "takes minutes",
     "make test": "is this test",
     "pip install .": "needs the internet; test_command.py installs a wheel",
     "EPISTRATA_SOURCES=/path/to/folder make england": "as `make england`",

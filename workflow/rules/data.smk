@@ -53,6 +53,27 @@ rule summarise_cases:
         "../../scripts/summarise_cases.py"
 
 
+rule compare_groups:
+    """The gap between groups, and its trend. It needs no fit."""
+    input:
+        DATA,
+    output:
+        results(*OUTPUTS.inequality.values()),
+    log:
+        log_of("compare_groups"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(800),
+        runtime=scaled(10),
+    params:
+        key=key("summarise", "data", "training", "seed", "inequality"),
+    script:
+        "../../scripts/compare_groups.py"
+
+
 rule nowcast_cases:
     """The eventual counts of the latest days or weeks."""
     input:

@@ -99,6 +99,8 @@ class StratumColumns(AreaColumns):
 
     age: Text | None = None
     count: Text | None = None
+    group: Text | None = None
+    """Overrides `data.groups.column` for this file."""
 
 
 class CaseColumns(StratumColumns):
@@ -267,6 +269,29 @@ class ContactsFile(MatrixFile):
     """Make each pair of groups have the same number of contacts with each other."""
 
 
+class NamedGroups(Section):
+    """Groups that have names and no order, such as ethnic groups. They take the place of deprivation."""
+
+    column: Text
+    """The column that names the group, in the cases and in the population. A table without it must have a
+    column for each group."""
+    reference: Text | None = None
+    """The group that the others are compared with. By default the one with the most people."""
+    labels: dict[Text, Text] = Field(default_factory=dict)
+    """What to read in place of a label, in every table, such as `Hispanic: Latino` or `Refused: unknown`."""
+    contacts: MatrixFile | None = None
+    """The mean daily contacts of one person of each group with each group."""
+    own_group_share: float | None = Field(None, ge=0, le=0.95)
+    """In place of `contacts`: the share of contacts that is kept within one's own group. The rest are with
+    all groups, in proportion to their sizes. By default 0."""
+
+    @model_validator(mode="after")
+    def _one_way_to_mix(self) -> Self:
+        if self.contacts and self.own_group_share is not None:
+            raise ValueError("give contacts or own_group_share, but not both")
+        return self
+
+
 class DataConfig(Section):
     """The input tables."""
 
@@ -286,6 +311,10 @@ class DataConfig(Section):
     whole_country: bool = True
     """False says that rates or shares are of a part of `country`, which then gives only the shares of the
     age groups and their contacts. With `regions` it is always false."""
+    groups: NamedGroups | None = None
+    unknown: Literal["keep", "drop"] | None = None
+    """Whether cases of unknown age, deprivation or group count in the totals, growth and forecast. By
+    default they are kept with `groups`, and otherwise dropped."""
     areas: AreasFile | None = None
     deprivation_mixing: MatrixFile | None = None
     """Relative contact rates between deprivation groups, 1 the most deprived. By default all ones."""
@@ -306,6 +335,27 @@ class DataConfig(Section):
             )
         return self
 
+    @model_validator(mode="after")
+    def _groups_replace_deprivation(self) -> Self:
+        if self.unknown == "keep" and self.cases.holds_rates:
+            raise ValueError("unknown: keep is for counts, since the unknown have no population and no rate")
+        if not self.groups:
+            if self.cases.columns.group or (self.population and self.population.columns.group):
+                raise ValueError("columns.group needs groups.column")
+            return self
+        for key in ("areas", "deprivation_groups", "deprivation_mixing"):
+            if getattr(self, key):
+                raise ValueError(f"groups take the place of deprivation, and cannot go with {key}")
+        if not all(table and isinstance(table.file, Path) for table in (self.cases, self.population)):
+            raise ValueError("groups needs files of cases and of population, each by group")
+        return self
+
+    @property
+    def keeps_unknown(self) -> bool:
+        if self.unknown:
+            return self.unknown == "keep"
+        return self.groups is not None and not self.cases.holds_rates
+
     @property
     def knows_people(self) -> bool:
         """Whether the size of the population behind the cases is given."""
@@ -314,6 +364,7 @@ class DataConfig(Section):
     def tables(self) -> dict[str, TableFile]:
         """Every file that is read, by its key under `data`."""
         found = {**dict(self), "contacts.participants": self.contacts and self.contacts.participants}
+        found["groups.contacts"] = self.groups and self.groups.contacts
         found |= {f"signals.{name}": signal for name, signal in self.signals.items()}
         return {key: value for key, value in found.items() if isinstance(value, TableFile)}
 

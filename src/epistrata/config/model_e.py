@@ -18,6 +18,8 @@ class PriorsE(Section):
     """Standard deviation of each age group's departure from that slope."""
     group: PositiveFloat = 0.1
     """Standard deviation of each deprivation group's departure from the slope."""
+    named_group: PositiveFloat = 1.0
+    """Standard deviation of the first day's effects of named groups, which have no slope."""
     initial: PositiveFloat = 0.5
     """Standard deviation of the initial E and I, around what the first cases suggest."""
     exposed: PositiveFloat = 0.2
@@ -36,6 +38,10 @@ class PriorsE(Section):
     """Median of the estimated scale of a week's change in an age group's departure from the slope."""
     group_walk: PositiveFloat = 0.02
     """Median of the estimated scale of a week's change in a deprivation group's departure from the slope."""
+    named_group_walk: PositiveFloat = 0.08
+    """Median of the estimated scale of a week's change in a named group's effect."""
+    named_stratum: PositiveFloat = 0.15
+    """As `stratum`, for named groups."""
     stratum: PositiveFloat = 0.04
     """Median of the estimated scale of the strata's own effects."""
     age_weekday: PositiveFloat = 0.04

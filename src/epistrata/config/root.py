@@ -11,17 +11,16 @@ from epistrata.config.data import DataConfig
 from epistrata.config.disease import DiseaseOrName
 from epistrata.config.forecasters import EnsembleConfig, LearnedConfig
 from epistrata.config.hub import Hub
+from epistrata.config.inequality import InequalityConfig
 from epistrata.config.model import ModelConfig, SamplerConfig
 from epistrata.config.model_e import ModelEConfig
 from epistrata.config.periods import CalendarConfig, History
 from epistrata.config.scenarios import PAPER_SCENARIOS, Scenarios
 
 
-def _holds_rates(data: Any) -> bool:
-    """Of the section `data`, which may not be validated yet."""
-    cases = data.get("cases") if isinstance(data, dict) else getattr(data, "cases", None)
-    unit = cases.get("unit") if isinstance(cases, dict) else getattr(cases, "unit", None)
-    return unit not in (None, "count")
+def _setting(section: Any, key: str) -> Any:
+    """From a section that may not be validated yet."""
+    return section.get(key) if isinstance(section, dict) else getattr(section, key, None)
 
 
 class Config(Section):
@@ -34,7 +33,7 @@ class Config(Section):
     data: DataConfig
     models: list[str] | None = Field(None, min_length=1)
     """The models that `all` forecasts with. By default it builds the paper's analysis and model E or, for
-    rates and shares, the ensemble."""
+    rates, shares and named groups, the ensemble."""
     paper: bool | None = None
     """Build the paper's analysis and scenarios. By default true, unless `models` is set."""
     disease: DiseaseOrName | None = None
@@ -51,6 +50,7 @@ class Config(Section):
     learned: LearnedConfig = LearnedConfig()
     ensemble: EnsembleConfig = EnsembleConfig()
     forecast: Forecast = Forecast()
+    inequality: InequalityConfig = InequalityConfig()
     rolling: Rolling = Rolling()
     scenarios: Scenarios = Field(default_factory=dict, validate_default=True)
     """Added to any of the paper's. An entry replaces the one of its name, and null drops it."""
@@ -67,10 +67,11 @@ class Config(Section):
     @classmethod
     def _papers_scenarios_go_with_the_paper(cls, settings: Any) -> Any:
         if isinstance(settings, dict) and isinstance(own := settings.get("scenarios", {}), dict):
-            holds_rates = _holds_rates(settings.get("data"))
+            holds_rates = _setting(_setting(settings.get("data"), "cases"), "unit") not in (None, "count")
+            has_names = _setting(settings.get("data"), "groups") is not None
             if settings.get("regions") and holds_rates:
                 settings = settings | {"data": dict(settings["data"]) | {"whole_country": False}}
-            if (settings.get("regions") or holds_rates) and settings.get("models") is None:
+            if (settings.get("regions") or holds_rates or has_names) and settings.get("models") is None:
                 settings = settings | {"models": ["ensemble"]}
             paper = settings.get("paper")
             if paper is False or (paper is None and settings.get("models") is not None):

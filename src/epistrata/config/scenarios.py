@@ -48,14 +48,19 @@ class ByDeprivation(Part):
     """The deprivation groups affected, 1 the most deprived. By default all."""
 
 
-class Depletion(ByAge, ByDeprivation):
+class ByGroup(Part):
+    groups: tuple[str, ...] | None = Field(None, min_length=1)
+    """The named groups affected. By default all."""
+
+
+class Depletion(ByAge, ByDeprivation, ByGroup):
     """Move susceptible people to the removed, once."""
 
     multiple: Sweepable[NonNegativeFloat]
     """How many people for each case reported up to the end of training. Capped at the susceptible."""
 
 
-class Immunisation(ByAge, ByDeprivation, Lasting):
+class Immunisation(ByAge, ByDeprivation, ByGroup, Lasting):
     """Make a share of people immune: at once, or at an even pace from `start` to `end`."""
 
     share: Sweepable[Share]
@@ -77,6 +82,11 @@ class AgeMixing(Mixing, ByAge):
     """Change the contacts between age groups."""
 
 
+class GroupMixing(Mixing, ByGroup):
+    """Change the contacts between named groups. A `matrix` is relative to random mixing, as
+    data/deprivation_mixing.csv is."""
+
+
 class DeprivationMixing(Mixing, ByDeprivation):
     """Change the contacts between deprivation groups, at once or by a factor 1 + M × rate × days."""
 
@@ -88,7 +98,7 @@ class DeprivationMixing(Mixing, ByDeprivation):
     """M[i, j] = u[min(i, j)] everywhere, only on the diagonal, or only off it."""
 
 
-class Behaviour(ByAge, ByDeprivation, Lasting):
+class Behaviour(ByAge, ByDeprivation, ByGroup, Lasting):
     """Change the deprivation slope and overall transmission."""
 
     drift: Sweepable[float] = 0.0
@@ -105,6 +115,7 @@ class Scenario(Section):
     deprivation_mixing: DeprivationMixing | None = None
     behaviour: Behaviour | None = None
     immunisation: Immunisation | None = None
+    group_mixing: GroupMixing | None = None
 
     def parts(self) -> dict[str, Part]:
         return {name: part for name, part in self if part is not None}

@@ -69,9 +69,7 @@ def score_origin(
 ) -> pd.DataFrame:
     """A row for each stratum and report after `origin`. Give only the counts that have settled as `data`."""
     days, observed, predicted = paired_with_reports(draws, data, origin)
-    table = long_table(
-        observed, "observed", day=days + 1, age_group=data.age_groups, deprivation=data.deprivation
-    )
+    table = long_table(observed, "observed", day=days + 1, **data.strata)
     scores = {name: 1.0 * values.ravel() for name, values in cell_scores(observed, predicted).items()}
     weeks = (table["day"] + 6) // 7
     return table.assign(model=model, origin=str(origin), horizon_weeks=weeks, converged=converged, **scores)
@@ -103,6 +101,12 @@ def backtest_tables(scored: Iterable[pd.DataFrame]) -> dict[str, pd.DataFrame]:
     by_origin = cells.groupby(_BY_ORIGIN[:3], sort=False).agg(
         {**dict.fromkeys(MEASURES, "mean"), "converged": "all"}
     )
-    groupings = ("all", "horizon_weeks", "origin", "age_group", "deprivation")
+    groupings = (
+        "all",
+        "horizon_weeks",
+        "origin",
+        "age_group",
+        "group" if "group" in cells else "deprivation",
+    )
     summary = pd.concat([_relative_to_baseline(cells, by) for by in groupings], ignore_index=True)
     return {"backtest": by_origin.reset_index(), "backtest_summary": summary[_SUMMARY]}

@@ -36,7 +36,10 @@ def _capped(fit: xr.DataTree, data: Dataset, scenario: Scenario, end: date, days
     """The strata that have fewer susceptible people than the scenario would remove."""
     susceptible = fit["posterior"]["final_state"].to_numpy()[:, :, 0].mean(axis=(0, 1))
     removed = scenario_conditions(scenario, data, end, days).removed.sum(axis=0)
-    return [f"age {data.age_groups[k]}, deprivation {j + 1}" for k, j in np.argwhere(removed > susceptible)]
+    return [
+        f"age {data.age_groups[k]}, {data.group_column} {data.groups[j]}"
+        for k, j in np.argwhere(removed > susceptible)
+    ]
 
 
 def _forecast_tables(
@@ -120,6 +123,9 @@ def run_experiments(fit: xr.DataTree, data: Dataset, config: Config) -> Experime
         **_forecast_tables(unperturbed, data, config, end),
         "reproduction_number": forecasts.reproduction_table(*reproduction, data),
     }
+    if data.group_names:  # They have no most and least deprived.
+        del tables["rate_ratio"]
+        tables["switch"] = tables["switch"].filter(regex="^(?!.*(rate_ratio|switch))")
     return Experiments(tables, notes + _scoring_notes(data, config, end, days, bool(scores)), unperturbed)
 
 

@@ -19,7 +19,7 @@ from epistrata.dataset import Dataset
 from epistrata.errors import InputError
 from epistrata.evaluate.settled import settled_counts
 from epistrata.evaluate.weekly import QUANTILES
-from epistrata.export.hubverse import COLUMNS, MEASURES, SAMPLES, targets
+from epistrata.export.hubverse import MEASURES, SAMPLES, columns_for, targets
 from epistrata.files import long_table, replacing, write_text
 from epistrata.summarise.growth import ALL_AGES
 
@@ -164,8 +164,7 @@ def _observations(data: Dataset) -> pd.DataFrame:
         data.cases[is_daily],
         "observation",
         target_end_date=data.dates[is_daily],
-        age_group=data.age_groups,
-        deprivation=data.deprivation,
+        **data.strata,
     )
     is_whole = (pd.Series(data.span).rolling(7).sum().to_numpy() == 7) & (data.span > 0)
     totals = np.asarray(pd.DataFrame(data.cases.sum(axis=2)).rolling(7).sum())[is_whole]
@@ -178,7 +177,7 @@ def _observations(data: Dataset) -> pd.DataFrame:
     )
     series = pd.concat([daily.assign(target=daily_target), weekly.assign(target=weekly_target)])
     return series.assign(target_end_date=pd.to_datetime(series["target_end_date"]).dt.date).astype(
-        {"deprivation": "Int32"}
+        {data.group_column: "str" if data.group_names else "Int32"}
     )
 
 
@@ -243,13 +242,14 @@ def write_hub_config(
     `truth` has the counts to score against. By default they are those that have settled.
     """
     rows = [
-        (origin, targets(data.label)[0], day, origin + timedelta(day), age, int(group))
+        (origin, targets(data.label)[0], day, origin + timedelta(day), age, group)
         for origin, day, age, group in product(
             origins if data.scale.unit == "count" else (),
             range(1, 7 * weeks + 1),
             data.age_groups,
-            data.deprivation,
+            data.groups,
         )
     ]
     settled = _observations(truth or settled_counts(data, config))
-    write_hub(hub, config, COLUMNS, forecast_tasks(hub, COLUMNS, rows), _observations(data), settled)
+    columns = columns_for(data)
+    write_hub(hub, config, columns, forecast_tasks(hub, columns, rows), _observations(data), settled)

@@ -1,6 +1,6 @@
 """Forecasts as the model-output files of a hubverse hub."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from typing import Any
 
@@ -39,6 +39,13 @@ MEASURES: dict[Unit, tuple[str, str]] = {
 }
 
 
+def columns_for(data: Dataset) -> pa.Schema:
+    """Named groups have the task id `group` in place of `deprivation`."""
+    if not data.group_names:
+        return COLUMNS
+    return COLUMNS.set(COLUMNS.get_field_index("deprivation"), pa.field("group", pa.string()))
+
+
 def targets(label: str, unit: Unit = "count") -> tuple[str, str]:
     """The daily target and the weekly one."""
     measure = MEASURES[unit][0] if label == "observed" else f"{label} {MEASURES[unit][0]}"
@@ -49,7 +56,7 @@ def output_table(
     draws: NDArray[Any],
     ends: Sequence[date],
     first_sample: int,
-    groups: dict[str, Sequence[Any]],
+    groups: Mapping[str, Sequence[Any]],
     schema: pa.Schema,
     **constants: Any,
 ) -> pa.Table:
@@ -93,19 +100,18 @@ def write_model_output(
     table's unit. Days are written only if that is a count.
     """
     daily_target, weekly_target = targets(data.label, data.scale.unit)
-    parts = [COLUMNS.empty_table()]
+    columns = columns_for(data)
+    parts = [columns.empty_table()]
     if data.scale.unit == "count":
         days = [origin + timedelta(day + 1) for day in range(len(draws))]
-        strata: dict[str, Sequence[Any]] = {
-            "age_group": data.age_groups,
-            "deprivation": list(map(int, data.deprivation)),
-        }
-        parts.append(output_table(draws, days, 1, strata, COLUMNS, origin_date=origin, target=daily_target))
+        parts.append(
+            output_table(draws, days, 1, data.strata, columns, origin_date=origin, target=daily_target)
+        )
     if weekly:
         ages = list(dict.fromkeys([*data.age_groups, ALL_AGES]))  # The one group may be called "all".
         values = data.in_unit(weekly[0])[..., : len(ages)]
-        constants = {"origin_date": origin, "target": weekly_target, "deprivation": None}
+        constants = {"origin_date": origin, "target": weekly_target, data.group_column: None}
         # The hubverse wants no sample id in two tasks.
-        parts.append(output_table(values, weekly[1], SAMPLES + 1, {"age_group": ages}, COLUMNS, **constants))
+        parts.append(output_table(values, weekly[1], SAMPLES + 1, {"age_group": ages}, columns, **constants))
     with replacing(path) as scratch:
         pq.write_table(pa.concat_tables(parts), scratch)

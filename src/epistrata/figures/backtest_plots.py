@@ -10,7 +10,7 @@ from epistrata.figures.fits import convergence_warnings
 from epistrata.figures.page import Page
 from epistrata.models.registry import MODELS, NOWCAST
 
-_GROUPINGS = ("horizon_weeks", "origin", "age_group", "deprivation")
+_GROUPINGS = ("horizon_weeks", "origin", "age_group", "deprivation", "group")
 _COLOURS = (
     style.GREY,
     style.PINK,
@@ -57,7 +57,7 @@ def _panel(ax: Axes, table: pd.DataFrame, by: str, column: str, inches: float, n
     else:
         style.label_axis(ax.xaxis, labels, inches)
         ax.set_xlim(-0.4, len(labels) - 0.6)
-    deprivation = style.group_title("deprivation", len(labels))
+    deprivation = style.group_title(by, len(labels))
     names = {"horizon_weeks": "Weeks ahead", "origin": "Origin", "age_group": "Age group"}
     if named:
         ax.set_xlabel(names.get(by, deprivation if inches > 2.5 else deprivation.replace(" (", "\n(")))
@@ -68,7 +68,7 @@ def _panel(ax: Axes, table: pd.DataFrame, by: str, column: str, inches: float, n
 def _groupings(table: pd.DataFrame) -> list[str]:
     """Without age or deprivation, if there is only one group of it."""
     sizes = table.groupby("by")["group"].nunique()
-    return [by for by in _GROUPINGS if by in ("horizon_weeks", "origin") or sizes[by] > 1]
+    return [by for by in _GROUPINGS if by in ("horizon_weeks", "origin") or sizes.get(by, 0) > 1]
 
 
 def skill(sheet: Page) -> None:

@@ -175,10 +175,22 @@ CAPTIONS: dict[str, tuple[str, str]] = {
         "assumed share of infections reported, and its interval allows for error in the latter.",
     ),
     "figH7": (
-        "Inequality by deprivation: {model}",
-        "The fitted rate of the most over the least deprived group, crude and standardised for age, and the "
-        "relative index of inequality, which uses all groups. Above one, the more deprived have the higher "
-        "rate.",
+        "Inequality by deprivation",
+        "The rate of the most over the least deprived group, crude and standardised for age, "
+        "and the relative index of inequality, which uses all groups. Above one, the more deprived have "
+        "the higher rate.",
+    ),
+    "figH8": (
+        "The gap between groups, week by week",
+        "Rates over that of the reference group, standardised for age if the cases have ages. Above one, a "
+        "group has the higher rate. Dates are the weeks' last days.",
+    ),
+    "figH9": (
+        "The gap in each area",
+        "The rate over that of the reference group in the last four weeks, adjusted for age if the cases "
+        "have ages. An area's own ratio is shrunk toward the average area's, and the more so the fewer "
+        "its cases. The ratio over all areas is the product of those within and between areas. The table "
+        "gaps_by_area.csv has every group.",
     ),
     "figN1": (
         "Nowcast",
@@ -192,8 +204,20 @@ CAPTIONS: dict[str, tuple[str, str]] = {
 }
 
 
-def reworded(text: str, scale: Scale) -> str:
-    """A title or a caption that is written for counts, in the words of the table's unit."""
+_FOR_NAMED_GROUPS = {
+    _PANELS: "By group, and by any age groups.",
+    "deprivation group": "group",
+    "deprivation": "group",
+    " With groups: the rate of the most over the least deprived at the start and at the end, and when it "
+    "crosses one.": "",
+}
+
+
+def reworded(text: str, scale: Scale, has_names: bool = False) -> str:
+    """A title or a caption that is written for counts by deprivation, in the words of the table's unit and
+    groups."""
+    for phrase, replacement in _FOR_NAMED_GROUPS.items() if has_names else ():
+        text = text.replace(phrase, replacement)
     if scale.is_count:
         return text
     noun = scale.noun

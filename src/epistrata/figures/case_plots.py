@@ -17,7 +17,7 @@ _FILL = 0.86  # of its column, by a month's heat map
 def _series(sheet: Page, table: pd.DataFrame, columns: tuple[str, str], labels: tuple[str, str]) -> None:
     start = window_start(sheet.end, sheet.config.training.weeks)
     axes = sheet.panels(1, len(panels.groupings(sheet)), 3.0)
-    for ax, by, column, label in zip(axes, panels.GROUPINGS, columns, labels, strict=False):
+    for ax, by, column, label in zip(axes, panels.groupings(sheet), columns, labels, strict=False):
         part = table[table["by"] == by]
         for _, rows, colour in panels.groups(part, "group", by):
             panels.line(ax, rows["date"], rows[column], color=colour, linewidth=0.9)
@@ -85,7 +85,7 @@ def monthly(sheet: Page) -> None:
             for index in range(0, ages, math.ceil(ages * 0.1 / tile)):
                 y_ticks[top + tile * (index + 0.5) / ages] = style.short(rates.index[index])
     ax.set(xlim=(0, columns - 1 + _FILL), ylim=(rows * (tile + header) + 0.13, 0), ylabel="Age group")
-    ax.set_xlabel(style.group_title("deprivation", groups))
+    ax.set_xlabel(style.group_title(sheet.group_column, groups))
     ax.set_xticks([])
     ax.set_yticks(list(y_ticks), list(y_ticks.values()))
     ax.tick_params(length=0, labelsize=6)

@@ -86,9 +86,14 @@ def figures(
         found += _headline(config, models, end, *groups)
     if groups and config.models and not daily:
         found = [figure for figure in found if _is_wanted_without_paper(figure, config, groups[1])]
-    scale = Scale(config.data.cases.unit or "count")
+    scale, has_names = Scale(config.data.cases.unit or "count"), config.data.groups is not None
+    if has_names:  # These compare the most and the least deprived.
+        found = [figure for figure in found if figure.kind not in ("rate_ratio", "switch", "figH7")]
     found = [
-        replace(one, title=reworded(one.title, scale), caption=reworded(one.caption, scale)) for one in found
+        replace(
+            one, title=reworded(one.title, scale, has_names), caption=reworded(one.caption, scale, has_names)
+        )
+        for one in found
     ]
     return sorted(found, key=_reading_order)
 
@@ -121,8 +126,14 @@ def _headline(
             yield about(model, "figH5_growth_by_age", "growth")
         if ages > 1 or deprivation_groups > 1:
             yield about(model, "figH6_infection_shares", "infection_shares")
-        if deprivation_groups > 1:
-            yield about(model, "figH7_inequality", "inequality")
+    if deprivation_groups > 1:
+        yield _figure("figH7_inequality", "forecast", "tables/inequality.csv")
+        yield _figure("figH8_group_ratios", "forecast", "tables/group_ratios.csv", "tables/gap_trends.csv")
+
+
+def gaps_by_area() -> Figure:
+    """The one figure of a run with regions."""
+    return _figure("figH9_gaps_by_area", "forecast", "tables/gaps_by_area.csv")
 
 
 def _reading_order(figure: Figure) -> tuple[int, int, str]:

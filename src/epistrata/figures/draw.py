@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -17,6 +18,7 @@ from epistrata.figures import (
     catalog,
     fits,
     forecast_plots,
+    gap_plots,
     growth_plots,
     nowcast_plots,
     outlook_plots,
@@ -69,12 +71,13 @@ _PLOTS: dict[str, Callable[[Page], None]] = {
     "figH4": growth_plots.overall,
     "figH5": growth_plots.by_age,
     "figH6": growth_plots.infection_shares,
-    "figH7": growth_plots.inequality,
+    "figH7": gap_plots.by_deprivation,
+    "figH8": gap_plots.by_week,
     "figN1": nowcast_plots.nowcast,
     "figB2": backtest_plots.calibration,
 }
 
-_DATE_COLUMNS = ("date", "end", "origin", "switch_date")
+_DATE_COLUMNS = ("date", "end", "origin", "switch_date", "forecast_date")
 
 
 def draw(
@@ -83,7 +86,7 @@ def draw(
     """Write figures/<stem>.png and .pdf under `results`, for a training window that ends on `end`."""
     folder = Path(results)
     summary = json.loads(_existing(folder / "data/summary.json").read_text("utf-8"))
-    with house_style([*summary.get("age_groups", ()), *config.scenarios]):
+    with house_style([*summary.get("age_groups", ()), *summary.get("group_names", ()), *config.scenarios]):
         for sheet in sheets(list(stems), folder, config, end, known):
             sheet.save(folder)
 
@@ -118,7 +121,12 @@ def sheets(
             deprivation_groups=summary["deprivation_groups"],
             label=summary["label"],
             scale=scale_in(summary),
-            notes=[*_swept_note(entries[stem], config), *fits.fit_notes(used, config.training.weeks)],
+            group_column="group" if "group_names" in summary else "deprivation",
+            notes=[
+                *_swept_note(entries[stem], config),
+                *_imputed_note(entries[stem], summary),
+                *fits.fit_notes(used, config.training.weeks),
+            ],
             warnings=fits.convergence_warnings([(fit.model, fit.end) for fit in used if not fit.converged]),
         )
         _PLOTS[sheet.entry.kind](sheet)
@@ -133,6 +141,15 @@ def _swept_note(entry: catalog.Figure, config: Config) -> list[str]:
     settings = chosen_settings(entry.scenario, config.scenarios[entry.scenario])
     texts = [f"{key} = {value.name if isinstance(value, Path) else value}" for key, value in settings.items()]
     return [f"At {' and '.join(texts)}."] if texts else []
+
+
+def _imputed_note(entry: catalog.Figure, summary: dict[str, Any]) -> list[str]:
+    if entry.kind in ("figH1", "figH4"):  # They show totals alone.
+        return []
+    return [
+        f"The {what} of {share:.0%} of the cases is unknown, and is reconstructed from the others."
+        for what, share in summary.get("imputed_shares", {}).items()
+    ]
 
 
 def _holding(table: pd.DataFrame, scenario: str | None, path: Path) -> pd.DataFrame:

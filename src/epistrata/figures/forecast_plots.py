@@ -14,10 +14,10 @@ _DOTTED = (0, (0.1, 1.9))
 _LOG_SPAN = 25
 
 
-def _order(axes: list[Axes], table: pd.DataFrame) -> None:
-    """Deprivation groups against the overall rate, which shows their order however the epidemic runs."""
+def _order(axes: list[Axes], table: pd.DataFrame, by: str) -> None:
+    """The groups against the overall rate, which shows their order however the epidemic runs."""
     columns = {"median_smoothed": "Forecast median", "observed_smoothed": "Data"}
-    part = table[table["by"] == "deprivation"].copy()
+    part = table[table["by"] == by].copy()
     overall = table[table["by"] == "total"].set_index("date")
     for column in columns:
         part[column] /= part["date"].map(overall[column])
@@ -27,11 +27,11 @@ def _order(axes: list[Axes], table: pd.DataFrame) -> None:
             ax.set_axis_off()
             continue
         look = {"linestyle": _DOTTED, "dash_capstyle": "round"} if title == "Data" else {}
-        for _, rows, colour in panels.groups(part, "group", "deprivation"):
+        for _, rows, colour in panels.groups(part, "group", by):
             panels.line(ax, rows["date"], rows[column], color=colour, **look)
         panels.ratio_axis(ax, limits)
         style.date_axis(ax, part["date"].unique())
-        ax.set(title=f"{title}, by deprivation", ylabel="Over the overall rate\n(log scale)")
+        ax.set(title=f"{title}, by {by}", ylabel="Over the overall rate\n(log scale)")
 
 
 def forecast(sheet: Page, suffix: str = "", smoothed: bool = False, weeks: int | None = None) -> None:
@@ -42,11 +42,11 @@ def forecast(sheet: Page, suffix: str = "", smoothed: bool = False, weeks: int |
     median, lower, upper, observed = (
         name + ("_smoothed" if smoothed else "") for name in ("median", "lower", "upper", "observed")
     )
-    by_deprivation = table.loc[table["by"] == "deprivation", [median, observed]].to_numpy(float)
+    by_deprivation = table.loc[table["by"] == sheet.group_column, [median, observed]].to_numpy(float)
     logarithmic = 0 < _LOG_SPAN * np.nanmin(by_deprivation) < np.nanmax(by_deprivation)
     if smoothed and sheet.deprivation_groups > 1:
         axes = sheet.panels(2, 2, 4.7, height_ratios=(3, 2))
-        _order(axes[2:], table)
+        _order(axes[2:], table, sheet.group_column)
     else:
         axes = sheet.panels(1, len(panels.groupings(sheet)), 3.1)
     for ax, by in zip(axes[:2], panels.groupings(sheet), strict=True):

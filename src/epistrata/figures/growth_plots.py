@@ -1,4 +1,4 @@
-"""Growth over the training window, who drives it, and who bears it."""
+"""Growth over the training window, and who drives it."""
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,6 @@ from epistrata.figures.page import WIDTH, Page
 
 _GROWTH = ["growth_rate", "growth_lower", "growth_upper"]
 _GROWTH_LABEL = "Growth, % a day"
-_MEASURES = {
-    "crude_rate_ratio": "Crude rate ratio",
-    "standardised_rate_ratio": "Age-standardised rate ratio",
-    "relative_index_of_inequality": "Relative index of inequality",
-}
 
 
 def _estimate(ax: Axes, dates: pd.Series, values: pd.DataFrame) -> None:
@@ -28,11 +23,10 @@ def _mark_provisional(ax: Axes, rows: pd.DataFrame) -> None:
     ax.axvspan(days.min(), days.max(), color=style.PALE, linewidth=0, zorder=0)
 
 
-def _key(sheet: Page, provisional: bool = True) -> None:
+def _key(sheet: Page) -> None:
     sheet.key_line("Median", color=style.BLUE)
     sheet.key_patch("90% interval", color=style.BLUE, alpha=0.2)
-    if provisional:
-        sheet.key_patch("Provisional", color=style.PALE)
+    sheet.key_patch("Provisional", color=style.PALE)
 
 
 def overall(sheet: Page) -> None:
@@ -82,16 +76,3 @@ def infection_shares(sheet: Page) -> None:
         sheet.key_line("90% interval", color=style.BLUE)
     for label, look in marks.values():
         sheet.key_line(label, linestyle="", **look)
-
-
-def inequality(sheet: Page) -> None:
-    table = sheet.tables["inequality"]
-    axes = sheet.panels(1, 3, 2.2, sharey=True)
-    for ax, (measure, title) in zip(axes, _MEASURES.items(), strict=True):
-        rows = table[table["measure"] == measure]
-        _estimate(ax, rows["date"], rows[["median", "lower", "upper"]])
-        ax.set_title(title)
-        panels.ratio_axis(ax, panels.ratio_limits(table["lower"], table["upper"]))
-        style.date_axis(ax, rows["date"], 4)
-    axes[0].set_ylabel("Most over least deprived")
-    _key(sheet, provisional=False)

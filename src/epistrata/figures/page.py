@@ -47,6 +47,7 @@ class Page:
     key: list[Artist] = field(default_factory=list)
     page: matplotlib.figure.Figure = field(default_factory=matplotlib.figure.Figure)
     scale: Scale = COUNTS
+    group_column: str = "deprivation"  # or "group", if the groups have names
 
     def table(self, name: str, suffix: str = "") -> pd.DataFrame:
         """The table of this name for the figure's model, or the one with `suffix`."""

@@ -14,20 +14,21 @@ from matplotlib.lines import Line2D
 from epistrata.figures import style
 from epistrata.figures.page import WIDTH, Page
 
-GROUPINGS = ("age_group", "deprivation")
 _MOST_IN_LEGEND = 12
 
 
 def groupings(sheet: Page) -> tuple[str, ...]:
-    """Those that get a panel: age, and deprivation if there are several groups."""
-    return GROUPINGS if sheet.deprivation_groups > 1 else GROUPINGS[:1]
+    """Those that get a panel: age, and deprivation or the named groups if there are several."""
+    return ("age_group", sheet.group_column) if sheet.deprivation_groups > 1 else ("age_group",)
 
 
 def grid(
-    table: pd.DataFrame, value: str, rows: str = "age_group", columns: str = "deprivation"
+    table: pd.DataFrame, value: str, rows: str = "age_group", columns: str | None = None
 ) -> pd.DataFrame:
-    """One column of a long table as a matrix, with its rows in the table's order."""
-    return table.pivot(index=rows, columns=columns, values=value).reindex(table[rows].unique()).astype(float)
+    """One column of a long table as a matrix, in the table's order. By default, of age by group."""
+    columns = columns or ("group" if "group" in table else "deprivation")
+    matrix = table.pivot(index=rows, columns=columns, values=value)
+    return matrix.reindex(index=table[rows].unique(), columns=table[columns].unique()).astype(float)
 
 
 def map_panels(sheet: Page, rows: int, count: int = 2) -> list[Axes]:
@@ -87,7 +88,7 @@ def heat_map(
     style.label_axis(ax.xaxis, list(values.columns), width, 0.5)
     style.label_axis(ax.yaxis, list(values.index), min(height - 0.7, 3), 0.5)
     ax.tick_params(length=0)
-    xlabel, ylabel = labels or (style.group_title("deprivation", columns), "Age group")
+    xlabel, ylabel = labels or (style.group_title(str(values.columns.name), columns), "Age group")
     ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.025 * across, 1)))
     bar.outline.set_visible(False)

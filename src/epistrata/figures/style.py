@@ -76,6 +76,8 @@ def distinct_colours(count: int) -> list[Colour]:
 def group_colours(by: str, count: int) -> list[Colour]:
     if by == "deprivation":
         return ordered_colours(count)
+    if by == "group" and count <= 6:
+        return distinct_colours(count)
     if count > len(_MUTED):
         return ordered_colours(count, "plasma")
     return [_MUTED[index] for index in spread(len(_MUTED) - (count < len(_MUTED)), count)]
@@ -84,6 +86,8 @@ def group_colours(by: str, count: int) -> list[Colour]:
 def group_title(by: str, count: int) -> str:
     if by == "age_group":
         return "Age group"
+    if by == "group":
+        return "Group"
     noun = {4: "quartile", 5: "quintile", 10: "decile"}.get(count, "group")
     return f"Deprivation {noun}" + (" (1 = most deprived)" if count > 1 else "")
 

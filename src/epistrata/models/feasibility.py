@@ -15,7 +15,8 @@ def check_totals(window: Dataset, limit: NDArray[np.int64], meaning: str) -> Non
             "" if window.scale.is_count else " If the rates count people repeatedly, lower training.weeks."
         )
         raise InputError(
-            f"Age {window.age_groups[age]}, deprivation {group + 1} has {totals[day, age, group]:,} "
+            f"Age {window.age_groups[age]}, "
+            f"{window.group_column} {window.groups[group]} has {totals[day, age, group]:,} "
             f"cases from {window.first} to {window.dates[day].date()}, more than "
             f"{limit[age, group]:,}, {meaning}.{remedy}"
         )

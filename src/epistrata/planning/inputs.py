@@ -1,6 +1,7 @@
 """The user's tables, read and checked against the analysis that the config asks for."""
 
 from dataclasses import asdict
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from epistrata.dataset import Dataset
 from epistrata.errors import InputError
 from epistrata.planning.plan import Plan
 from epistrata.summarise.doubts import cautions
+from epistrata.summarise.group_rates import RECENT_WEEKS
 from epistrata.summarise.growth import ALL_AGES
 from epistrata.tidy.peers import of_one_area, read_peers
 from epistrata.tidy.prepare import prepare
@@ -26,6 +28,19 @@ def _about_the_unit(data: Dataset) -> dict[str, Any]:
         return found
     unknown = dict.fromkeys(("training_cases", "total_cases", "cases_by_age", "cases_by_deprivation"))
     return {**found, **unknown, "population": data.scale.people}
+
+
+def _about_the_groups(data: Dataset, end: date) -> dict[str, Any]:
+    """What the summary adds for named groups, and for cases of unknown age or group."""
+
+    def imputed_share(part: Dataset, what: Any) -> float:
+        return float(1 - part.cases_of_known(what).sum() / part.cases.sum()) if part.cases.any() else 0
+
+    found: dict[str, Any] = {"group_names": list(data.group_names)} if data.group_names else {}
+    if data.imputed:
+        found["imputed_shares"] = {what: imputed_share(data, what) for what in data.imputed}
+        found["recent_unknown_share"] = imputed_share(data.latest_weeks(end, RECENT_WEEKS), "group")
+    return found
 
 
 def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
@@ -69,6 +84,7 @@ def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
         "cases_by_age": data.cases.sum(axis=(0, 2)).tolist(),
         "cases_by_deprivation": data.cases.sum(axis=(0, 1)).tolist(),
         **_about_the_unit(data),
+        **_about_the_groups(data, plan.end),
         **asdict(findings),
         "cautions": [
             {"first": str(one.first), "last": str(one.last), "brief": one.brief, "text": one.text}

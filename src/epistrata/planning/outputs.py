@@ -11,6 +11,7 @@ from epistrata.figures import catalog
 from epistrata.models.protocol import Model
 from epistrata.models.registry import NOWCAST, PAPER_MODEL, get_model
 from epistrata.planning.plan import Plan
+from epistrata.summarise import inequality
 
 DATA = [
     *(f"data/{name}.csv" for name in ("cases", "population", "contacts", "deprivation_mixing")),
@@ -146,17 +147,25 @@ class Outputs:
             files |= tables(
                 "tables", "reproduction_number", "switch", "scenario_effects", suffix=model.suffix
             )
+        has_ranks = not self.plan.data.group_names
+        if model.is_mechanistic and has_ranks:
             files |= tables("summaries", "rate_ratio", suffix=model.suffix)
-        if model.describes_window:
+        if model.describes_window and has_ranks:
             files["rate_ratio_by_age"] = f"tables/rate_ratio{model.suffix}.csv"
         if model is self.plan.describing_model:
-            files |= tables("tables", "growth", "infection_shares", "inequality", "fit_check")
+            files |= tables("tables", "growth", "infection_shares", "fit_check")
         if model is self.plan.headline:
             files |= tables("tables", "outlook", "forecast_quantiles")
         if model.name == PAPER_MODEL:
             files |= tables("summaries", "mixing_patterns")
         files["notes"] = f"summaries/notes{model.suffix}.json"
         return files | {"hub": model_output("hub", model.name, self.plan.end)}
+
+    @property
+    def inequality(self) -> dict[str, str]:
+        if len(self.plan.data.groups) == 1:
+            return tables("tables", "inequality")
+        return tables("tables", *([] if self.plan.data.group_names else ["inequality"]), *inequality.TABLES)
 
     @property
     def compared_with_paper(self) -> dict[str, str]:
@@ -191,7 +200,7 @@ class Outputs:
             "fit": [posterior(model, plan.end) for model in plan.models],
             "selection": [],
             "nowcast": ["tables/nowcast.csv"] if plan.has_nowcast else [],
-            "forecast": [*forecasts, *hub_config("hub")],
+            "forecast": [*forecasts, *self.inequality.values(), *hub_config("hub")],
             "rolling": [],
             "experiments": list(forecasts),
         }

@@ -24,6 +24,7 @@ from epistrata.models.registry import (
     get_model,
 )
 from epistrata.scenarios.changes import check_scenarios
+from epistrata.summarise.gap_sensitivity import reported_shares
 
 _DEFAULT_REFITS, _DEFAULT_ORIGINS = 3, 6
 _BUILTIN_SETTLING = 35  # days in which the counts of a built-in table with report dates settle
@@ -210,6 +211,8 @@ class Plan:
 
     def check(self) -> None:
         """Refuse what cannot be run, before any fit starts."""
+        for variant in sorted(set(VARIANTS) & set(self.backtest_models)) if self.data.group_names else ():
+            check_possible(self.data, self.config, variant, self.end)
         if not self.data.scale.has_counts and set(VARIANTS) & {*self.models, *self.backtest_models}:
             raise InputError(
                 f"Models A–D need numbers of cases, which these values (data.cases.unit: "
@@ -219,6 +222,7 @@ class Plan:
         for model in dict.fromkeys([*self.models, *(model.name for model in self.forecast_models)]):
             check_possible(self.data, self.config, model, self.end)
         check_scenarios(self.config, self.data, self.end)
+        reported_shares(self.data, self.config)  # It refuses a group that the data lack.
         _ = self.rolling_ends, self.backtest_models
         public_holidays(self.window.dates, self.config)
         if self.config.backtest.as_of or self.config.backtest.first or self.config.backtest.last:

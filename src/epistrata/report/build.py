@@ -17,7 +17,7 @@ from epistrata.figures.captions import reworded
 from epistrata.figures.catalog import Figure
 from epistrata.files import read_table
 from epistrata.models.registry import MODELS
-from epistrata.report import contents, sentences
+from epistrata.report import contents, gaps_in_words, sentences
 from epistrata.report import findings_in_words as words
 from epistrata.report.headline import headline
 from epistrata.units import scale_in
@@ -25,7 +25,7 @@ from epistrata.units import scale_in
 _IMAGE_WIDTH = 1400
 
 
-def _image(path: Path) -> dict[str, Any]:
+def embedded(path: Path) -> dict[str, Any]:
     with Image.open(path) as original:
         image = original.convert("RGB")
     image.thumbnail((_IMAGE_WIDTH, 10 * _IMAGE_WIDTH), Image.Resampling.LANCZOS)
@@ -61,8 +61,8 @@ def _shown_tables(
                 continue
             if len(table := contents.what_applies(name, tables[file], summary, is_papers)):
                 yield {
-                    "title": reworded(title, scale_in(summary)) + model,
-                    "caption": reworded(caption, scale_in(summary)),
+                    "title": reworded(title, scale_in(summary), "group_names" in summary) + model,
+                    "caption": reworded(caption, scale_in(summary), "group_names" in summary),
                     "columns": [column.replace("_", " ") for column in table],
                     "rows": [list(map(_cell, row)) for row in table.itertuples(index=False)],
                 }
@@ -106,7 +106,7 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
         chosen = [one for one in figures if (contents.section_of(one), one.scenario) == (section, scenario)]
         if len(summary["age_groups"]) == summary["deprivation_groups"] == 1:
             chosen = [one for one in chosen if one.kind != "figW4"]  # a heat map of one cell
-        return [{"entry": figure, **_image(results / figure.files[0])} for figure in chosen]
+        return [{"entry": figure, **embedded(results / figure.files[0])} for figure in chosen]
 
     scale = scale_in(summary)
     model = MODELS[tables["forecast_quantiles"]["model"].iloc[0]]
@@ -117,6 +117,7 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
             *sentences.trust(tables, summary, notes),
         ],
         "who": [*words.drivers(tables, config), *sentences.rates(tables, summary)],
+        "inequality": gaps_in_words.details(tables, summary) if "gap_trends" in tables else [],
         "scenarios": sentences.scenario_baseline(tables),
         "paper": sentences.reproduction(tables) if "reproduction_number" in tables else [],
     }
@@ -134,6 +135,10 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
         {
             "id": key,
             "title": "Week by week" if key == "ages" and len(summary["age_groups"]) == 1 else title,
+            "opening": gaps_in_words.opening(tables, summary)
+            if key == "inequality" and "gap_trends" in tables
+            else [],
+            "picture": shown("gap") if key == "inequality" else [],
             "sentences": said.get(key, []),
             "figures": shown(key),
             "tables": list(_shown_tables(tables, key, summary)),
@@ -141,6 +146,7 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
         for key, title in contents.SECTIONS.items()
         if key != "scenarios" or len(config.scenarios) > 1
     ]
+    has_ranks = summary["deprivation_groups"] > 1 and "group_names" not in summary
     alarms = sentences.leading_cautions(summary)
     alarms += [warning for warning in summary["warnings"] if "WERE DROPPED" in warning]
     if not tables["diagnostics"]["converged"].all():
@@ -150,6 +156,7 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
     return template("report.html.jinja").render(
         name=config.name,
         summary=summary,
+        has_ranks=has_ranks,
         window=sentences.training_window(summary),
         label=sentences.LABELS.get(summary["label"]),
         alarms=alarms,
@@ -159,7 +166,7 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
         scenarios=[
             {
                 "name": name,
-                "findings": sentences.scenario(name, tables, summary["deprivation_groups"] > 1, scale),
+                "findings": sentences.scenario(name, tables, has_ranks, scale),
                 "figures": shown("scenarios", name),
             }
             for name in config.scenarios

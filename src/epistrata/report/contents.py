@@ -11,9 +11,10 @@ from epistrata.models.registry import PAPER_MODEL
 
 SECTIONS = {
     "ages": "By age",
+    "inequality": "Who bears it, and is the gap widening?",
     "trust": "How far can this be trusted?",
     "growth": "Is it growing?",
-    "who": "Who drives it, and who bears it?",
+    "who": "Who drives it?",
     "cases": "The cases",
     "scenarios": "Scenarios",
     "paper": "The paper’s analysis",
@@ -25,8 +26,9 @@ _BY_KIND = {
     "figH4": "growth",
     "figH5": "growth",
     "figH6": "who",
-    "figH7": "who",
-    "rate_ratio": "who",
+    "figH7": "inequality",
+    "figH8": "gap",
+    "rate_ratio": "inequality",
     "reproduction_number": "who",
     "forecast": "cases",
     "next_day": "cases",
@@ -43,6 +45,8 @@ def section_of(figure: Figure) -> str:
 def what_applies(name: str, table: pd.DataFrame, summary: Mapping[str, Any], is_papers: bool) -> pd.DataFrame:
     """The rows and columns of a table that say something about these data and this model."""
     has_ages, has_deprivation = len(summary["age_groups"]) > 1, summary["deprivation_groups"] > 1
+    if name in ("group_ratios", "gap_trends") and not has_ages:
+        table = table[table["measure"] != "standardised"]  # It equals the crude ratio.
     hidden = ["deprivation"] * (not has_deprivation) + ["age_group"] * (not has_ages)
     if name == "rate_ratio" and not has_deprivation:
         return table.iloc[:0]
@@ -122,8 +126,32 @@ TABLES = {
         "Rolling refits",
         "Model D’s posterior means and 98% intervals, by the last day of each window.",
     ),
+    "gap_trends": (
+        "inequality",
+        "The latest ratios, their change and their forecast",
+        "Each group’s rate over the reference group’s, with 90% intervals. The change is the latest "
+        "ratio over that of the earlier date.",
+    ),
+    "absolute_gaps": (
+        "inequality",
+        "Absolute gaps",
+        "Over the last four weeks, allowing for age, with 90% intervals. Rates are per 100,000 a week, "
+        "unless the data are shares.",
+    ),
+    "gap_sensitivity": (
+        "inequality",
+        "The ratios under other assumptions",
+        "The lowest and the highest that each latest ratio could be, and the ends of its 90% interval. A gap "
+        "survives if that interval stays on the same side of one.",
+    ),
+    "group_ratios": (
+        "inequality",
+        "Ratios by week",
+        "Each group’s rate over the reference group’s: estimated from one or two weeks, with 90% "
+        "intervals, and as observed in the one week.",
+    ),
     "rate_ratio": (
-        "who",
+        "inequality",
         "Rate ratio by age",
         "The fitted rate of the most over the least deprived, with 90% intervals.",
     ),

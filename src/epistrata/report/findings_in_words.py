@@ -63,13 +63,4 @@ def drivers(tables: Tables, config: Config) -> list[str]:
             f"{reported_share_ratio(config.disease):g}-fold error in it between ages, the 90% interval is "
             f"{top['lower']:.0%} to {top['upper']:.0%}."
         )
-    if len(tables["inequality"]):
-        crude, standardised, index = (
-            f"{row.median:.2f} ({row.lower:.2f} to {row.upper:.2f})"
-            for row in tables["inequality"].groupby("measure", sort=False).tail(1).itertuples()
-        )
-        found.append(
-            f"On the last training day, the most deprived group’s rate over the least’s was {crude}, or "
-            f"{standardised} standardised for age. The relative index of inequality was {index}."
-        )
     return found

@@ -146,7 +146,9 @@ def summary_of(areas: Sequence[Row], total: Row | None) -> list[str]:
     return [*label, *_of_total(total), *_of_areas(areas, bool(total))]
 
 
-def render_overview(name: str, areas: Sequence[Row], total: Row | None, scale: Scale) -> str:
+def render_overview(
+    name: str, areas: Sequence[Row], total: Row | None, scale: Scale, gaps: Row | None = None
+) -> str:
     return template("overview.html.jinja").render(
         name=name,
         label=LABELS.get(areas[0]["label"]),
@@ -154,6 +156,7 @@ def render_overview(name: str, areas: Sequence[Row], total: Row | None, scale: S
         picture=total and wide_picture(total["tables"]["outlook"].query("age_group == 'all'")),
         of_areas=_of_areas(areas, bool(total)),
         scale=scale,
+        gaps=gaps,
         has_growth="r" in areas[0],
         fitted=[area for area in areas if not area["cause"]],
         failed=[area for area in areas if area["cause"]],

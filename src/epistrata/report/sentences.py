@@ -55,7 +55,8 @@ def by_model(tables: Tables, name: str) -> list[tuple[Model, pd.DataFrame]]:
 
 
 def _stratum(row: Any) -> str:
-    return f"age {row.age_group} in deprivation group {row.deprivation}"
+    group = f"the “{row.group}” group" if hasattr(row, "group") else f"deprivation group {row.deprivation}"
+    return f"age {row.age_group} in {group}"
 
 
 def training_window(summary: Mapping[str, Any]) -> str:
@@ -75,7 +76,9 @@ def rates(tables: Tables, summary: Mapping[str, Any]) -> list[str]:
     strata = tables["strata"].dropna(subset="recent_rate")
     if strata.empty:
         return ["No cases were reported in the last 14 days of training."]
-    has_deprivation = summary["deprivation_groups"] > 1
+    has_groups, is_named = summary["deprivation_groups"] > 1, "group_names" in summary
+    if is_named and len(summary["age_groups"]) == 1:
+        return []  # The section on inequality compares the groups.
 
     def mean_by(column: str) -> pd.Series:
         sums = strata.assign(weighted=strata["recent_rate"] * strata["population"]).groupby(
@@ -83,9 +86,9 @@ def rates(tables: Tables, summary: Mapping[str, Any]) -> list[str]:
         )
         return sums["weighted"].sum() / sums["population"].sum()
 
-    by_age, by_group = mean_by("age_group"), mean_by("deprivation")
+    by_age = mean_by("age_group")
     top = (
-        f"{_stratum(row) if has_deprivation else 'age ' + str(row.age_group)} ({about(row.recent_rate)})"
+        f"{_stratum(row) if has_groups else 'age ' + str(row.age_group)} ({about(row.recent_rate)})"
         for row in strata.nlargest(_NAMED, "recent_rate").itertuples()
     )
     scale = scale_in(summary)
@@ -98,7 +101,8 @@ def rates(tables: Tables, summary: Mapping[str, Any]) -> list[str]:
             f"By age, the rate ran from {about(by_age.min())} at {by_age.idxmin()} to {about(by_age.max())} "
             f"at {by_age.idxmax()}."
         )
-    if len(by_group) > 1:
+    if has_groups and not is_named:
+        by_group = mean_by("deprivation")
         found.append(
             f"It was {about(by_group.iloc[0])} in the most deprived group (1) and "
             f"{about(by_group.iloc[-1])} in the least ({by_group.index[-1]})."

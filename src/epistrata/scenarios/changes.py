@@ -63,7 +63,21 @@ def _members(chosen: Sequence[object] | None, groups: Sequence[object]) -> NDArr
 
 def _strata(part: Depletion | Behaviour | Immunisation, data: Dataset) -> NDArray[np.bool_]:
     ages = _members(part.age_groups, data.age_groups)
-    return ages[:, None] & _members(part.deprivation, data.deprivation.tolist())
+    return ages[:, None] & _members(part.groups or part.deprivation, data.groups)
+
+
+def _check_kind_of_groups(scenario: Scenario, data: Dataset) -> None:
+    for name, part in scenario.parts().items():
+        uses_ranks = name == "deprivation_mixing" or any(
+            getattr(part, key, None) for key in ("deprivation", "drift")
+        )
+        if data.group_names and uses_ranks:
+            raise InputError(
+                f"{name}: deprivation, drift and deprivation_mixing need ranks. For the named groups of "
+                "data.groups, use groups and group_mixing."
+            )
+        if not data.group_names and (name == "group_mixing" or getattr(part, "groups", None)):
+            raise InputError(f"{name}: groups and group_mixing need data.groups.")
 
 
 def _read_matrix(path: Path, groups: Sequence[object]) -> NDArray[np.float64]:
@@ -105,6 +119,7 @@ def scenario_conditions(scenario: Scenario, data: Dataset, end: date, days: int)
             "a scenario needs numbers of cases, to know when susceptible people run out, and these values "
             f"(data.cases.unit: {data.scale.unit}) give none. Remove it."
         )
+    _check_kind_of_groups(scenario, data)
     result = unchanged(days, data.contacts, data.deprivation_mixing)
     if depletion := scenario.depletion:
         people = np.round(data.between(data.first, end).cases.sum(axis=0) * depletion.multiple)
@@ -116,6 +131,11 @@ def scenario_conditions(scenario: Scenario, data: Dataset, end: date, days: int)
         elapsed, groups = _elapsed(mixing, end, days), data.deprivation.tolist()
         result.deprivation_contacts[:] = _mix(
             mixing, data.deprivation_mixing, mixing.deprivation, groups, elapsed
+        )
+    if named := scenario.group_mixing:
+        elapsed = _elapsed(named, end, days)
+        result.deprivation_contacts[:] = _mix(
+            named, data.deprivation_mixing, named.groups, data.groups, elapsed
         )
     if behaviour := scenario.behaviour:
         elapsed = _elapsed(behaviour, end, days) * _strata(behaviour, data)

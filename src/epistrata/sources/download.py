@@ -123,13 +123,39 @@ _FLUSIGHT = [
         "ea878b1af3dccdd82ad241d4388485ece84252db97fe4c11bd44e09f48efd535",
     ),
 ]
+
+
+def _on_midas(repository: str, commit: str, path: str, sha256: str) -> Source:
+    return on_github(path.rpartition("/")[2], f"midas-network/{repository}", commit, sha256, path)
+
+
+_RESOURCES = "covid19-smh-research_resources", "6f3e642253e5edf6e1083313de63b81c2594db1b"
+_CALIFORNIA = [
+    _on_midas(
+        "covid19-smh-research",
+        "047f1aec5953fdc86c8d3c73031571b149836ccf",
+        "auxiliary-data/target-data/target_data_phase2.csv",
+        "b47c366f97c60ee62af07d3600f627dc2aa2eb56836feb24ae9d89da9771ee2a",
+    ),
+    _on_midas(
+        *_RESOURCES,
+        "heterogeneities/population_data/population_data.csv",
+        "91646b5381098a05cbafa56be4ac477c7234dc0769b2f73e22522e14d53f0f2d",
+    ),
+    _on_midas(
+        *_RESOURCES,
+        "heterogeneities/contact_matrix/california/contact_matrix/full_matrix_pandemic_ca.csv",
+        "0a84d2e1874ea4d18e31dc696544646ee1003e209383a37d692de412fa802fdf",
+    ),
+]
 TUTORIALS = {
+    "california": _CALIFORNIA,
     "flu": [
         on_github(
             path, "cdcepi/FluSight-forecast-hub", "b311e926ca3995d0c16f5a3d626665959d52f387", sha256, path
         )
         for path, sha256 in _FLUSIGHT
-    ]
+    ],
 }
 BY_NAME = {source.name: source for source in (*ENGLAND.values(), *SARI.values(), *SARI_PEERS)}
 

@@ -24,6 +24,8 @@ from epistrata.planning.area_tables import TOTAL, AreaTable, Shared, among_other
 from epistrata.planning.plan import Plan
 from epistrata.report import overview
 from epistrata.steps.area_analysis import AreaBacktest, AreaForecast, Request
+from epistrata.summarise.gaps_by_area import gaps_by_area
+from epistrata.summarise.group_rates import RECENT_WEEKS
 from epistrata.summarise.late_reports import LEVELS, nowcast_table
 from epistrata.summarise.total_growth import TotalGrowth
 from epistrata.tidy.findings import Findings
@@ -148,6 +150,18 @@ def combine_forecasts(
     combined = {name: with_region(part) for name, part in parts.items() if part}
     combined.setdefault("growth", pd.DataFrame(columns=["region", "date", "age_group"]))  # without model E
     return Combined(combined, overview.ranked(rows), total)
+
+
+def compare_areas(config: Config, shared: Shared, tables: Iterable[AreaTable]) -> pd.DataFrame:
+    """The table `gaps_by_area`. An area whose cases end over four weeks before the others' is left out."""
+    areas = {
+        one.name: one.data
+        for one in tables
+        if one.data
+        and one.name not in shared.own_totals
+        and (shared.end - one.data.last).days <= 7 * RECENT_WEEKS
+    }
+    return gaps_by_area(areas, config, shared.end)
 
 
 def _weights(areas: Sequence[Dataset]) -> NDArray[np.float64]:

@@ -5,6 +5,7 @@ import logging
 from epistrata.planning.inputs import read_checked
 from epistrata.planning.outputs import tables
 from epistrata.steps.context import Analysis
+from epistrata.summarise.inequality import inequality_tables
 from epistrata.summarise.late_reports import nowcast_table
 from epistrata.summarise.observed import observed_summaries
 from epistrata.tidy.prepare import describe, with_sources, write
@@ -22,6 +23,12 @@ def tidy_data(analysis: Analysis) -> None:
 def summarise_cases(analysis: Analysis) -> None:
     found = observed_summaries(analysis.data, analysis.plan.end, analysis.config.training.weeks)
     analysis.write(found, tables("summaries", *found))
+
+
+def compare_groups(analysis: Analysis) -> None:
+    analysis.write(
+        inequality_tables(analysis.data, analysis.config, analysis.plan.end), analysis.outputs.inequality
+    )
 
 
 def nowcast_cases(analysis: Analysis) -> None:

@@ -31,18 +31,17 @@ def run_scenarios(analysis: Analysis, name: str) -> None:
         tables, notes, cases = experiments.run_forecast(
             model, scenario_task(name, posteriors, data, config, end, None)
         )
-    if model.describes_window:
-        from epistrata.summarise.inequality import inequality_table, rate_ratio_by_age
+    if "rate_ratio_by_age" in paths:
+        from epistrata.summarise.inequality import rate_ratio_by_age
 
         tables["rate_ratio_by_age"] = rate_ratio_by_age(posteriors[name], config.forecast.draws)
-        if model is analysis.plan.describing_model:
-            course = model.course(posteriors[name], data, config)
-            tables["growth"] = growth.growth_table(course, data)
-            tables["infection_shares"] = growth.infection_shares(
-                course, data, reported_share_ratio(config.disease)
-            )
-            tables["inequality"] = inequality_table(course, data)
-            tables["fit_check"] = growth.fit_check(course, data)
+    if model is analysis.plan.describing_model:
+        course = model.course(posteriors[name], data, config)
+        tables["growth"] = growth.growth_table(course, data)
+        tables["infection_shares"] = growth.infection_shares(
+            course, data, reported_share_ratio(config.disease)
+        )
+        tables["fit_check"] = growth.fit_check(course, data)
     if model is analysis.plan.headline:
         notes += model.notes(data, config, end)
         tables |= outlook_tables(cases, data, config, end)

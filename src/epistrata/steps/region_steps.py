@@ -37,6 +37,7 @@ from epistrata.report import overview
 from epistrata.steps import area_results, data_steps, fit_step, forecast_steps, report_steps
 from epistrata.steps.area_analysis import AREA_FAULTS, Request, backtest_area, cause_of, forecast_table
 from epistrata.steps.context import Analysis
+from epistrata.steps.gaps_step import write_gaps
 from epistrata.tidy.prepare import write
 
 log = logging.getLogger("epistrata")
@@ -165,6 +166,7 @@ def _has_report(whole: Analysis, table: AreaTable, shared: Shared) -> bool:
 def _build_report(analysis: Analysis, name: str) -> None:
     """The steps of the target `all`, in one process."""
     data_steps.summarise_cases(analysis)
+    data_steps.compare_groups(analysis)
     if analysis.plan.has_nowcast:
         data_steps.nowcast_cases(analysis)
     for model in analysis.plan.models:
@@ -237,7 +239,7 @@ def summarise_regions(
     """The combined tables and the overview, which links to the areas' reports where they are current."""
     shared, tables, stored = _load(shared_file), _tables(batches), whole.folder / "batches/overview.pickle"
     if links_only:
-        areas, total = _load(stored)
+        areas, total, gaps = _load(stored)
     else:
         forecasts = partial(_results, whole, "forecast", tables)
         combined, areas, total = area_results.combine_forecasts(whole.config, shared, tables, forecasts)
@@ -254,7 +256,8 @@ def summarise_regions(
             tables,
             combined["forecast_quantiles"].set_index("region").loc[[areas[0]["region"]], "model"].iloc[0],
         )
-        _store(stored, (areas, total))
+        gaps = write_gaps(whole, shared, tables)
+        _store(stored, (areas, total, gaps))
     reported = {table.name for table in tables if _has_report(whole, table, shared)}
     for area in areas:
         area["report"] = (
@@ -264,7 +267,9 @@ def summarise_regions(
         )
     _write(whole, {"regions": overview.regions_table(areas)})
     scale = next(table.data.scale for table in tables if table.data)
-    write_text(overview.render_overview(whole.config.name, areas, total, scale), whole.folder / "report.html")
+    write_text(
+        overview.render_overview(whole.config.name, areas, total, scale, gaps), whole.folder / "report.html"
+    )
     write_text("\n".join(overview.summary_of(areas, total)) + "\n", whole.folder / HEADLINE)
 
 

@@ -86,7 +86,7 @@ def infection_shares(course: Course, data: Dataset, reported_share_ratio: float)
     caused, cases = (values[:, -RECENT_DAYS:].sum(axis=1) for values in (course.caused, course.expected))
     uncertain = caused * _under_other_reporting(course, data, reported_share_ratio)[..., None]
     parts = []
-    for by, groups, other in (("age_group", data.age_groups, -1), ("deprivation", data.deprivation, -2)):
+    for by, groups, other in (("age_group", data.age_groups, -1), (data.group_column, data.groups, -2)):
         shares, uncertain_shares, case_shares, people = (
             values.sum(axis=other) / values.sum(axis=(-1, -2))[..., None]
             for values in (caused, uncertain, cases, data.population)

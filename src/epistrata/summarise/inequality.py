@@ -1,22 +1,38 @@
-"""How rates differ by deprivation through the training window."""
+"""How rates differ between groups, and how that is changing. docs/inequality.md has the methods."""
+
+from datetime import date
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epistrata.config import Config
 from epistrata.dataset import Dataset
-from epistrata.files import long_table
-from epistrata.models.course import Course
-from epistrata.models.mean_field import dynamics
+from epistrata.files import long_table, stacked
+from epistrata.models.sharing import linear_weights
 from epistrata.posterior import pooled_draws
+from epistrata.seeds import derive_seed
 from epistrata.summarise.forecasts import interval
+from epistrata.summarise.gap_sensitivity import sensitivity_table
+from epistrata.summarise.group_rates import (
+    MEASURES,
+    RECENT_WEEKS,
+    WeeklyRates,
+    reference_of,
+    slope_weights,
+)
+from epistrata.summarise.observed import daily_rate
+from epistrata.summarise.ratio_trend import Ratios, by_day, by_week, quantiles, trend
+
+TABLES = ("group_ratios", "gap_trends", "absolute_gaps", "gap_sensitivity")
+_BY_DAY = ["measure", "date", "median", "lower", "upper", "prob_above_one"]
 
 
 def rate_ratio_by_age(fit: xr.DataTree, draws: int) -> pd.DataFrame:
     """Model E's expected rate in the most deprived group over that in the least, on each training day."""
     sample = pooled_draws(fit, draws)
     dates = sample.indexes["date"]
-    weights = dynamics.interpolation(np.arange(len(dates)), dates.get_indexer(sample.indexes["knot"]))
+    weights = linear_weights(np.arange(len(dates)), dates.get_indexer(sample.indexes["knot"]))
     ratio = np.exp(np.einsum("tn,dnk->dkt", weights, np.log(sample["rate_ratio"].to_numpy())))
     columns = interval(ratio) | {
         "prob_above_one": np.mean(ratio > 1, axis=0),
@@ -26,29 +42,69 @@ def rate_ratio_by_age(fit: xr.DataTree, draws: int) -> pd.DataFrame:
     return table.assign(**{name: values.ravel() for name, values in columns.items()})
 
 
-def inequality_table(course: Course, data: Dataset) -> pd.DataFrame:
-    """The expected rate of the most over the least deprived on each training day, by three measures.
-
-    Rates are standardised directly, to the ages of the whole population. The relative index of inequality
-    (RII) is the ratio between the two ends of a line through all groups' log standardised rates, against the
-    share of people who are less deprived, weighted by population.
-    """
-    people, by_group = data.population, data.population.sum(axis=0) / data.population.sum()
-    if len(by_group) == 1:
-        return pd.DataFrame(columns=["measure", "date", "median", "lower", "upper", "prob_above_one"])
-    crude = course.expected.sum(axis=2) / people.sum(axis=0)
-    standardised = np.einsum("dtkj,kj->dtj", course.expected, people.sum(axis=1, keepdims=True) / people)
-    rank = 0.5 - (by_group.cumsum() - by_group / 2)
-    measures = {
-        "crude_rate_ratio": crude[..., 0] / crude[..., -1],
-        "standardised_rate_ratio": standardised[..., 0] / standardised[..., -1],
-        "relative_index_of_inequality": np.exp(
-            np.log(standardised) @ (by_group * rank) / (by_group @ rank**2)
-        ),
-    }
-    ratios = np.stack(list(measures.values()), axis=1)
-    median, lower, upper = np.quantile(ratios, [0.5, 0.05, 0.95], axis=0)
-    table = long_table(median, "median", measure=list(measures), date=course.dates)
-    return table.assign(
-        lower=lower.ravel(), upper=upper.ravel(), prob_above_one=np.mean(ratios > 1, axis=0).ravel()
+def _absolute_gaps(ratios: Ratios, data: Dataset, reference: int) -> pd.DataFrame:
+    """Over the last four weeks, allowing for age."""
+    rates, people = ratios.rates, data.population
+    totals, shares = (
+        rates.recent()[1],
+        rates.draw_cases(slice(-RECENT_WEEKS, None), ratios.dispersion, ratios.rng),
     )
+    cases = totals[:, None] * shares / shares.sum(axis=2, keepdims=True)
+    days = max(rates.days[-RECENT_WEEKS:].sum(), 1)
+    weekly = daily_rate(np.sum(cases * rates.weights("standardised"), axis=1), 1, data, days)
+    weekly *= 1 if data.scale.is_share else 7
+    # Of named groups, the one with the lowest upper bound, so that a small group is not best off by chance.
+    best = int(np.quantile(weekly, 0.95, axis=0).argmin()) if data.group_names else reference
+    found = {
+        ("rate_difference", data.groups[group], data.groups[reference]): weekly[:, group]
+        - weekly[:, reference]
+        for group in range(len(data.groups))
+        if group != reference
+    }
+    if not data.group_names:
+        found["slope_index_of_inequality", "all", ""] = weekly @ slope_weights(people)
+    excess = totals.sum() - (cases[..., best] / people[:, best]) @ people.sum(axis=1)
+    if data.scale.has_counts:
+        found["excess_cases", "all", data.groups[best]] = excess
+    found["excess_share", "all", data.groups[best]] = excess / max(totals.sum(), 1)
+    labels = pd.DataFrame(list(found), columns=["measure", "group", "against"])
+    first = rates.ends[-RECENT_WEEKS:][0] - pd.Timedelta(days=6)
+    return labels.assign(first=first, last=rates.ends[-1], **quantiles(np.transpose(list(found.values()))))
+
+
+def inequality_tables(data: Dataset, config: Config, end: date) -> dict[str, pd.DataFrame]:
+    """By name, for the training window that ends on `end`. With one group, only an empty `inequality`."""
+    if len(data.groups) == 1:
+        return {"inequality": pd.DataFrame(columns=_BY_DAY)}
+    rates, reference = WeeklyRates(data, end, config.training.weeks), reference_of(data, config)
+    if not rates.known.any():
+        names = ["inequality"] * (not data.group_names) + list(TABLES)
+        return {name: pd.DataFrame(columns=["group", *_BY_DAY]) for name in names}
+    rng = np.random.default_rng(derive_seed(config.seed, "inequality", end))
+    ratio_of, unit = Ratios(rates, rng), np.eye(len(data.groups))
+    tables, ratios, weeks, trends = {}, {}, [], []
+    for group, label in enumerate(data.groups):
+        for measure in MEASURES if group != reference else ():
+            ratios[group, measure] = ratio = ratio_of(measure, unit[group] - unit[reference])
+            own, other = rates.observed(measure)[ratio_of.seen][:, [group, reference]].T
+            observed = own / np.where(other > 0, other, np.nan)
+            weeks.append(
+                by_week(ratio).assign(group=label, measure=measure, weeks=ratio.weeks, observed=observed)
+            )
+            trends.append({"group": label, "measure": measure} | trend(ratio, rng))
+    if not data.group_names:
+        index, dates = "relative_index_of_inequality", pd.date_range(end=end, periods=7 * len(rates.ends))
+        measures = {f"{measure}_rate_ratio": ratios[0, measure] for measure in MEASURES}
+        measures[index] = ratio_of("standardised", slope_weights(data.population))
+        tables["inequality"] = stacked(
+            {name: by_day(one, dates) for name, one in measures.items()}, "measure"
+        )
+        trends.append({"group": "all", "measure": index} | trend(measures[index], rng))
+    latest = {group: ratios[group, "standardised"].draws[:, -1] for group, _ in ratios}
+    weekly = pd.concat(weeks, ignore_index=True)[["group", *_BY_DAY, "weeks", "observed"]]
+    return tables | {
+        "group_ratios": weekly.assign(reference=data.groups[reference]),
+        "gap_trends": pd.DataFrame(trends).assign(reference=data.groups[reference]),
+        "absolute_gaps": _absolute_gaps(ratio_of, data, reference),
+        "gap_sensitivity": sensitivity_table(rates, latest, data, config),
+    }

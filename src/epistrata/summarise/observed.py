@@ -31,15 +31,15 @@ def margins(values: NDArray[np.number], data: Dataset) -> Iterator[tuple[str, st
     """`by`, `group`, the sum of `values` [..., K, J] over that group, and its population."""
     for k, age in enumerate(data.age_groups):
         yield "age_group", age, values[..., k, :].sum(axis=-1), data.population[k].sum()
-    for j, group in enumerate(data.deprivation):
-        yield "deprivation", str(group), values[..., j].sum(axis=-1), data.population[:, j].sum()
+    for j, group in enumerate(data.groups):
+        yield data.group_column, str(group), values[..., j].sum(axis=-1), data.population[:, j].sum()
     yield "total", "total", values.sum(axis=(-2, -1)), data.population.sum()
 
 
 def by_stratum(data: Dataset, **columns: NDArray[np.number]) -> pd.DataFrame:
     """A row a stratum, from [K, J] arrays."""
     (name, values), *others = columns.items()
-    table = long_table(values, name, age_group=data.age_groups, deprivation=data.deprivation)
+    table = long_table(values, name, **data.strata)
     return table.assign(**{name: values.ravel() for name, values in others})
 
 

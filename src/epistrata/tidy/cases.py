@@ -1,5 +1,7 @@
 """Cases, as counts or as a line list, placed by day and stratum."""
 
+from contextlib import ExitStack
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,12 +16,14 @@ from epistrata.tidy import (
     late,
     limits,
     line_list,
+    named_groups,
     names,
     quantity,
     rates,
     rolling_sums,
     timeline,
     totals,
+    unknowns,
     weeks,
     wide,
     working_counts,
@@ -28,7 +32,7 @@ from epistrata.tidy.ages import ALL_AGES, finest, parse_bands, read_bands
 from epistrata.tidy.days import ORDERS, parse_date, read_days
 from epistrata.tidy.findings import Findings
 from epistrata.tidy.numbers import check_decimal_mark, read_numbers
-from epistrata.tidy.population import CaseGroups, Population, place_by_name, placing_role
+from epistrata.tidy.population import CaseGroups, Population, place_by_name, placing_role, read_population
 from epistrata.tidy.repeats import settle_duplicates
 from epistrata.tidy.sheet import Sheet
 from epistrata.tidy.table import CELLS, Table, find_columns, open_sheet
@@ -51,12 +55,20 @@ def _pass_over_weekdays(sheet: Sheet) -> None:
             sheet.ignored.append(at)
 
 
+def _group_names(data: DataConfig) -> tuple[str, ...]:
+    return read_population(data, Findings(), CaseGroups(None, has_ages=False)).group_names
+
+
 def _open(data: DataConfig, lookup: groups.Lookup | None, findings: Findings) -> Table:
     spec, given = data.cases, dict(data.cases.columns)
+    if data.groups:
+        given["group"] = given["group"] or data.groups.column
     sheet = open_sheet(
         spec, "data.cases", findings, names.CASES, given, None if spec.line_list else wide.is_wide
     )
     if not spec.line_list:
+        if data.groups:
+            named_groups.melt_groups(sheet, names.CASES, given, data.groups, lambda: _group_names(data))
         late.melt_triangle(sheet, spec, given)
         wide.melt_dates(sheet, given)
         wide.melt_ages(sheet, names.CASES, given)
@@ -84,7 +96,10 @@ def _open(data: DataConfig, lookup: groups.Lookup | None, findings: Findings) ->
     columns = find_columns(sheet, names.CASES, given, required, optional)
     if given["year"] or any(len(cell) <= 7 for cell in sheet.sample(columns["date"])[:1]):
         columns |= find_columns(sheet, names.CASES, given, [], ["year"])
-    return Table(sheet, columns, keep_dates=counted and spec.suppressed == "unreported")
+    # A row with only a date is a blank count or, in a line list, a case of unknown group.
+    return Table(
+        sheet, columns, keep_dates=spec.suppressed == "unreported" if counted else data.keeps_unknown
+    )
 
 
 def _read_counts(table: Table, spec: CasesFile) -> NDArray[np.int32]:
@@ -161,8 +176,9 @@ class CaseTable:
 
     def __init__(self, data: DataConfig, lookup: groups.Lookup | None, findings: Findings):
         self.data, self.lookup = data, lookup
-        # These three are set by `place_cases`. `people` replaces the population of rates and shares.
+        # These four are set by `place_cases`. `people` replaces the population of rates and shares.
         self.reports: Reports | None = None
+        self.imputed: dict[str, Reports] = {}
         self.scale = Scale()
         self.people: NDArray[np.int64] | None = None
         self.table = table = _open(data, lookup, findings)
@@ -178,6 +194,8 @@ class CaseTable:
             table.values["number"] = np.ones(len(table), np.int8)
         self.calendar = _read_dates(table, data.cases)
         groups.relabel(table, data.cases)
+        if data.groups:
+            named_groups.relabel(table, data.groups)
         if counted:
             self.calendar = blanks.leave_out_blank_dates(table, data.cases, self.calendar)
         if data.cases.holds_rates:
@@ -200,9 +218,9 @@ def _place_ages(table: Table, data: DataConfig, population: Population) -> None:
     if "age" not in table.labels or table.where("age", names.is_total).all():
         if len(population.labels) > 1:
             raise InputError(f"{table.path}: has no ages, so it cannot be placed in data.age_groups.")
-        table.values["group"] = table.values["band"] = np.zeros(len(table), np.int16)
+        table.values["age group"] = table.values["band"] = np.zeros(len(table), np.int16)
     elif not population.bands:
-        table.values["group"] = table.values["band"] = place_by_name(table, "age", population.labels)
+        table.values["age group"] = table.values["band"] = place_by_name(table, "age", population.labels)
     else:
         bands = read_bands(table, "age")
         if "count" in table.labels:
@@ -227,7 +245,7 @@ def _warn_of_merged_groups(cases: CaseTable, population: Population) -> None:
             warn("age", "cases", "age_groups: [0+]")
         elif len(found.bands) > 1 and population.bands == (ALL_AGES,):
             warn("age", "population", "age_groups: [0+]")
-    if not data.deprivation_groups:
+    if not data.deprivation_groups and not data.groups:
         if not found.has_deprivation and population.highest_rank > 1:
             warn("deprivation", "cases", "deprivation_groups: 1")
         elif found.has_deprivation and not population.has_deprivation:
@@ -238,6 +256,8 @@ def _deprivation_index(
     table: Table, data: DataConfig, population: Population, reverse: bool
 ) -> NDArray[np.int32]:
     ranks, count, highest = table.values["rank"], population.people.shape[1], population.highest_rank
+    if population.group_names:
+        return ranks - 1
     if count == 1 and not population.has_deprivation:
         return np.zeros(len(table), np.int32)
     own = int(ranks.max())
@@ -262,7 +282,37 @@ def _deprivation_index(
             f"different scales. Set data.deprivation_groups to {own}, or add a row with 0 cases for rank "
             f"{highest}."
         )
-    return groups.merge_ranks(ranks, highest, count, reverse)
+    return np.where(ranks > 0, groups.merge_ranks(ranks, highest, count, reverse), -1 if count > 1 else 0)
+
+
+def _place_strata(table: Table, data: DataConfig, population: Population) -> bool:
+    """Returns whether ranks run in reverse. A row that is kept though unknown has rank 0, or age group −1."""
+    kept = [role for role in ("group", "area", "deprivation", "age") if role in table.labels]
+    with ExitStack() as hidden:
+        if data.keeps_unknown and kept and kept[0] != "age":
+            is_unknown = named_groups.is_unknown if data.groups else names.is_unknown
+            hidden.enter_context(unknowns.set_aside(table, kept[0], is_unknown, {"rank": 0}, "place"))
+        reverse = False
+        if data.groups:
+            named_groups.place(table, population.group_names)
+        else:
+            reverse = groups.place_by_deprivation(table, data.cases, data, population.lookup)
+    with ExitStack() as hidden:
+        if data.keeps_unknown and "age" in kept:
+            mark = {"age group": -1 if len(population.labels) > 1 else 0}
+            hidden.enter_context(unknowns.set_aside(table, "age", names.is_unknown, mark, "band"))
+        _place_ages(table, data, population)
+    return reverse
+
+
+def _note_unknowns(table: Table, imputed: dict[str, Reports], noun: str) -> None:
+    everyone = max(int(table.values["number"].sum()), 1)
+    for what, rows in imputed.items():
+        table.warn(
+            f"{rows.cases.sum():,} cases ({rows.cases.sum() / everyone:.0%}) are of unknown "
+            f"{'age' if what == 'age' else noun}. They count in the totals, growth and forecast, and were "
+            "shared among the strata in proportion to the known cases (data.unknown)."
+        )
 
 
 def read_cases(data: DataConfig, population: Population, findings: Findings) -> timeline.Series:
@@ -279,8 +329,7 @@ def place_cases(source: CaseTable, population: Population) -> timeline.Series:
             f"the limit of {limits.MAX_CELLS:,} counts. Set {table.key}.first."
         )
     _warn_of_merged_groups(source, population)
-    reverse = groups.place_by_deprivation(table, spec, data, population.lookup)
-    _place_ages(table, data, population)
+    reverse = _place_strata(table, data, population)
     is_dated = "released" in table.values
     if counted:
         keys = ["day", "band", "place", "released"] if is_dated else ["day", "band", "place"]
@@ -303,10 +352,13 @@ def place_cases(source: CaseTable, population: Population) -> timeline.Series:
         if is_dated:
             rates.warn_if_never_revised(table)
     cases = np.zeros((len(calendar.span), *population.people.shape), np.int64)
+    table.values["group index"] = _deprivation_index(table, data, population, reverse)
+    source.imputed = unknowns.impute(table, population.people)
+    _note_unknowns(table, source.imputed, "group" if data.groups else "deprivation")
     index = (
         table.values["day"] - calendar.first.toordinal(),
-        table.values["group"],
-        _deprivation_index(table, data, population, reverse),
+        table.values["age group"],
+        table.values["group index"],
     )
     if spec.holds_rates:
         source.scale, source.people = working_counts.convert(table, data, population, calendar, index)
@@ -328,7 +380,11 @@ def place_cases(source: CaseTable, population: Population) -> timeline.Series:
     )
     for noun, labels, axis in (
         ("age", population.labels, (0, 2)),
-        ("deprivation", range(1, cases.shape[2] + 1), (0, 1)),
+        (
+            "group" if data.groups else "deprivation",
+            population.group_names or range(1, cases.shape[2] + 1),
+            (0, 1),
+        ),
     ):
         if empty := [str(label) for label, total in zip(labels, cases.sum(axis), strict=True) if not total]:
             findings.warnings.append(f"{table.path.name} has no cases at all for {noun} {', '.join(empty)}.")

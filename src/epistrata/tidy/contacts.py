@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from epistrata.config.data import ContactsFile, MatrixFile
+from epistrata.config.data import ContactsFile, MatrixFile, NamedGroups
 from epistrata.contact_matrix import reciprocal
 from epistrata.errors import InputError
-from epistrata.tidy import names
+from epistrata.tidy import named_groups, names
 from epistrata.tidy.ages import Band, bands_from, looks_like_date, parse_band, read_bands, shares_of_years
 from epistrata.tidy.findings import Findings
 from epistrata.tidy.numbers import read_numbers
@@ -216,6 +216,41 @@ def _imbalance(matrix: Array, people: NDArray[np.int64]) -> float:
     )
 
 
+def _warn_if_transposed(
+    matrix: Array, people: NDArray[np.int64], spec: MatrixFile, key: str, findings: Findings
+) -> None:
+    if _imbalance(matrix, people) > max(1.5 * _imbalance(matrix.T, people), 0.01):
+        findings.warnings.append(
+            "The contact matrix looks transposed: groups agree better on how many contacts they have with "
+            "each other when rows and columns are swapped. Its rows should be the participants. If they "
+            f"are not, set {key}.transpose to {str(not spec.transpose).lower()}."
+        )
+
+
+def mixing_of_named_groups(settings: NamedGroups, population: Population, findings: Findings) -> Array:
+    """[J, J]: contacts between two groups, over what they would be if everyone mixed at random."""
+    people = population.people.sum(axis=0)
+    shares = people / people.sum()
+    if not settings.contacts:
+        own = settings.own_group_share or 0
+        return 1 - own + np.diag(own / shares)
+    spec, key = settings.contacts.model_copy(update={"age_labels": settings.labels}), "data.groups.contacts"
+    table = _read_cells(spec, key, population.group_names, findings)
+    index = []
+    for side in _SIDES:  # The matrix may have further groups, as where some areas lack them.
+        is_further = table.where(side, lambda label: named_groups.find(label, population.group_names) is None)
+        table.drop(is_further, "a group that the population lacks")
+    for side in _SIDES:
+        places = {
+            code: named_groups.find(label, population.group_names)
+            for code, label in table.present(side).items()
+        }
+        index.append(table.translate(side, places))
+    matrix = _fill(table, spec, index, population.group_names)
+    _warn_if_transposed(matrix, people, spec, key, findings)
+    return matrix / shares / (shares @ matrix.sum(axis=1))
+
+
 def read_contacts(spec: ContactsFile, population: Population, findings: Findings) -> Array:
     people = population.people.sum(axis=1)
     if spec.participants:
@@ -226,11 +261,6 @@ def read_contacts(spec: ContactsFile, population: Population, findings: Findings
         return np.ones((1, 1))  # Named groups were merged into one, whose contacts only scale transmission.
     else:
         matrix = read_matrix(spec, "data.contacts", population.labels, findings)
-    as_given, flipped = _imbalance(matrix, people), _imbalance(matrix.T, people)
-    if not spec.participants and as_given > max(1.5 * flipped, 0.01):
-        findings.warnings.append(
-            "The contact matrix looks transposed: groups agree better on how many contacts they have with "
-            "each other when rows and columns are swapped. Its rows should be the participants. If they "
-            f"are not, set data.contacts.transpose to {str(not spec.transpose).lower()}."
-        )
+    if not spec.participants:
+        _warn_if_transposed(matrix, people, spec, "data.contacts", findings)
     return reciprocal(matrix, people) if spec.reciprocal else matrix

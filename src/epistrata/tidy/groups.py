@@ -186,8 +186,8 @@ def place_by_age(table: Table, bands: Mapping[int, Band], groups: Sequence[Band]
             )
         places[code] = met[0] if met else -1
     order = sorted(set(bands.values()))
-    table.values["group"] = table.translate("age", places, np.int16)
+    table.values["age group"] = table.translate("age", places, np.int16)
     table.values["band"] = table.translate(
         "age", {code: order.index(band) for code, band in bands.items()}, np.int16
     )
-    table.drop(table.values["group"] < 0, "age outside data.age_groups", lost=True)
+    table.drop(table.values["age group"] < 0, "age outside data.age_groups", lost=True)

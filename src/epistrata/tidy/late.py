@@ -125,7 +125,7 @@ def collect_reports(table: Table, deprivation: NDArray[np.int32]) -> Reports:
     keys = {
         "day": table.values["day"],
         "released": table.values["released"],
-        "age": table.values["group"],
+        "age": table.values["age group"],
         "deprivation": deprivation,
     }
     rows = pd.DataFrame({**keys, "cases": table.values["number"].astype(np.int64)})

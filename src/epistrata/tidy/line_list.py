@@ -23,7 +23,7 @@ _MANY_PAIRS = 6
 
 
 def _keys(table: Table) -> list[str]:
-    return [role for role in ("date", "report_date", "age", "deprivation", "area") if role in table.labels]
+    return [role for role in names.CELL_ROLES if role in table.labels]
 
 
 def _pairs(table: Table, keys: list[str]) -> float:

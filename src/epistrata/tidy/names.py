@@ -27,6 +27,7 @@ POPULATION: Vocabulary = {
     "age": _AGE,
     "deprivation": _DEPRIVATION,
     "area": _AREA,
+    "group": ((), _NEVER),
     "count": (
         ("population", "pop", "people", "persons", "residents", "count", "n", "value"),
         r"\bpop(ulation)?\b|einwohner",
@@ -58,6 +59,7 @@ CASES: Vocabulary = {
         r"^(?!.*\b(cum\w*|rate|per|rolling|id|name|date|age)\b).*\b(cases|count)\b",
     ),
     "report_date": ((), _NEVER),
+    "group": ((), _NEVER),
     "id": (("id", "case id", "record id", "patient id"), _NEVER),
     "days": (("days",), _NEVER),
 }
@@ -73,6 +75,8 @@ MATRIX: Vocabulary = {
     "value": (("contacts", "mixing", "value", "mean contacts", "mean", "rate"), r"\bcontacts\b|contact rate"),
 }
 
+# The roles whose values place a count: two dates, and then the strata.
+CELL_ROLES = ("date", "report_date", "age", "deprivation", "area", "group")
 TOTAL = (
     r"(grand |sub ?)?totals?( .*)?|all( ages?| groups?| persons| deciles| quintiles| areas| sexes)?"
     r"|both( sexes)?|overall|sum|persons|(ins)?gesamt|alle|tous|totaal|totale"

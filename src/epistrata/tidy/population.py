@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from epistrata.config.base import FORMULA_START
 from epistrata.config.data import DataConfig
 from epistrata.errors import InputError
-from epistrata.tidy import groups, limits, names, totals, wide
+from epistrata.tidy import groups, limits, named_groups, names, totals, wide
 from epistrata.tidy.ages import (
     ALL_AGES,
     OLDEST,
@@ -45,6 +45,7 @@ class Population:
     # How many age bands its source has, and whether it has ranks. Either may have been merged.
     source_bands: int = 1
     has_deprivation: bool = True
+    group_names: tuple[str, ...] = ()
 
 
 class CaseGroups(NamedTuple):
@@ -59,7 +60,10 @@ class CaseGroups(NamedTuple):
 def placing_role(
     sheet: Sheet, vocabulary: names.Vocabulary, given: dict[str, str | None], lookup: groups.Lookup | None
 ) -> str:
-    """The role that places a row: its area if there is a lookup table and no obvious rank."""
+    """The role that places a row: its named group, or its area if there is a lookup table and no obvious
+    rank."""
+    if given.get("group"):
+        return "group"
     if given["area"] and not lookup:
         raise InputError(f"{sheet.key}.columns.area needs a lookup table. Give it as data.areas.")
     ranked = given["deprivation"] or names.candidates(sheet.header, vocabulary, "deprivation")
@@ -87,7 +91,7 @@ def _place_named(table: Table) -> tuple[str, ...]:
             )
         by_name.setdefault(label.casefold(), label)
     places = {code: list(by_name).index(label.casefold()) for code, label in table.present("age").items()}
-    table.values["group"] = table.values["band"] = table.translate("age", places)
+    table.values["age group"] = table.values["band"] = table.translate("age", places)
     return tuple(by_name.values())
 
 
@@ -106,7 +110,7 @@ def _place_ages(
     if "age" not in table.labels:
         if data.age_groups and len(data.age_groups) > 1:
             raise InputError(f"{table.path}: has no age column. Name it with {table.key}.columns.age.")
-        table.values["group"] = table.values["band"] = np.zeros(len(table), np.int16)
+        table.values["age group"] = table.values["band"] = np.zeros(len(table), np.int16)
         (band,) = configured_bands(data.age_groups) if data.age_groups else [ALL_AGES]
         return (str(band),), (band,), [band]
     groups.drop_unplaced(table, "age")
@@ -117,7 +121,7 @@ def _place_ages(
         named = _place_named(table)
         if cases.has_ages or len(named) == 1:
             return named, (), []
-        table.values["group"] = np.zeros(len(table), np.int16)
+        table.values["age group"] = np.zeros(len(table), np.int16)
         return (str(ALL_AGES),), (), []
     bands = groups.drop_subtotals(table, read_bands(table, "age"))
     own = sorted(set(bands.values()))
@@ -160,7 +164,11 @@ def read_population(data: DataConfig, findings: Findings, cases: CaseGroups | No
     if cases is None:
         cases = CaseGroups(groups.read_lookup(data.areas, data, findings) if data.areas else None)
     lookup = cases.lookup
+    if data.groups:
+        given["group"] = given["group"] or data.groups.column
     sheet = open_sheet(spec, "data.population", findings, names.POPULATION, given, wide.is_wide)
+    if data.groups:
+        named_groups.melt_groups(sheet, names.POPULATION, given, data.groups)
     wide.melt_ages(sheet, names.POPULATION, given)
     place = placing_role(sheet, names.POPULATION, given, lookup)
     required, optional = (["count", "area"], ["age"]) if place == "area" else (["count"], ["age", place])
@@ -169,14 +177,20 @@ def read_population(data: DataConfig, findings: Findings, cases: CaseGroups | No
     if (wrong := (table.values["number"] < 0) | (table.values["number"] > limits.MAX_COUNT)).any():
         table.fail(wrong, f"a population must be from 0 to {limits.MAX_COUNT:,}.")
     groups.relabel(table, spec)
+    if data.groups:
+        named_groups.relabel(table, data.groups)
     totals.drop_totals(table, spec.find_totals)
-    reverse = groups.place_by_deprivation(table, spec, data, lookup)
+    group_names, reverse = named_groups.groups_of_population(table) if data.groups else (), False
+    if group_names:
+        named_groups.place(table, group_names)
+    else:
+        reverse = groups.place_by_deprivation(table, spec, data, lookup)
     labels, bands, own = _place_ages(table, data, cases)
     settle_duplicates(table, ["band", "place"], spec.duplicates, "stratum")
     table.warn_of_losses("people")
 
     highest = int(table.values["rank"].max())
-    count = data.deprivation_groups or (highest if cases.has_deprivation else 1)
+    count = data.deprivation_groups or (highest if cases.has_deprivation or group_names else 1)
     if count > 1 and place not in table.labels:
         raise InputError(
             f"{table.path}: has no deprivation column. Name it with {table.key}.columns.deprivation, or "
@@ -189,20 +203,27 @@ def read_population(data: DataConfig, findings: Findings, cases: CaseGroups | No
         )
     if len(labels) * count > limits.MAX_STRATA:
         raise InputError(
-            f"{table.path}: {len(labels):,} age groups by {count:,} deprivation groups is more than the "
-            f"limit of {limits.MAX_STRATA:,} strata. Merge them with data.age_groups or "
-            "data.deprivation_groups."
+            f"{table.path}: {len(labels):,} age groups by {count:,} {'' if group_names else 'deprivation '}"
+            f"groups is more than the limit of {limits.MAX_STRATA:,} strata. Merge them with data.age_groups "
+            f"or {'data.groups.labels' if group_names else 'data.deprivation_groups'}."
         )
     people, numbers = np.zeros((len(labels), count)), table.values["number"]
     np.add.at(
         people,
-        (table.values["group"], groups.merge_ranks(table.values["rank"], highest, count, reverse)),
+        (table.values["age group"], groups.merge_ranks(table.values["rank"], highest, count, reverse)),
         numbers,
     )
     if (numbers % 1).any():
         findings.warnings.append(
             f"{table.path.name} has fractions of people. Each stratum's total was rounded."
         )
+    if group_names and len(empty := np.argwhere(people < 0.5)):
+        strata = "; ".join(f"{group_names[j]} aged {labels[k]}" for k, j in empty[:5])
+        table.warn(
+            f"has nobody in {len(empty)} strata ({strata}), and each was given one person. Merge them with "
+            "data.age_groups or data.groups.labels."
+        )
+        people = np.maximum(people, 1)
     for k, j in np.argwhere((people < 0.5) | (people > limits.MAX_COUNT))[:1]:
         raise InputError(
             f"{table.path}: has {people[k, j]:,.0f} people aged {labels[k]} in deprivation group {j + 1}, "
@@ -214,7 +235,7 @@ def read_population(data: DataConfig, findings: Findings, cases: CaseGroups | No
     findings.read.append(
         f"{table.path.name}: population, from the columns {', '.join(map(repr, table.names.values()))}."
     )
-    source = len(by_band), place in table.labels
+    source = len(by_band), place in table.labels, group_names
     return Population(labels, bands, np.round(people).astype(np.int64), by_year, highest, lookup, *source)
 
 

@@ -15,7 +15,7 @@ from epistrata.dataset import Dataset, Label, write_dataset
 from epistrata.errors import InputError
 from epistrata.files import StrPath, write_text
 from epistrata.tidy.cases import CaseTable, place_cases
-from epistrata.tidy.contacts import read_contacts, read_matrix
+from epistrata.tidy.contacts import mixing_of_named_groups, read_contacts, read_matrix
 from epistrata.tidy.country import country_contacts, country_population
 from epistrata.tidy.drop_or_spread import settle_doubtful
 from epistrata.tidy.findings import Findings
@@ -96,6 +96,8 @@ def _read_cases(data: DataConfig, findings: Findings) -> Dataset:
     mixing = np.ones((len(groups), len(groups)))
     if data.deprivation_mixing:
         mixing = read_matrix(data.deprivation_mixing, "data.deprivation_mixing", groups, findings)
+    if data.groups:
+        mixing = mixing_of_named_groups(data.groups, population, findings)
     calendar, cases = place_cases(source, population)
     dates = pd.date_range(calendar.first, periods=len(cases))
     dataset = Dataset(
@@ -108,6 +110,8 @@ def _read_cases(data: DataConfig, findings: Findings) -> Dataset:
         mixing,
         data.label or "observed",
         scale=source.scale,
+        group_names=population.group_names,
+        imputed=source.imputed,
     )
     if source.reports is not None:
         if data.cases.completeness:
@@ -146,13 +150,14 @@ def _describe_counts(summary: Mapping[str, Any]) -> list[str]:
     def totals(labels: Any, counts: list[int]) -> str:
         return "; ".join(f"{label}: {count:,}" for label, count in zip(labels, counts, strict=True))
 
-    groups = range(1, summary["deprivation_groups"] + 1)
+    groups = summary.get("group_names") or range(1, summary["deprivation_groups"] + 1)
+    heading = "by group" if "group_names" in summary else "by deprivation, 1 the most deprived"
     about = "" if scale_in(summary).is_count else "about "
     return [
         f"Cases: {about}{summary['total_cases']:,} ({summary['label']}), from {summary['first']} to "
         f"{summary['last']}, among {summary['population']:,} people.",
         f"  by age: {totals(summary['age_groups'], summary['cases_by_age'])}",
-        f"  by deprivation, 1 the most deprived: {totals(groups, summary['cases_by_deprivation'])}",
+        f"  {heading}: {totals(groups, summary['cases_by_deprivation'])}",
     ]
 
 

@@ -98,7 +98,9 @@ def weigh_bands(table: Table, bands: Mapping[int, Band], data: DataConfig, popul
 
 def check_one_series_each(table: Table, deprivation: NDArray[np.int32], population: Population) -> None:
     """Refuse strata that have no values, or those of several areas or ranks."""
-    rows = pd.DataFrame({"age": table.values["group"], "rank": deprivation, "place": table.values["place"]})
+    rows = pd.DataFrame(
+        {"age": table.values["age group"], "rank": deprivation, "place": table.values["place"]}
+    )
     places = rows.groupby(["age", "rank"])["place"].nunique()
     if (places > 1).any():
         raise InputError(
@@ -107,6 +109,11 @@ def check_one_series_each(table: Table, deprivation: NDArray[np.int32], populati
         )
     for age, group in np.ndindex(population.people.shape):
         if (age, group) not in places.index:
+            if population.group_names:
+                raise InputError(
+                    f"{table.path}: has no values for age {population.labels[age]} in the group "
+                    f"{population.group_names[group]}. Leave it out with data.population.filter."
+                )
             raise InputError(
                 f"{table.path}: has no values for age {population.labels[age]} in deprivation group "
                 f"{group + 1}. Choose groups that it has with data.age_groups and data.deprivation_groups."

@@ -43,6 +43,7 @@ class Sheet:
         self.spec, self.key, self.findings, self.path = spec, key, findings, Path(spec.file)
         self.header: list[str]
         self.ignored: list[int] = []  # columns that get a role only if the config names them
+        self.filter_columns = list(spec.filter)
         self.cells_heading = ""  # what the headings of a wide table's columns call their numbers
         source, self.header_row = self.path, 0
         if stored := spec.stored_rows:

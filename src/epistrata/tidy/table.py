@@ -30,7 +30,7 @@ _MOST_OTHER_LABELS = 50_000
 _LARGE_LOSS = 0.03
 
 
-def _may_count(sheet: Sheet, column: int) -> bool:
+def may_count(sheet: Sheet, column: int) -> bool:
     sample = sheet.sample(column)
     numbers = sum(bool(re.fullmatch(r"-?[\d.,' ]+%?", cell)) for cell in sample)
     return numbers > len(sample) / 2 and not re.search(
@@ -60,7 +60,7 @@ class Table:
         unused = {f"column {at}": at for at in range(len(sheet.header)) if at not in columns.values()}
         self.others = {key: sheet.header[at] for key, at in unused.items()}
         # unused columns that look like counts
-        self.numeric_others = [sheet.header[at] for at in unused.values() if _may_count(sheet, at)]
+        self.numeric_others = [sheet.header[at] for at in unused.values() if may_count(sheet, at)]
         self.adds_up = True  # whether the rows' numbers may be added, as rates may not
         self.losses: dict[str, int] = {}  # people who were dropped, by cause, other than totals and by choice
         self._seen: dict[str, dict[str, int]] = {role: {} for role in (*columns, *unused) if role != "id"}

@@ -23,7 +23,6 @@ from epistrata.tidy.table import Table
 _SAME, _CLOSE, _SIMILAR = 0.01, 0.05, 0.15
 _FEWEST_PEOPLE = 20
 _MANY_CELLS = 20  # Two labels, such as the sexes, do not agree in so many by chance.
-_ROLES = ("date", "report_date", "age", "deprivation", "area")
 
 
 class Comparison(NamedTuple):
@@ -39,7 +38,7 @@ class Comparison(NamedTuple):
 
 def _counts(table: Table, key: str) -> sparse.csc_array:
     """[cell, label of `key`], where a cell is a combination of the table's other roles."""
-    cells = table.cells([role for role in _ROLES if role in table.labels and role != key])
+    cells = table.cells([role for role in names.CELL_ROLES if role in table.labels and role != key])
     return sparse.coo_array((table.values["number"].astype(float), (cells, table.values[key]))).tocsc()
 
 
@@ -125,12 +124,13 @@ def _drop_coded_total(table: Table, role: str) -> None:
         table.warn(f"{said}, so it was dropped as their total.")
         table.drop(table.values[role] == found.code, f"a total over {role}")
     elif found.excess >= 0.9 * found.mismatch:
-        table.warn(f"{said}, or nearly. If it is their total, call it `total` in {table.key}.{role}_labels.")
+        key = "data.groups.labels" if role == "group" else f"{table.key}.{role}_labels"
+        table.warn(f"{said}, or nearly. If it is their total, call it `total` in {key}.")
 
 
 def drop_named_totals(table: Table) -> None:
     """Drop the rows whose age, rank or area is a total, unless a total is all that the column holds."""
-    roles = [role for role in _ROLES[2:] if role in table.labels and len(table.present(role)) > 1]
+    roles = [role for role in names.CELL_ROLES[2:] if role in table.labels and len(table.present(role)) > 1]
     marks = {role: table.where(role, names.is_total) for role in roles}
     if (
         len(marks) == 2
@@ -141,10 +141,10 @@ def drop_named_totals(table: Table) -> None:
             table.names[roles[1]],
             table.labels[roles[1]][table.values[roles[1]][marks[roles[1]]][0]],
         )
+        remedy = "remove data.groups" if roles[1] == "group" else "data.deprivation_groups: 1"
         raise InputError(
             f"{table.path}: gives counts by age and counts by {roles[1]}, but never by both at once. To "
-            f"analyse them by age, set {table.key}.filter to {{{column}: {label}}} and "
-            "data.deprivation_groups: 1."
+            f"analyse them by age, set {table.key}.filter to {{{column}: {label}}} and {remedy}."
         )
     for role in roles:
         table.drop(table.where(role, names.is_total), f"a total over {role}")
@@ -153,7 +153,7 @@ def drop_named_totals(table: Table) -> None:
 def drop_totals(table: Table, by_counts: bool) -> None:
     """Leave each person in one row. Totals are looked for `by_counts` as well as by name."""
     drop_named_totals(table)
-    keys: Sequence[str] = [role for role in _ROLES if role in table.labels]
+    keys: Sequence[str] = [role for role in names.CELL_ROLES if role in table.labels]
     if table.values["totals"].any():
         fewest = pd.Series(table.values["totals"]).groupby(table.cells(keys)).transform("min").to_numpy()
         table.drop(table.values["totals"] > fewest, "a total over another column")
@@ -161,5 +161,6 @@ def drop_totals(table: Table, by_counts: bool) -> None:
         for key in grouping_columns(table, keys):
             _settle_other_column(table, key)
         for role in keys:
-            if not role.endswith("date"):
+            # The population decides which named groups there are. Half of the cases may well be in one.
+            if not role.endswith("date") and not (role == "group" and "date" in keys):
                 _drop_coded_total(table, role)

@@ -29,6 +29,11 @@ class ChainBinomial(Model):
         return "" if self.name == "D" else f"_{self.name}"  # The paper's tables are model D's.
 
     def check(self, data: Dataset, config: Config, end: date) -> None:
+        if data.group_names:
+            raise InputError(
+                f"Model {self.name} needs groups that are ranked by deprivation, and those of data.groups "
+                "have no order. Remove paper, and choose from ensemble, learned, E and trend."
+            )
         window = data.window(end, config.training.weeks)
         check_window(window)
         if not window.is_daily:

@@ -28,7 +28,7 @@ def _coordinates(window: Dataset) -> dict[str, Any]:
     return {
         "date": window.dates.as_unit("ns"),
         "age_group": list(window.age_groups),
-        "deprivation": window.deprivation,
+        "deprivation": np.array(window.groups),
         "compartment": list(COMPARTMENTS),
     }
 

@@ -108,7 +108,7 @@ class Design:
             self.history = history = history._replace(reported_share=np.ones(len(window.age_groups)))
         days, (ages, groups) = len(window.dates), window.population.shape
         self.priors, self.knots = config.model_e.priors, knots(days, 7)
-        self.gradient = deprivation_gradient(groups, config.model.xi)
+        self.gradient = deprivation_gradient(groups, config.model.xi) * (not window.group_names)
         count = len(self.knots)
         shapes = (
             (days,),
@@ -133,7 +133,11 @@ class Design:
         }
 
         by_age = self._terms_by_age(window, history, background)
-        terms = by_age + (self._terms_by_deprivation(days, ages, groups) if groups > 1 else [])
+        terms = list(by_age)
+        if window.group_names:
+            terms += self._terms_by_named_group(days, ages, groups)
+        elif groups > 1:
+            terms += self._terms_by_deprivation(days, ages, groups)
         names = np.repeat([term.name for term in terms], [term.size for term in terms])
         self.size, split = len(names), sum(term.size for term in by_age)
         self.blocks = [
@@ -207,6 +211,22 @@ class Design:
             )
         if (history.reported_share < 1).any():
             terms.append(Term("unreported", 1, {"unreported": np.ones((1, 1))}))
+        return terms
+
+    def _terms_by_named_group(self, days: int, ages: int, groups: int) -> list[Term]:
+        priors, centred = self.priors, np.eye(groups) - 1 / groups
+        walks = _kron(_walk(days, self.knots, 7), centred)
+        terms = [
+            Term(
+                "group", priors.named_group, {"group_effect": _kron(np.ones((len(self.knots), 1)), centred)}
+            ),
+            Term("group_walk", priors.named_group_walk, {"group_effect": walks}, _steps(days, 7)),
+            Term("initial_group", priors.initial, {"initial_group": np.eye(groups)}),
+            Term("noise", priors.spread, {"noise": np.eye(3)[:, 2:]}),
+        ]
+        if ages > 1:
+            effects = {"stratum_effect": sparse.eye_array(ages * groups)}
+            terms.append(Term("stratum", priors.named_stratum, effects))
         return terms
 
     def _terms_by_deprivation(self, days: int, ages: int, groups: int) -> list[Term]:

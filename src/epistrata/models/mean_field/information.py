@@ -37,6 +37,8 @@ class Information:
             cases=window.cases.sum(axis=2, keepdims=True),
             population=window.population.sum(axis=1, keepdims=True),
             deprivation_mixing=np.ones((1, 1)),
+            group_names=(),
+            imputed={},
         )
         # With the deprivation groups merged, the model has exactly the first block's parameters.
         self._by_age = Likelihood(merged, Design(merged, design.config, design.history, design.background))
@@ -80,7 +82,8 @@ class Information:
         design, response = self.likelihood.design, self._response  # [report, knot + 1]
         means = _means(self.likelihood, vector[None])[0]
         totals = means.sum(axis=2)
-        shares, counts = means / totals[..., None], _effective_count(totals, means.shape[2], noise)
+        known = (self.likelihood.known[0].sum() + 1) / (self.likelihood.cases.sum() + 1)
+        shares, counts = means / totals[..., None], _effective_count(known * totals, means.shape[2], noise)
         block = design.blocks[1]
         information = np.zeros((block.stop - block.start,) * 2)
         for k, (used, paths) in enumerate(self._paths):

@@ -78,6 +78,10 @@ class Likelihood:
             Observation(window.span),
         )
         self.cases = window.cases[self.observation.last].astype(np.float64)
+        self.known = (
+            window.cases_of_known("group")[self.observation.last].astype(np.float64),
+            window.cases_of_known("age")[self.observation.last].sum(axis=2, dtype=np.float64),
+        )
         at = self.design.knots
         self.knot = np.minimum(np.searchsorted(at, np.arange(days), side="right") - 1, len(at) - 2)
         self.weight = (np.arange(days) - at[self.knot]) / np.diff(at)[self.knot]
@@ -167,7 +171,7 @@ class Likelihood:
     def value(self, vectors: Array) -> Array:
         return np.concatenate(
             [
-                self.observation.log_density(path.daily, self.cases, path.noise, with_gradient=False)[0]
+                self.observation.log_density(path.daily, self.cases, path.noise, True, False, self.known)[0]
                 for path in map(self.run, self.batches(vectors))
             ]
         )
@@ -180,7 +184,7 @@ class Likelihood:
         """Each step of `run` in reverse gives the gradient."""
         path = self.run(vectors)
         value, by_daily, by_noise = self.observation.log_density(
-            path.daily, self.cases, path.noise, with_value
+            path.daily, self.cases, path.noise, with_value, known=self.known
         )
         by_exposed, by_waiting, by_reporting = self.delay.adjoint(by_daily, path.daily, path.reported)
         by_initial, by_chi, by_log_r = dynamics.run_adjoint(

@@ -203,24 +203,33 @@ class Observation:
         )
 
     def log_density(
-        self, daily: Array, cases: Array, noise: Array, with_value: bool = True, with_gradient: bool = True
+        self,
+        daily: Array,
+        cases: Array,
+        noise: Array,
+        with_value: bool = True,
+        with_gradient: bool = True,
+        known: tuple[Array, Array] | None = None,
     ) -> tuple[Array, Array, Array]:
         """The log probability [draw] of `cases` [report, K, J], up to a constant, and its gradients.
 
         They are in the expected cases `daily` and in log `noise`. What is not asked for is not valid.
+        Imputed cases say nothing of the shares, so `known` gives those of known group [report, K, J] and
+        those of known age [report, K].
         """
         draws, (_, ages, groups) = len(daily), cases.shape
-        means, counts = self.by_report(daily).reshape(draws, -1), cases.ravel()
+        means = self.by_report(daily).reshape(draws, -1)
+        by_group, by_age = known or (cases, cases.sum(axis=2))
         value, by_noise, levels = np.zeros(draws), np.zeros(noise.shape), []
-        for level, width in ((2, groups), (1, ages)):
+        for level, width, counts in ((2, groups, by_group.ravel()), (1, ages, by_age.ravel())):
             if width > 1:
                 totals = counts.reshape(-1, width) @ np.ones(width)
                 term, by_share, by_noise[:, level], means = _dirichlet_multinomials(
                     means, counts, totals, noise[:, level].copy(), with_value, with_gradient
                 )
-                value, counts = value + term, totals
+                value += term
                 levels.append(by_share.reshape(draws, -1, width))
-        term, by_mean, by_noise[:, 0] = _negative_binomials(means, counts, noise[:, 0].copy())
+        term, by_mean, by_noise[:, 0] = _negative_binomials(means, cases.sum(axis=(1, 2)), noise[:, 0].copy())
         if with_gradient:
             for by_share in reversed(levels):
                 by_share += by_mean.reshape(draws, -1, 1)

@@ -1,0 +1,79 @@
+"""How far each group's ratio could move under assumptions that the cases cannot test."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from epistrata.config import Config
+from epistrata.dataset import Dataset
+from epistrata.errors import InputError
+from epistrata.summarise.group_rates import Array, WeeklyRates, index_of, reference_of
+
+# By name: how many times the odds of the others that a group's cases are recorded as unknown.
+UNKNOWN_ODDS = {"unknown twice as often": 2.0, "unknown all in one group": 1e12}
+REPORTED_SHARE = "share reported"
+_COLUMNS = ["group", "assumption", "lowest", "highest", "lower", "upper", "survives"]
+
+
+def reported_shares(data: Dataset, config: Config) -> dict[int, tuple[float, float]]:
+    """The config's ranges, by the group's index."""
+    key, reference = "inequality.reported_share", reference_of(data, config)
+    shares = {index_of(label, data, key): ends for label, ends in config.inequality.reported_share.items()}
+    if shares and reference not in shares:
+        raise InputError(f"{key}: give the share of the reference group, {data.groups[reference]}, too.")
+    return shares
+
+
+def _rates_if_unknown_lean(rates: WeeklyRates, group: int, odds: float) -> Array:
+    """[J]: the last four weeks' standardised rates, if `group` has `odds` times its share of the unknown."""
+    known, totals = rates.recent()
+    leaning = known + 0.5 * rates.people / rates.people.sum(axis=1, keepdims=True)
+    counts = leaning.copy()
+    leaning[:, group] *= odds
+    counts += (totals - known.sum(axis=1))[:, None] * leaning / leaning.sum(axis=1, keepdims=True)
+    return np.sum(counts * rates.weights("standardised"), axis=0)
+
+
+def _factors(
+    rates: WeeklyRates, group: int, reference: int, shares: dict[int, tuple[float, float]]
+) -> Iterator[tuple[str, float, float]]:
+    """Each assumption, with the least and the most that it multiplies the ratio by."""
+
+    def ratio(leaning: int, odds: float) -> float:
+        by_group = _rates_if_unknown_lean(rates, leaning, odds)
+        return by_group[group] / by_group[reference]
+
+    known, totals = rates.recent()
+    if known.sum() < totals.sum():
+        for name, odds in UNKNOWN_ODDS.items():
+            yield name, ratio(reference, odds) / ratio(group, 1), ratio(group, odds) / ratio(group, 1)
+    if group in shares:
+        yield REPORTED_SHARE, shares[reference][0] / shares[group][1], shares[reference][1] / shares[group][0]
+
+
+def sensitivity_table(
+    rates: WeeklyRates, latest: dict[int, Array], data: Dataset, config: Config
+) -> pd.DataFrame:
+    """From draws of each group's latest standardised ratio.
+
+    `lowest` and `highest` bound its median, and `lower` and `upper` its 90% interval. A gap `survives` if
+    that interval stays on the same side of one.
+    """
+    reference, shares, rows = reference_of(data, config), reported_shares(data, config), []
+    for group, draws in latest.items():
+        lower, median, upper = np.quantile(draws, [0.05, 0.5, 0.95])
+        for name, least, most in _factors(rates, group, reference, shares):
+            survives = bool(lower * least > 1 if median > 1 else upper * most < 1)
+            rows.append(
+                (
+                    data.groups[group],
+                    name,
+                    median * least,
+                    median * most,
+                    lower * least,
+                    upper * most,
+                    survives,
+                )
+            )
+    return pd.DataFrame(rows, columns=_COLUMNS)

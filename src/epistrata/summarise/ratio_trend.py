@@ -1,0 +1,98 @@
+"""One rate ratio over time: its weekly estimates, its change, and its forecast."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epistrata.summarise.group_rates import MEASURES, RECENT_WEEKS, Array, WeeklyRates
+
+_DRAWS = 2000
+# If one week's cases leave a log ratio with a larger standard error, it is estimated from two weeks. It is
+# never smoothed further, since that would understate a gap that has only just opened.
+_LARGEST_ERROR = 0.25
+# A forecast's prior: the standard deviation of a log ratio's change in four weeks.
+_USUAL_CHANGE = 0.15
+
+
+def quantiles(draws: Array, prefix: str = "") -> dict[str, Any]:
+    """The median and the 90% interval over the first axis."""
+    names = (prefix + name for name in ("median", "lower", "upper"))
+    return dict(zip(names, np.quantile(draws, [0.5, 0.05, 0.95], axis=0), strict=True))
+
+
+class Ratio(NamedTuple):
+    ends: pd.DatetimeIndex  # of the weeks that have cases of known group
+    draws: Array  # [draw, week]
+    weeks: int  # how many weeks, up to each of the `ends`, a value is of
+
+
+class Ratios:
+    """Draws of exp(contrast · log rates) in each week."""
+
+    def __init__(self, rates: WeeklyRates, rng: np.random.Generator):
+        self.rates, self.rng, self.dispersion = rates, rng, rates.dispersion(_DRAWS, rng)
+        self.seen = np.flatnonzero(rates.known.any(axis=(1, 2)))
+        self._log_rates = cache(self._draw_log_rates)
+
+    def _draw_log_rates(self, weeks: int) -> Array:
+        """[measure, draw, week, J]"""
+        weights, found = np.array([self.rates.weights(measure) for measure in MEASURES]), []
+        for week in self.seen:
+            cases = self.rates.draw_cases(
+                slice(max(week + 1 - weeks, 0), week + 1), self.dispersion, self.rng
+            )
+            found.append(np.log(np.einsum("dkj,mkj->mdj", cases, weights)))
+        return np.stack(found, axis=2)
+
+    def __call__(self, measure: str, contrast: Array) -> Ratio:
+        weekly = self.rates.known[self.seen[-RECENT_WEEKS:]].sum(axis=1).mean(axis=0) + 0.5
+        weeks = 2 if np.sum(contrast**2 / weekly) > _LARGEST_ERROR**2 and len(self.seen) > 1 else 1
+        draws = np.exp(self._log_rates(weeks)[MEASURES.index(measure)] @ contrast)
+        return Ratio(self.rates.ends[self.seen], draws, weeks)
+
+
+def _forecast(ratio: Ratio, rng: np.random.Generator) -> Array:
+    """The latest ratio, after a random walk as lively as the window's changes beyond their sampling error."""
+    logs = np.log(ratio.draws)
+    changes = logs[:, RECENT_WEEKS:] - logs[:, :-RECENT_WEEKS]
+    seen = changes.shape[1] / RECENT_WEEKS  # The changes overlap, and count as fewer.
+    excess = max(np.sum(changes.mean(axis=0) ** 2 - changes.var(axis=0)) / RECENT_WEEKS, 0)
+    # Student's t, from a scaled inverse chi-squared prior with two degrees of freedom.
+    spread = np.sqrt((2 * _USUAL_CHANGE**2 + excess) / (2 + seen))
+    return np.exp(logs[:, -1] + spread * rng.standard_t(2 + seen, len(logs)))
+
+
+def trend(ratio: Ratio, rng: np.random.Generator) -> dict[str, Any]:
+    """The gap has widened if the ratio is further from one, on the log scale, than it was."""
+    last, month = ratio.ends[-1], pd.Timedelta(weeks=RECENT_WEEKS)
+    before = max(int(np.sum(ratio.ends <= last - month)) - 1, 0)
+    earlier, latest = ratio.draws[:, before], ratio.draws[:, -1]
+    found = {"weeks": ratio.weeks, "date": last, **quantiles(latest)}
+    change = {
+        "earlier_date": ratio.ends[before],
+        "earlier_median": np.median(earlier),
+        **quantiles(latest / earlier, "change_"),
+        "prob_widening": np.mean(np.abs(np.log(latest)) > np.abs(np.log(earlier))),
+    }
+    if (last - ratio.ends[before]).days < 7 * ratio.weeks:  # The two would share cases.
+        change = dict.fromkeys(change)
+    return found | change | {"forecast_date": last + month, **quantiles(_forecast(ratio, rng), "forecast_")}
+
+
+def by_week(ratio: Ratio) -> pd.DataFrame:
+    above = np.mean(ratio.draws > 1, axis=0)
+    return pd.DataFrame({"date": ratio.ends, **quantiles(ratio.draws), "prob_above_one": above})
+
+
+def by_day(ratio: Ratio, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    """Each value stands for the middle of its weeks. Other days are interpolated, or keep the nearest
+    value."""
+    middles, weekly = (
+        dates.get_indexer(ratio.ends) - 7 * ratio.weeks // 2,
+        by_week(ratio).drop(columns="date"),
+    )
+    return pd.DataFrame(
+        {"date": dates, **{name: np.interp(range(len(dates)), middles, weekly[name]) for name in weekly}}
+    )
