@@ -17,10 +17,10 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import group_renewal
 from reference import make_config
 
-_CONFIG = make_config(disease="covid-19", models=["E"])
+_CONFIG = make_config(disease={"preset": "covid-19", "reported_share": 1}, models=["E"])
 _COURSES = ("steady", "three_weeks_old", "widening")
 _WEEKLY_CASES = (100, 1000, 10_000)
-_OUTBREAKS, _FITS, _COUNTRIES, _AREAS = 400, 30, 40, 20
+_OUTBREAKS, _FITS, _COUNTRIES, _AREAS = 400, 20, 40, 20
 
 
 def _judged(row: Any, truth: float, prefix: str = "") -> dict[str, float]:

@@ -14,7 +14,7 @@ from epistrata.report import gaps_in_words
 from epistrata.reports import Reports
 from epistrata.summarise.gaps_by_area import gaps_by_area
 
-CONFIG = make_config(models=["E"], disease="covid-19")
+CONFIG = make_config(models=["E"])
 
 
 def exact(people, rates, days=56, **fields):

@@ -16,7 +16,6 @@ from epistrata.dataset import tidy_tables
 ROOT = Path(__file__).parents[2]
 SETTINGS = {
     "name": "groups",
-    "disease": "covid-19",
     "data": {
         "cases": "cases.csv",
         "population": "population.csv",
@@ -53,7 +52,7 @@ def test_the_results_use_the_groups_names(tmp_path, epistrata, browse):
         "jabs": {"immunisation": {"groups": ["Amber"], "share": 0.5}},
         "apart": {"group_mixing": {"groups": ["Amber"], "factor": 0.5}},
     }
-    backtest = {"models": ["baseline", "learned"]}
+    backtest = {"models": ["baseline", "learned"], "first": "2024-03-10", "horizon_weeks": 2}
     total = write_areas(tmp_path, [800], scenarios=scenarios, backtest=backtest)
     epistrata("run", "config.yaml", "backtest", "all", cwd=tmp_path)
     results = tmp_path / "results/groups"

@@ -147,7 +147,7 @@ def _imputed_note(entry: catalog.Figure, summary: dict[str, Any]) -> list[str]:
     if entry.kind in ("figH1", "figH4"):  # They show totals alone.
         return []
     return [
-        f"The {what} of {share:.0%} of the cases is unknown, and is reconstructed from the others."
+        f"For {share:.0%} of the cases the {what} is unknown, and was reconstructed from the known cases."
         for what, share in summary.get("imputed_shares", {}).items()
     ]
 

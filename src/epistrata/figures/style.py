@@ -144,7 +144,7 @@ def log_axis(axis: Axis) -> None:
     """Plain numbers on an axis that is already logarithmic and has its limits."""
     low, high = sorted(axis.get_view_interval())
     axis.set_minor_locator(NullLocator())
-    if high / low < 4:
+    if high / low < 6:
         number_axis(axis, 7)
     else:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,), numticks=9))

@@ -209,7 +209,12 @@ class Table:
         everyone = self.values["number"].sum() + sum(self.losses.values())
         for reason, count in self.losses.items():
             if count > _LARGE_LOSS * everyone:
-                self.warn(f"{count / everyone:.0%} OF THE {noun.upper()} WERE DROPPED ({count:,}): {reason}.")
+                can_keep = noun == "cases" and reason.endswith(" unknown") and reason != "date unknown"
+                remedy = " To count them in the totals, set data.unknown to keep." if can_keep else ""
+                self.warn(
+                    f"{count / everyone:.0%} OF THE {noun.upper()} WERE DROPPED ({count:,}): "
+                    f"{reason}.{remedy}"
+                )
 
     def fail(self, mask: ArrayLike, cause: str) -> NoReturn:
         raise InputError(
