@@ -111,8 +111,8 @@ def _absolute(tables: Tables, summary: Mapping[str, Any], lead: Any) -> list[str
         return f"{about(row.median)} {unit} (90% interval {about(row.lower)} to {about(row.upper)})"
 
     found = [
-        f"Over the last four weeks, {_name(lead.group, is_named)}’s rate less the reference group’s was "
-        f"{amount(rows['rate_difference'])}."
+        f"Since {day(table['first'].iloc[0])}, {_name(lead.group, is_named)}’s rate less the reference "
+        f"group’s was {amount(rows['rate_difference'])}."
     ]
     if slope := rows.get("slope_index_of_inequality"):
         found.append(
