@@ -34,6 +34,7 @@ dependencies:
   - et-xmlfile==2.0.0
   - execnet==2.1.2
   - fastjsonschema==2.22.3
+  - filelock==4.7.0
   - flatbuffers==26.12.11
   - fonttools==4.69.1
   - gast==0.7.0
@@ -112,6 +113,7 @@ dependencies:
   - ruff==0.17.7
   - scipy==1.17.1
   - sciris==3.7.0
+  - seaborn==0.13.2
   - setuptools==84.2.1
   - shellingham==1.5.4
   - shfmt-py==4.2.0

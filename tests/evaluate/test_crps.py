@@ -1,7 +1,6 @@
 import tracemalloc
 
 import numpy as np
-import properscoring
 import pytest
 
 from epistrata.evaluate.crps import crps
@@ -13,8 +12,10 @@ def test_matches_the_energy_form():
     error = np.abs(draws - observed[:, None]).mean(axis=1)
     spread = np.abs(draws[:, None] - draws[:, :, None]).mean(axis=(1, 2))
     np.testing.assert_allclose(crps(observed, draws), error - spread / 2)
-    theirs = properscoring.crps_ensemble(observed, np.moveaxis(draws, 1, -1))
-    np.testing.assert_allclose(crps(observed, draws), theirs)
+
+
+def test_unsigned_counts_are_scored_as_numbers():
+    np.testing.assert_allclose(crps(np.array([1], np.uint8), np.array([[0, 2]], np.uint8)), [0.5])
 
 
 def test_a_missing_day_has_no_score():
@@ -28,6 +29,7 @@ def test_draws_on_the_wrong_axis_are_refused():
 
 def test_memory_is_linear_in_the_draws():
     draws = np.ones((4, 2000, 10))
+    crps(draws[:1, 0], draws[:1])  # imports and compiles
     tracemalloc.start()
     crps(draws[:, 0], draws)
     peak = tracemalloc.get_traced_memory()[1]

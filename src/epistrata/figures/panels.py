@@ -53,12 +53,6 @@ def _cell_text(value: float) -> str:
     return style.number(np.rint(value), 9) if abs(value) >= 100 else style.number(round(value, 3), 3)
 
 
-def _legible_on(background: Any) -> str:
-    """Dark or white text, by the background's approximate luminance."""
-    luminance = np.dot(np.array(background[:3]) ** 2.2, [0.21, 0.72, 0.07])
-    return style.INK if luminance > 0.3 else "white"
-
-
 def heat_map(
     ax: Axes,
     values: pd.DataFrame,
@@ -73,24 +67,31 @@ def heat_map(
 
     `across` panels share the row. With `numbers`, cells that have the room show their value.
     """
+    import seaborn as sns  # It takes a second to import, and many jobs draw no heat map.
+
     rows, columns = values.shape
     norm = norm or from_zero(values)
     width, height = WIDTH / across - 1.25, ax.get_figure(root=True).get_figheight()  # type: ignore[union-attr]
     roomy = numbers and columns * 0.4 <= width and rows <= 12
-    cells, lines = np.ma.masked_invalid(values.to_numpy()), 0.4 if max(rows, columns) <= 15 else 0
-    mesh = ax.pcolormesh(cells, cmap=colours, norm=norm, linewidth=lines, edgecolor="white")
-    ax.set(xlim=(0, columns), ylim=(rows, 0))
-    ax.spines[:].set_visible(False)
-    if roomy:
-        for (row, column), value in np.ma.ndenumerate(cells):
-            ink = _legible_on(mesh.cmap(norm(value)))
-            ax.text(column + 0.5, row + 0.5, _cell_text(value), color=ink, size=6, ha="center", va="center")
+    sns.heatmap(
+        values,
+        ax=ax,
+        cmap=colours,
+        norm=norm,
+        annot=values.map(_cell_text, na_action="ignore") if roomy else None,
+        fmt="",
+        annot_kws={"size": 6},
+        linewidths=0.4 if max(rows, columns) <= 15 else 0,
+        xticklabels=False,
+        yticklabels=False,
+        cbar=False,
+    )
     style.label_axis(ax.xaxis, list(values.columns), width, 0.5)
     style.label_axis(ax.yaxis, list(values.index), min(height - 0.7, 3), 0.5)
     ax.tick_params(length=0)
     xlabel, ylabel = labels or (style.group_title(str(values.columns.name), columns), "Age group")
     ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
-    bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.025 * across, 1)))
+    bar = ax.figure.colorbar(ax.collections[-1], cax=ax.inset_axes((1.03, 0, 0.025 * across, 1)))
     bar.outline.set_visible(False)
     style.number_axis(bar.ax.yaxis)
     return bar

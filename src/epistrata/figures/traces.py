@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -32,11 +31,11 @@ def _chains(sheet: Page) -> dict[int, style.Colour]:
 
 def _density(ax: Axes, values: pd.Series, colour: style.Colour) -> None:
     """Sideways, and over the draws' range alone, so that none lies beyond a prior's bound."""
-    from scipy.stats import gaussian_kde  # It takes a second to import, and few jobs draw traces.
+    import seaborn as sns  # It takes a second to import, and few jobs draw traces.
 
-    if values.nunique() > 1:
-        grid = np.linspace(values.min(), values.max(), 60)
-        ax.plot(gaussian_kde(values)(grid), grid, color=colour, linewidth=0.8)
+    sns.kdeplot(
+        y=values.to_numpy(), ax=ax, cut=0, gridsize=60, color=colour, linewidth=0.8, warn_singular=False
+    )
 
 
 def _trace(ax: Axes, draws: pd.DataFrame, colours: dict[int, style.Colour], labelled: bool) -> None:
