@@ -32,6 +32,8 @@ SWING_DAYS = 3.5
 # The priors of overall transmission are stated for this generation time, and so are priors on the growth
 # rate.
 PAPERS_GENERATION_DAYS = 8.6
+# From this many parameters, linear algebra dominates the sampler's time, and it economises on that.
+_LARGE = 1000
 
 
 class Effects(NamedTuple):
@@ -140,6 +142,7 @@ class Design:
             terms += self._terms_by_deprivation(days, ages, groups)
         names = np.repeat([term.name for term in terms], [term.size for term in terms])
         self.size, split = len(names), sum(term.size for term in by_age)
+        self.relative_size = self.size / _LARGE
         self.blocks = [
             block for block in (slice(0, split), slice(split, self.size)) if block.stop > block.start
         ]

@@ -31,9 +31,9 @@ from epistrata.seeds import derive_seed
 
 _BLOCK = 20
 _ACCEPTANCE, _FIRST_STEP = 0.87, 0.2
-# Past this many parameters, the longest step shrinks, down to one of which a trajectory takes four. Warm-up
-# is too short to see longer steps stick in the tails.
-_LARGE, _SAFE_STEP = 600, 0.42
+# The longest step shrinks as the model grows, but not below this, since warm-up is too short to show a long
+# step getting stuck in the tails.
+_SAFE_STEP = 0.42
 # The chains start this many times as spread as the Laplace approximation.
 _DISPERSION = 1.5
 # An iteration here does the work of several of the chain-binomial sampler's.
@@ -99,7 +99,7 @@ def _warm_up(likelihood: Likelihood, config: Config, seed: int) -> tuple[Chain, 
     rng, design = np.random.default_rng(seed), likelihood.design
     chain, step_size = _start(likelihood, config.sampler.chains, rng), _FIRST_STEP
     iterations, points = math.ceil(_WARMUP_SHARE * config.sampler.warmup), []
-    longest = max(math.pi / 4 * min(_LARGE / design.size, 1) ** 0.5, _SAFE_STEP)
+    longest = max(math.pi / 4 * min(0.6 / design.relative_size, 1) ** 0.5, _SAFE_STEP)
     for iteration in range(iterations):
         miss = chain.iterate(step_size, rng, iteration)[0] - _ACCEPTANCE
         step_size = min(step_size * math.exp(miss / math.sqrt(1 + iteration / 2)), longest)

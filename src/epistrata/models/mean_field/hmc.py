@@ -19,8 +19,6 @@ from epistrata.models.mean_field.whitening import Given, Whitening
 MOVES = ("trajectory", "scales_with_vector", "scales_alone")
 _MOST_STEPS = 40
 _WIDE_WALK = 0.3  # on the log scale, above the scale's mode
-# The first block's scales mix slowest, and get a second proposal unless that is dear.
-_MANY_PARAMETERS = 1000
 _RIDGE_STEP = 1.2  # in standard deviations of the prior
 _TAIL_DEGREES = 8  # of the Student t that proposes scales
 
@@ -201,8 +199,8 @@ class Chain:
         with np.errstate(all="ignore"):  # A trajectory that diverges is rejected.
             moved = self._trajectory(step_size, quarters, rng)
             blocks = list(range(len(self.likelihood.design.blocks)))
-            if self.point.vector.shape[1] < _MANY_PARAMETERS:
-                blocks.append(0)
+            if self.likelihood.design.relative_size < 1:
+                blocks.append(0)  # The first block's scales mix slowest, so they get a second proposal.
             with_vector = [self._non_centred_scales(block, rng) for block in blocks]
             alone = self._centred_scales(rng)
             if self.shear:

@@ -4,6 +4,7 @@ With the log likelihood taken as quadratic, the vector is Gaussian given the sca
 density has a closed form.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -18,9 +19,6 @@ from epistrata.models.mean_field.likelihood import Likelihood
 _MOST_ROUNDS = 60
 _SMALL_GAIN = 0.3  # in log density
 _LONGEST_MOVE = 1.0  # of any entry in one round, all being on the log scale
-# The information's cost is cubic in the parameters. Once the curve follows the cases, it serves one more
-# round for each thousand of them.
-_SIZE_PER_REUSE = 1000
 
 
 class LaplaceApproximation(NamedTuple):
@@ -66,11 +64,15 @@ def conditional(design: Design, information: list[Array], linear: Array, log_sca
     return Conditional(sd, np.concatenate(means), factors, log_weight)
 
 
-def times_blocks(design: Design, matrices: list[Array], vectors: Array) -> Array:
-    """The vectors times a block-diagonal matrix, given as its blocks."""
-    return np.concatenate(
-        [vectors[..., block] @ part for block, part in zip(design.blocks, matrices, strict=True)], axis=-1
-    )
+def times_blocks(
+    design: Design,
+    matrices: list[Array],
+    vectors: Array,
+    product: Callable[[Array, Array], Array] = np.matmul,
+) -> Array:
+    """The vectors times a block-diagonal matrix, given as its blocks, in the blocks' precision."""
+    parts = (vectors[..., block].astype(matrices[0].dtype, "C") for block in design.blocks)
+    return np.concatenate(list(map(product, parts, matrices)), axis=-1)
 
 
 def _marginal(
@@ -126,7 +128,9 @@ def approximate(likelihood: Likelihood) -> LaplaceApproximation:
         is_fresh = reuses == 0
         if is_fresh:
             around, information = vector, fisher(vector)
-            reuses = design.size // _SIZE_PER_REUSE if free else 0
+            # Its cost is cubic in the parameters, so a large model reuses it once the curve follows the
+            # cases.
+            reuses = int(design.relative_size) if free else 0
         else:
             information, reuses = fisher.with_noise(information, vector), reuses - 1
         here, change = likelihood(vector[None]), np.ones(1)

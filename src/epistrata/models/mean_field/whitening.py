@@ -95,10 +95,7 @@ class Whitening:
         return other
 
     def _times_root(self, rows: Array, transposed: bool = False) -> Array:
-        parts = [rows[:, block].astype(self._roots[0].dtype, "C") for block in self.design.blocks]
-        return np.concatenate(
-            list(map(times_transposed if transposed else times, parts, self._roots)), axis=1
-        )
+        return times_blocks(self.design, self._roots, rows, times_transposed if transposed else times)
 
     def _stretched(self, rows: Array, factors: list[Array], order: int) -> Array:
         rows = rows.astype(self._roots[0].dtype)
