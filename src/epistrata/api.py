@@ -15,6 +15,7 @@ from epistrata.dataset import Dataset, read_dataset
 from epistrata.dates import days_after
 from epistrata.errors import InputError
 from epistrata.files import StrPath
+from epistrata.models.protocol import ForecastTask, Model
 from epistrata.posterior import read_posterior, write_posterior
 from epistrata.threads import one_thread
 
@@ -24,7 +25,9 @@ if TYPE_CHECKING:
 __all__ = [
     "Config",
     "Dataset",
+    "ForecastTask",
     "InputError",
+    "Model",
     "backtest_regions",
     "fit",
     "forecast",

@@ -1,6 +1,6 @@
 from epistrata.config.data import builtin_tables
 from epistrata.models.registry import MODELS, NOWCAST, PAPER_MODEL
-from epistrata.planning.keys import backtest_key, builtin_key, checkpoint_key, stored_key, weights_key
+from epistrata.planning.keys import backtest_key, builtin_key, checkpoint_key, stored_key, outside_key
 from epistrata.planning.outline import outline
 from epistrata.planning.provenance import commit
 
@@ -27,7 +27,7 @@ def analysis_key(*sections):
 
 def forecast_key(*sections):
     return digest(
-        analysis_key("forecast", "model_e", "learned", "ensemble", *sections), weights_key(SETTINGS)
+        analysis_key("forecast", "model_e", "learned", "ensemble", *sections), outside_key(SETTINGS)
     )
 
 

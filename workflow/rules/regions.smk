@@ -1,5 +1,5 @@
 from epistrata.planning.areas import find_areas, in_batches
-from epistrata.planning.keys import weights_key
+from epistrata.planning.keys import outside_key
 
 AREAS = checked(find_areas, SETTINGS)
 BATCHES = in_batches(list(AREAS.values()), SETTINGS)
@@ -16,7 +16,7 @@ BACKTEST = results(
 )
 EVERYTHING = [*FORECASTS, *results("batches/linked")]
 # Any change reruns the batches, which then skip each area whose own key is as it was.
-EVERY_SETTING = digest(code_key("."), config, weights_key(SETTINGS), len(BATCHES))
+EVERY_SETTING = digest(code_key("."), config, outside_key(SETTINGS), len(BATCHES))
 
 
 wildcard_constraints:

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 import xarray as xr
@@ -20,7 +19,8 @@ from epistrata.models.feasibility import check_window
 
 @dataclass(frozen=True)
 class ForecastTask:
-    """`draws` trajectories over the `days` days after `end`. One seed gives the same random numbers."""
+    """A request for `draws` trajectories over the `days` days after `end`, with random numbers from
+    `seed`."""
 
     data: Dataset
     config: Config
@@ -40,7 +40,7 @@ def sum_by_week(cases: NDArray[np.int32]) -> NDArray[np.int64]:
     return cases.reshape(-1, 7, *cases.shape[1:]).sum(axis=(1, 4), dtype=np.int64)
 
 
-class Model(Protocol):
+class Model:
     """A model subclasses this, and overrides what it has. Only `name` and `forecast` are required.
 
     Its module must be quick to import, so a slow library is imported inside the methods that need it.
@@ -62,6 +62,8 @@ class Model(Protocol):
     most_strata: int | None = None
     # The letter in its figures' ids.
     figure_series: str = "F"
+    # For a model from another package, a hash of its version and its module. A change rebuilds its results.
+    plugin_key: str | None = None
 
     @property
     def title(self) -> str:
@@ -112,7 +114,8 @@ class Model(Protocol):
         raise TypeError(f"{self.title} has nothing to fit.")
 
     def forecast(self, task: ForecastTask) -> NDArray[np.int32]:
-        """Cases [day, draw, age group, deprivation group]."""
+        """Cases [day, draw, age group, group], as whole numbers."""
+        raise NotImplementedError
 
     def weekly_totals(self, task: ForecastTask) -> NDArray[np.int64]:
         """The forecast as totals [week, draw, age group], for a task of whole weeks."""

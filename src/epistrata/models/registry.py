@@ -1,5 +1,6 @@
-"""Every model, by name. A new model needs one line here."""
+"""Every model, by name: our own, and those of other packages once they are asked for."""
 
+from collections.abc import Iterable
 from datetime import date
 
 import numpy as np
@@ -10,6 +11,7 @@ from epistrata.config import Config
 from epistrata.config.model import VARIANTS
 from epistrata.dataset import Dataset
 from epistrata.errors import InputError
+from epistrata.models import plugins
 from epistrata.models.baseline import Baseline
 from epistrata.models.chain_binomial.variants import ChainBinomial
 from epistrata.models.conditions import Conditions
@@ -22,7 +24,12 @@ from epistrata.models.trend import Trend
 
 def get_model(name: str) -> Model:
     if name not in MODELS:
-        raise InputError(f"There is no model {name!r}. Choose from {', '.join(MODELS)}.")
+        if name not in plugins.installed():
+            choices = dict.fromkeys([*MODELS, *plugins.installed()])
+            raise InputError(f"There is no model {name!r}. Choose from {', '.join(choices)}.")
+        MODELS[name] = plugins.load(name)
+        for later in (*sorted(one for one in MODELS if MODELS[one].plugin_key), Ensemble.name):
+            MODELS[later] = MODELS.pop(later)  # So the order is the same whichever was asked for first.
     return MODELS[name]
 
 
@@ -40,6 +47,12 @@ MODELS: dict[str, Model] = {model.name: model for model in _REGISTERED}
 DEFAULT_MODEL, PAPER_MODEL, REFERENCE_MODEL = "E", "D", "baseline"
 # It can be named among a config's models, but completes the last counts, and forecasts nothing.
 NOWCAST = "nowcast"
+
+
+def in_order(names: Iterable[str]) -> list[Model]:
+    """The models of these names, with the one that gives the headline forecast last."""
+    chosen = [get_model(name) for name in names if name != NOWCAST]
+    return [model for model in MODELS.values() if model in chosen]
 
 
 def check_possible(data: Dataset, config: Config, model: str, end: date) -> None:

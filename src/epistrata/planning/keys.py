@@ -1,5 +1,6 @@
 """Cache keys: what each result depends on, so that it is rebuilt exactly when that changes."""
 
+import contextlib
 import hashlib
 from datetime import date
 from functools import cache
@@ -10,6 +11,7 @@ import h5py
 from epistrata.config import Config
 from epistrata.config.data import builtin_tables
 from epistrata.dataset import Dataset
+from epistrata.errors import InputError
 from epistrata.files import StrPath, digest
 from epistrata.models.registry import get_model
 from epistrata.resources import PACKAGE
@@ -37,7 +39,7 @@ def code_files(model: str) -> list[Path]:
 
 @cache
 def _fit_code_key(model: str) -> str:
-    return digest(*(file.read_bytes() for file in code_files(model)))
+    return digest(get_model(model).plugin_key, *(file.read_bytes() for file in code_files(model)))
 
 
 def fit_key(data: Dataset, config: Config, model: str, end: date) -> str:
@@ -64,14 +66,18 @@ def backtest_key(data: Dataset, config: Config) -> str:
         builtin_key(config),
         settings,
         peers,
-        weights_key(config),
+        outside_key(config),
         code_key("models", "evaluate"),
     )
 
 
-def weights_key(config: Config) -> str | None:
-    """The checksum of the user's own weights, if any. Those of the package are part of `code_key`."""
-    return checksum(config.learned.weights) if config.learned.weights else None
+def outside_key(config: Config) -> str:
+    """A hash of what forecasts use from outside the package: the user's own weights, and plug-in models."""
+    keys = [checksum(config.learned.weights)] if config.learned.weights else []
+    for name in (*(config.models or ()), *(config.backtest.models or ()), *(config.ensemble.weights or ())):
+        with contextlib.suppress(InputError):  # It is raised again where the model is needed.
+            keys.append(get_model(name).plugin_key)
+    return digest(*filter(None, keys))
 
 
 def stored_key(posterior: StrPath) -> str | None:

@@ -16,12 +16,12 @@ from epistrata.models.history.holiday_calendar import public_holidays
 from epistrata.models.protocol import Model
 from epistrata.models.registry import (
     DEFAULT_MODEL,
-    MODELS,
     NOWCAST,
     PAPER_MODEL,
     REFERENCE_MODEL,
     check_possible,
     get_model,
+    in_order,
 )
 from epistrata.scenarios.changes import check_scenarios
 from epistrata.summarise.gap_sensitivity import reported_shares
@@ -70,7 +70,7 @@ class Plan:
         names = {name for model in self._asked for name in (model.name, *model.fits_needed(self.config))}
         if self.has_paper:
             names.add(PAPER_MODEL)
-        return [model for name, model in MODELS.items() if name in names]
+        return in_order(names)
 
     @property
     def headline(self) -> Model:
@@ -85,7 +85,7 @@ class Plan:
     def models(self) -> list[str]:
         """The models that are fitted to the training window."""
         names = {name for model in self.forecast_models for name in model.fits_needed(self.config)}
-        return [name for name in MODELS if name in names or (self.has_paper and name in VARIANTS)]
+        return [model.name for model in in_order([*names, *(VARIANTS if self.has_paper else ())])]
 
     def _suits(self, model: str, end: date) -> bool:
         try:

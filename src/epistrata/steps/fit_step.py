@@ -22,7 +22,8 @@ def fit(data: Dataset, config: Config, model: str, end: date, checkpoint: Path |
 
     With `checkpoint`, progress is saved there, and a later call resumes from it with the same draws.
     """
-    if model not in (fitted := [name for name in MODELS if name in MODELS[name].fits]):
+    if model not in get_model(model).fits:
+        fitted = [name for name in MODELS if name in MODELS[name].fits]
         raise InputError(f"There is no model {model!r} to fit. Choose from {', '.join(fitted)}.")
     if get_model(model).needs_daily_counts and not data.scale.has_counts:
         raise InputError(

@@ -31,7 +31,7 @@ from epistrata.planning.area_tables import (
     shared_by,
 )
 from epistrata.planning.areas import Area, folder_of
-from epistrata.planning.keys import checkpoint_key, code_key, stored_key, weights_key
+from epistrata.planning.keys import checkpoint_key, code_key, outside_key, stored_key
 from epistrata.planning.outputs import HEADLINE, posterior
 from epistrata.report import overview
 from epistrata.steps import area_results, data_steps, fit_step, forecast_steps, report_steps
@@ -72,7 +72,7 @@ def _results(whole: Analysis, purpose: str, tables: Iterable[AreaTable]) -> Iter
 
 def _key(data: Dataset, config: Config, *others: object) -> str:
     settings = config.model_dump_json(exclude={"name", "hub", "backtest"})
-    return digest(data.fingerprint_with_companions(), settings, weights_key(config), code_key("."), others)
+    return digest(data.fingerprint_with_companions(), settings, outside_key(config), code_key("."), others)
 
 
 def _tables(files: Iterable[str]) -> list[AreaTable]:

@@ -11,7 +11,7 @@ from epistrata.errors import InputError
 from epistrata.export.hub_round import Round, read_round
 from epistrata.export.submission import check_unit, write_submission
 from epistrata.files import write_text
-from epistrata.models.registry import DEFAULT_MODEL, MODELS
+from epistrata.models.registry import DEFAULT_MODEL, in_order
 from epistrata.planning.area_tables import TOTAL, Shared
 from epistrata.planning.outputs import SUBMISSION_NOTES
 from epistrata.steps.area_analysis import AreaBacktest, Request, backtest_area
@@ -32,7 +32,7 @@ def round_of(config: Config) -> Round:
 def what_to_forecast(config: Config) -> tuple[date, str, int]:
     """The day of the forecast, the headline model, and the weeks ahead."""
     asked = round_of(config)
-    model = next((name for name in reversed(MODELS) if name in (config.models or ())), DEFAULT_MODEL)
+    model = (in_order(config.models or ()) or in_order([DEFAULT_MODEL]))[-1].name
     return asked.data_cutoff, model, max(math.ceil((max(asked.week_ends) - asked.data_cutoff).days / 7), 1)
 
 
