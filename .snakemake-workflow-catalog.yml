@@ -1,9 +1,8 @@
 usage:
   mandatory-flags:
     desc: >-
-      Install the package first (`pip install .` in a clone), since the rules import it. Without a config
-      file, the simulated demo runs.
-    flags: "--configfile config/england.yaml"
+      Install the package first (`pip install .` in a clone), since the rules import it. Then name your own files in
+      config/config.yaml, which otherwise runs on simulated cases.
   software-stack-deployment:
     conda: true
     apptainer: false

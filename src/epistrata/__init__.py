@@ -1,4 +1,4 @@
-"""A stochastic SEIR model, stratified by age and deprivation. Notebooks start at `epistrata.api`."""
+"""Growth, inequality and forecasts of an outbreak. Notebooks start at `epistrata.api`."""
 
 from epistrata._moved import keep_old_paths
 

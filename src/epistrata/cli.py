@@ -1,7 +1,6 @@
 """The `epistrata` command."""
 
 import os
-import re
 import shutil
 import sys
 from pathlib import Path
@@ -30,7 +29,7 @@ def _version(wanted: bool) -> None:
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
 ) -> None:
-    """Fit an SEIR model, stratified by age and deprivation, to daily case counts."""
+    """From daily or weekly cases or rates: is an outbreak growing, in whom and where, and what comes next?"""
 
 
 @app.command()
@@ -93,12 +92,6 @@ def download(
     print(f"{len(TUTORIALS[name])} files are in {folder}.")
 
 
-def _sets_cores(options: list[str]) -> bool:
-    """Whether the user has said how many jobs may run at once, or left that to a profile or a cluster."""
-    flags = r"--(cores|jobs|profile|executor)(=.*)?|-[cj](\d*|all)|-e"
-    return "SNAKEMAKE_PROFILE" in os.environ or any(re.fullmatch(flags, option) for option in options)
-
-
 def _with_bundled_profile(given: list[str]) -> list[str]:
     options = [
         part
@@ -111,13 +104,26 @@ def _with_bundled_profile(given: list[str]) -> list[str]:
     return options
 
 
-def _snakemake(snakefile: Path, config: Path, ours: list[str], users: list[str]) -> None:
+def _snakemake(snakefile: Path, config: Path, given: list[str], keep_going: bool = False) -> None:
     """The user's options come last, so that they may name targets."""
+    from snakemake.cli import get_argument_parser
     from snakemake.cli import main as snakemake
 
-    cores = [] if _sets_cores(users) else ["--cores", "all"]
+    users, parser = _with_bundled_profile(given), get_argument_parser()
+    parser.prog = "epistrata run"
+    asked = parser.parse_args(users)  # It also finds combined flags, and a profile in the environment.
+    is_elsewhere = bool(asked.profile or asked.executor)
+    ours = ["--keep-going"] if keep_going else []
+    if not (is_elsewhere or asked.cores or asked.jobs):
+        ours += ["--cores", "all"]
+    # Snakemake's list of each job's files would bury the progress of the fits. A dry run is for that list,
+    # and on a cluster the same messages say why a job never started.
+    if not (is_elsewhere or asked.dryrun or asked.verbose):
+        ours += ["--quiet", "rules", "host"]
+        if snakefile.name == "Snakefile" and not (asked.report or asked.summary or asked.list_rules):
+            os.environ["EPISTRATA_PROGRESS"] = str(os.getpid())
     files = ["--configfile", str(config.resolve()), "--snakefile", str(snakefile)]
-    sys.argv = ["snakemake", *ours, *cores, "--rerun-incomplete", *files, *users]
+    sys.argv = ["snakemake", *ours, "--rerun-incomplete", *files, *users]
     snakemake()
 
 
@@ -130,17 +136,9 @@ def run(context: typer.Context, file: ConfigFile) -> None:
     collect_rarely()
     from epistrata.config.load import read_settings
 
-    settings = read_settings(file)
-    options = _with_bundled_profile(context.args)
-    # Snakemake's list of each job's files would bury the progress of the fits. A dry run is for that list,
-    # and on a cluster the same messages say why a job never started.
-    wordy = {"-n", "--dry-run", "--dryrun", "--verbose", "--profile", "--executor", "-e"} & set(options)
-    quiet = [] if wordy else ["--quiet", "rules", "host"]
-    if not wordy and not {"--report", "--summary", "--list", "--help"} & set(options):
-        os.environ["EPISTRATA_PROGRESS"] = str(os.getpid())
-    if settings.get("regions"):
-        quiet.append("--keep-going")
-    _snakemake(WORKFLOW / "Snakefile", file, quiet, options)
+    _snakemake(
+        WORKFLOW / "Snakefile", file, context.args, keep_going=bool(read_settings(file).get("regions"))
+    )
 
 
 @app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
@@ -149,9 +147,7 @@ def train(context: typer.Context, file: ConfigFile) -> None:
     from epistrata.config.load import read_settings
 
     read_settings(file)  # A file that is not YAML is refused in one line.
-    options = _with_bundled_profile(context.args)
-    quiet = [] if {"-n", "--dry-run", "--dryrun"} & set(options) else ["--quiet", "rules", "host"]
-    _snakemake(WORKFLOW / "train.smk", file, quiet, options)
+    _snakemake(WORKFLOW / "train.smk", file, context.args)
 
 
 def main() -> None:

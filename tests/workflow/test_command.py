@@ -1,11 +1,15 @@
 import io
 import logging
 import os
+import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+import yaml
+from packaging.requirements import Requirement
 from rich.console import Console
 from snakemake_interface_logger_plugins.common import LogEvent
 
@@ -42,6 +46,46 @@ def test_a_wrong_config_is_refused_before_any_job(old, new, message, unrun, epis
     config.write_text(config.read_text().replace(old, new))
     assert message in epistrata("run", config, cwd=unrun, fails=True)
     assert not (unrun / "results").exists()
+
+
+def test_combined_flags_give_a_dry_run(unrun, epistrata):
+    assert "rule fit_model" in epistrata("run", "config.yaml", "-npF", cwd=unrun)
+
+
+def test_the_job_count_reaches_its_total_and_slow_libraries_wait_until_needed(unrun, epistrata):
+    output = epistrata(
+        "run",
+        "config.yaml",
+        "nowcast",
+        "results/schools/summaries/strata.csv",
+        cwd=unrun,
+        PYTHONPROFILEIMPORTTIME="1",
+    )
+    assert "[3/3]" in output
+    for library in ("seaborn", "properscoring", "tensorflow"):
+        assert f" {library}\n" not in output
+
+
+def test_the_catalogs_command_names_no_config():
+    usage = yaml.safe_load((ROOT / ".snakemake-workflow-catalog.yml").read_text("utf-8"))["usage"]
+    assert "flags" not in usage["mandatory-flags"]
+
+
+def test_no_module_imports_what_windows_lacks():
+    for file in (ROOT / "src").rglob("*.py"):
+        assert not re.search(
+            r"^\s*(import|from) (fcntl|resource|pwd|grp)\b", file.read_text("utf-8"), re.M
+        ), file
+
+
+def test_every_dependency_has_a_floor_that_its_pin_meets():
+    pins = dict(
+        line.lower().split("==") for line in (ROOT / "envs/requirements.txt").read_text().splitlines()[1:]
+    )
+    for text in tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]:
+        requirement = Requirement(text)
+        assert any(bound.operator == ">=" for bound in requirement.specifier), text
+        assert pins[requirement.name].split(";")[0].strip() in requirement.specifier, text
 
 
 def test_weekly_cases_plan_model_e_alone(unrun, epistrata):

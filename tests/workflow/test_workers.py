@@ -3,11 +3,12 @@ import pickle
 import signal
 from pathlib import Path
 from subprocess import CalledProcessError
+from types import SimpleNamespace
 
 import psutil
 import pytest
 from snakemake.benchmark import BenchmarkRecord
-from snakemake.script import Snakemake
+from snakemake.script import PythonScript, Snakemake
 
 from epistrata.steps import workers
 
@@ -68,10 +69,32 @@ def test_a_jobs_benchmark_leaves_out_the_time_of_earlier_jobs(run):
     assert record.max_rss > 0
 
 
-def test_the_command_shares_processes_unless_memory_is_limited(unrun, epistrata):
-    targets, found = ["results/schools/summaries/incidence.csv", "-c1", "--forceall"], []
-    for limit, processes in (([], 1), (["--resources", "mem_mb=4000"], 2)):
-        output = epistrata("run", "config.yaml", *targets, *limit, cwd=unrun, PYTHONPROFILEIMPORTTIME="1")
+@pytest.mark.parametrize("change", [None, "another method", "no method", "no pass_fds"])
+def test_snakemakes_method_is_replaced_only_where_that_is_safe(change, monkeypatch):
+    class Script(PythonScript):
+        execute_script = {"another method": lambda self, path: None, "no method": None}.get(
+            change, PythonScript.execute_script
+        )
+
+    before = Script.execute_script
+    monkeypatch.setattr("snakemake.script.PythonScript", Script)
+    monkeypatch.setattr(workers, "os", SimpleNamespace(name="nt" if change == "no pass_fds" else "posix"))
+    workers.share_processes()
+    assert (Script.execute_script is before) == bool(change)
+
+
+def test_the_command_shares_processes_unless_memory_is_limited_or_a_profile_is_set(unrun, epistrata):
+    targets, found = ["results/schools/summaries/incidence.csv", "-c1", "--forceall"], set()
+    (unrun / "site").mkdir()
+    (unrun / "site/config.yaml").write_text("keep-going: true\n")
+    for options, variables, processes in (
+        ([], {}, 1),
+        (["--resources", "mem_mb=4000"], {}, 2),
+        ([], {"SNAKEMAKE_PROFILE": "site"}, 2),
+    ):
+        output = epistrata(
+            "run", "config.yaml", *targets, *options, cwd=unrun, PYTHONPROFILEIMPORTTIME="1", **variables
+        )
         assert output.count(" epistrata.steps.job\n") == processes
-        found.append((unrun / targets[0]).read_bytes())
-    assert found[0] == found[1]
+        found.add((unrun / targets[0]).read_bytes())
+    assert len(found) == 1

@@ -1,6 +1,5 @@
 """Progress in place of Snakemake's own messages: a bar on a terminal, and else a line for each job."""
 
-import contextlib
 import logging
 import os
 import re
@@ -23,9 +22,10 @@ _UNLOCK = (
 
 
 def _lines(log: Path) -> list[str]:
-    with contextlib.suppress(OSError):
-        return log.read_text("utf-8", "replace").splitlines()
-    return []
+    try:
+        return log.read_text("utf-8", "replace").splitlines() if log.suffix == ".log" else []
+    except OSError:
+        return []
 
 
 class _Bar(Progress):
@@ -60,8 +60,9 @@ class ProgressHandler(logging.Handler):
         event = str(getattr(getattr(record, "event", ""), "value", ""))
         if event == "run_info" and hasattr(record, "stats"):
             self.bar.update(self.task, total=record.stats.get("total"))
-        elif event == "job_info" and record.log:
-            self.running[record.jobid] = Path(record.log[0]), time.monotonic()
+        elif event == "job_info":
+            log = record.log[0] if record.log else record.rule_name  # A target, such as `all`, has no log.
+            self.running[record.jobid] = Path(log), time.monotonic()
             if self.console.is_terminal:
                 self.bar.start()
         elif event == "job_finished":

@@ -6,6 +6,7 @@ module.
 """
 
 import atexit
+import inspect
 import os
 import subprocess
 import sys
@@ -26,6 +27,8 @@ _ONE_THREAD = {
 }
 # The columns of Snakemake's benchmarks that count from the start of the process.
 _TOTALS = ("cpu_time", "io_in", "io_out")
+# What the replacement reads from a job's script.
+_SETTINGS = {"conda_env", "container_img", "env_modules", "threads", "bench_record"}
 
 
 class _Worker:
@@ -96,11 +99,29 @@ class Workers:
             self._idle.get().close()
 
 
-def share_processes() -> None:
-    """Give Snakemake's Python scripts to workers. It has no setting for that, so a method is replaced."""
-    from snakemake.script import PythonScript
+def _can_share(script_class: Any) -> bool:
+    """Whether Snakemake's private method is the one that this was written for, on a system with
+    `pass_fds`."""
+    method = getattr(script_class, "execute_script", None)
+    if os.name != "posix" or method is None:
+        return False
+    settings = inspect.signature(script_class.__init__).parameters
+    return (
+        list(inspect.signature(method).parameters) == ["self", "fname", "edit"] and set(settings) >= _SETTINGS
+    )
 
-    workers, in_own_process = Workers(), PythonScript.execute_script
+
+def share_processes() -> None:
+    """Give Snakemake's Python scripts to workers. It has no setting for that, so a method is replaced.
+
+    Where that is not safe, each job keeps a process of its own.
+    """
+    import snakemake.script
+
+    script_class: Any = getattr(snakemake.script, "PythonScript", None)
+    if not _can_share(script_class):
+        return
+    workers, in_own_process = Workers(), script_class.execute_script
 
     def execute_script(self: Any, fname: str, edit: bool = False) -> None:
         if self.conda_env or self.container_img or self.env_modules or self.threads != 1:
@@ -108,5 +129,5 @@ def share_processes() -> None:
         else:
             workers.run(fname, self.bench_record)
 
-    PythonScript.execute_script = execute_script
+    script_class.execute_script = execute_script
     atexit.register(workers.close)

@@ -4,19 +4,20 @@ XLA's own cache spares compilation alone. Tracing and lowering take as long as a
 """
 
 import contextlib
-import fcntl
 import pickle
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from filelock import FileLock
 
 from epistrata.files import digest, replacing
 from epistrata.models.backend import tf, xla
 from epistrata.models.compile_cache import shared_folder
 
 _CALLING_CONVENTION = 9  # of XlaCallModule
+_LONGEST_WAIT = 300  # seconds, after which a job compiles the program for itself
 
 
 class _Program(NamedTuple):
@@ -61,9 +62,9 @@ def _call(program: _Program, arguments: tuple[Any, ...]) -> Any:
 def _load(file: Path, function: Any, arguments: tuple[Any, ...]) -> _Program:
     """One job traces and compiles a missing program, while any others wait for it."""
     file.parent.mkdir(parents=True, exist_ok=True)
-    with file.with_suffix(".lock").open("w") as lock:
-        with contextlib.suppress(OSError):  # Some shared file systems have no locks.
-            fcntl.flock(lock, fcntl.LOCK_EX)
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError, NotImplementedError):  # a timeout, or a file system without locks
+            held.enter_context(FileLock(file.with_suffix(".lock"), timeout=_LONGEST_WAIT))
         with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
             return pickle.loads(file.read_bytes())
         program = _trace(function, arguments)
