@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import stats
 
 from epistrata.config import Config, parse_config
-from epistrata.dataset import Dataset
-from epistrata.dates import weekday_covariate
+from epistrata.core.dataset import Dataset
+from epistrata.core.dates import weekday_covariate
 from epistrata.models.chain_binomial.hazards import build_model
 from epistrata.models.chain_binomial.inference import exact_sampler
 from epistrata.models.chain_binomial.iteration import BLOCK

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import england, in_new_process, python_seconds
-from epistrata.dataset import Dataset
-from epistrata.models.compile_cache import share_compiled_code
+from epistrata.core.dataset import Dataset
+from epistrata.models.compilation.compile_cache import share_compiled_code
 
 
 def _small_town(data: Dataset) -> Dataset:

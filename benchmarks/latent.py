@@ -14,8 +14,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import england
-from epistrata.dates import weekday_covariate
-from epistrata.models.backend import tf
+from epistrata.core.dates import weekday_covariate
 from epistrata.models.chain_binomial import hazards
 from epistrata.models.chain_binomial.inference import exact_sampler
 from epistrata.models.chain_binomial.initial import initial_state
@@ -29,6 +28,7 @@ from epistrata.models.chain_binomial.problem import (
     log_likelihood,
 )
 from epistrata.models.chain_binomial.tail_moves import refresh_last_day
+from epistrata.models.compilation.backend import tf
 
 _SWEEPS = 2000
 

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from epistrata.config import Config, parse_config
-from epistrata.dataset import Dataset
-from epistrata.reports import Reports
+from epistrata.core.dataset import Dataset
+from epistrata.core.report_dates import Reports
 
 _LAST_DAY = date(2025, 7, 31)  # Later winters are kept for testing forecasts.
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from benchmarks.panels import area, panels
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.models.history.holiday_calendar import past_year_ends, year_end
+from epistrata.core.dataset import Dataset
+from epistrata.models.common.holiday_calendar import past_year_ends, year_end
 from epistrata.summarise.doubts import cautions
 
 _WEEKS = 12

@@ -19,7 +19,8 @@ import xarray as xr
 
 from benchmarks.record_tests import IN_THE_MEAN, TESTS, config_of, days_of, reference_of, truth_of
 from epistrata.config import Config
-from epistrata.dataset import Dataset, read_dataset
+from epistrata.core.dataset import Dataset, read_dataset
+from epistrata.core.threads import one_thread
 from epistrata.evaluate.backtest import forecast_at, score_origin
 from epistrata.evaluate.trajectories import forecast_quantiles
 from epistrata.evaluate.wis import ratio_interval, wis_table
@@ -37,7 +38,6 @@ from epistrata.planning.inputs import read_checked
 from epistrata.steps import fit_step
 from epistrata.steps.area_analysis import Request, backtest_area
 from epistrata.steps.area_results import joint_forecasts
-from epistrata.threads import one_thread
 
 FOLDER, BY_NAME = Path("results", "record"), {test.name: test for test in TESTS}
 _WITH_SIGNAL = " with a signal"

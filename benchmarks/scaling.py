@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.common import england, in_new_process
 from epistrata.config import Config
 from epistrata.config.analysis import Training
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
 
 _BLOCKS = 4
 # How soon the worst of thousands of R-hats passes is partly luck, so E's figures are medians over seeds.

@@ -1,6 +1,6 @@
 """England's contact matrix."""
 
-from epistrata.files import read_table, write_table
+from epistrata.core.files import read_table, write_table
 from epistrata.sources.england import contacts_table
 from epistrata.steps.job import running
 

@@ -1,6 +1,6 @@
 """England's population by age and decile."""
 
-from epistrata.files import write_table
+from epistrata.core.files import write_table
 from epistrata.sources.england import population_table
 from epistrata.steps.job import running
 

@@ -1,6 +1,6 @@
 """England's cases by day, age and decile."""
 
-from epistrata.files import read_table, write_table
+from epistrata.core.files import read_table, write_table
 from epistrata.sources.england import cases_table
 from epistrata.steps.job import running
 

@@ -1,6 +1,6 @@
 """The demo's tables and true parameters."""
 
-from epistrata.files import write_table
+from epistrata.core.files import write_table
 from epistrata.scenarios.demo import simulate_demo
 from epistrata.steps.job import running
 

@@ -1,6 +1,6 @@
 """Germany's SARI admissions, and the hub's forecasts of them."""
 
-from epistrata.files import write_table
+from epistrata.core.files import write_table
 from epistrata.sources.sari import cases_table, peers_table
 from epistrata.steps.job import running
 

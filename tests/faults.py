@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 import renewal
 
-from epistrata.reports import Reports
+from epistrata.core.report_dates import Reports
 
 
 def _first(cases, last):

@@ -10,8 +10,8 @@ import numpy as np
 import renewal
 from reference import make_data
 
-from epistrata.dataset import Dataset
-from epistrata.reports import Reports
+from epistrata.core.dataset import Dataset
+from epistrata.core.report_dates import Reports
 
 NAMES = ("Amber", "Blue", "Coral")
 DAYS, _BURN_IN, _AHEAD = 84, 70, 28

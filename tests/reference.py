@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
 
 NU, REMOVAL = 0.28, 0.25
 

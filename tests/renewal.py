@@ -12,7 +12,7 @@ import numpy as np
 from reference import make_data
 from scipy import optimize, stats
 
-from epistrata.reports import Reports
+from epistrata.core.report_dates import Reports
 
 FIRST = date(2024, 1, 1)  # a Monday
 PEOPLE, REPORTED_SHARE = 20_000_000, 0.25

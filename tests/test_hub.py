@@ -16,11 +16,11 @@ from hub_checks import check_forecast, check_target_data
 from hubdata.create_target_data_schema import TargetType
 from reference import make_config, make_data
 
+from epistrata.core.units import Scale
+from epistrata.core.weekly_draws import WeeklyDraws
 from epistrata.export.areas_hub import write_areas_hub
 from epistrata.export.hub_config import write_hub_config
 from epistrata.export.hubverse import write_model_output
-from epistrata.units import Scale
-from epistrata.weekly_draws import WeeklyDraws
 
 DATA = make_data(np.full((42, 2, 3), 5), np.full((2, 3), 9000))
 

@@ -13,13 +13,13 @@ from reference import make_data
 
 from epistrata.config.data import TableFile
 from epistrata.config.hub import Submit
-from epistrata.errors import InputError
+from epistrata.core.errors import InputError
+from epistrata.core.weekly_draws import WeeklyDraws
 from epistrata.export.hub_round import read_round
 from epistrata.export.submission import write_submission
 from epistrata.planning.keys import checksum
 from epistrata.tidy.findings import Findings
-from epistrata.tidy.peers import of_one_area, read_peers
-from epistrata.weekly_draws import WeeklyDraws
+from epistrata.tidy.tables.peers import of_one_area, read_peers
 
 SATURDAY = date(2024, 12, 7)
 DOUBLE = {"type": "double", "minimum": 0}

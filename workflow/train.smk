@@ -6,8 +6,8 @@ from snakemake.utils import min_version
 
 from epistrata.config.load import load_config, parse_section
 from epistrata.config.train import TrainConfig
-from epistrata.errors import InputError
-from epistrata.files import digest
+from epistrata.core.errors import InputError
+from epistrata.core.files import digest
 from epistrata.planning.keys import code_key
 from epistrata.training import corpus
 

@@ -1,5 +1,6 @@
 """The `epistrata` command."""
 
+import io
 import os
 import shutil
 import sys
@@ -9,9 +10,9 @@ from typing import Annotated
 import typer
 
 from epistrata import __version__
-from epistrata.errors import InputError
-from epistrata.process import collect_rarely
-from epistrata.resources import BUNDLED, PACKAGE
+from epistrata.core.errors import InputError
+from epistrata.core.resources import BUNDLED, PACKAGE
+from epistrata.running.process import collect_rarely
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 ConfigFile = Annotated[Path, typer.Argument(metavar="FILE", help="The config.")]
@@ -151,6 +152,8 @@ def train(context: typer.Context, file: ConfigFile) -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A label may have letters that the terminal lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except InputError as error:

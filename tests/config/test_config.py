@@ -9,8 +9,8 @@ import yaml
 from epistrata.config import Config, load_config, parse_config
 from epistrata.config.load import read_settings
 from epistrata.config.reference import GENERATED
-from epistrata.errors import InputError
-from epistrata.posterior import read_posterior, write_posterior
+from epistrata.core.errors import InputError
+from epistrata.core.posterior import read_posterior, write_posterior
 
 ROOT = Path(__file__).parents[2]
 MINIMAL = {"name": "town", "data": {"cases": "c.csv", "population": "p.csv", "contacts": "m.csv"}}

@@ -12,7 +12,7 @@ from reference import make_config
 from epistrata import api
 from epistrata.evaluate.over_areas import Copula, correlation
 from epistrata.evaluate.wis import weighted_interval_score
-from epistrata.models.history.nowcast import nowcast
+from epistrata.models.nowcast.eventual import nowcast
 
 LAST = date(2024, 3, 31)
 

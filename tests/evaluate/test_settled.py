@@ -10,13 +10,13 @@ import renewal
 from reference import make_config
 
 from epistrata.config import load_config
+from epistrata.core.report_dates import Reports
+from epistrata.core.resources import PACKAGE
 from epistrata.evaluate.scores import forecast_scores
 from epistrata.evaluate.settled import last_settled, settled_counts
 from epistrata.export.hub_config import write_hub_config
 from epistrata.planning.outline import outline
 from epistrata.planning.plan import Plan
-from epistrata.reports import Reports
-from epistrata.resources import PACKAGE
 from epistrata.steps.backtest_steps import run_backtest
 
 CASES = np.full(140, 300)

@@ -11,9 +11,9 @@ import pytest
 import xarray as xr
 
 from epistrata.config.root import Config
+from epistrata.core.files import write_table, write_text
+from epistrata.core.posterior import write_posterior
 from epistrata.figures import catalog
-from epistrata.files import write_table, write_text
-from epistrata.posterior import write_posterior
 
 END = date(2024, 3, 24)
 PAPER = (

@@ -10,12 +10,12 @@ import pytest
 from matplotlib.text import Text
 from PIL import Image
 
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
+from epistrata.core.files import write_table
 from epistrata.figures import captions
 from epistrata.figures import draw as drawing
 from epistrata.figures.style import house_style
-from epistrata.files import write_table
 from epistrata.summarise.observed import observed_summaries
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

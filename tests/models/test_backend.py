@@ -3,16 +3,16 @@ import sys
 
 import numpy as np
 
-from epistrata.models.backend import tf
 from epistrata.models.chain_binomial import programs
+from epistrata.models.compilation.backend import tf
 
 PROGRAM = """
 import gc
 from pathlib import Path
-from epistrata.models.compile_cache import clearing_if_damaged, share_compiled_code
+from epistrata.models.compilation.compile_cache import clearing_if_damaged, share_compiled_code
 
 share_compiled_code(Path("cache"))
-from epistrata.models.backend import tf
+from epistrata.models.compilation.backend import tf
 
 assert gc.get_freeze_count() < 1000
 with clearing_if_damaged(Path("cache")):

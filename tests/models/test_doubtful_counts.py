@@ -11,10 +11,10 @@ from reference import make_config
 
 from epistrata import api
 from epistrata.config.doubtful import DoubtfulCounts
-from epistrata.models.history.holiday_calendar import holiday_effects
-from epistrata.models.history.screening import screen
+from epistrata.models.common.holiday_calendar import holiday_effects
+from epistrata.models.doubtful.screening import screen
 from epistrata.summarise.doubts import cautions
-from epistrata.tidy.drop_or_spread import settle_doubtful
+from epistrata.tidy.checks.drop_or_spread import settle_doubtful
 from epistrata.tidy.findings import Findings
 
 SETTINGS = {"disease": "covid-19", "models": ["ensemble"], "calendar": {"country": "DE"}}

@@ -8,11 +8,11 @@ import reference
 from scipy import stats
 
 from epistrata.config.model import ModelConfig
-from epistrata.dates import weekday_covariate
-from epistrata.models.backend import tf
+from epistrata.core.dates import weekday_covariate
 from epistrata.models.chain_binomial import pair_moves, tail_moves
 from epistrata.models.chain_binomial.hazards import build_model
 from epistrata.models.chain_binomial.problem import State, build_problem, cumulative, infection_hazard
+from epistrata.models.compilation.backend import tf
 
 pytestmark = pytest.mark.xdist_group("enumeration")
 

@@ -9,10 +9,10 @@ import xarray as xr
 from epistrata.config.analysis import Training
 from epistrata.config.model import ModelConfig
 from epistrata.config.root import Config
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
 from epistrata.evaluate.selection import model_selection
 from epistrata.models.chain_binomial.prediction import in_sample
-from epistrata.models.conditions import unchanged
+from epistrata.models.common.conditions import unchanged
 from epistrata.models.protocol import ForecastTask
 from epistrata.models.registry import forecast, get_model
 

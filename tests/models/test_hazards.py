@@ -6,11 +6,11 @@ import reference
 from scipy import stats
 
 from epistrata.config.model import ModelConfig, Priors
-from epistrata.dates import weekday_covariate
-from epistrata.models.backend import tf
+from epistrata.core.dates import weekday_covariate
 from epistrata.models.chain_binomial import density, hazards
 from epistrata.models.chain_binomial.initial import initial_state
 from epistrata.models.chain_binomial.simulator import Parameters, simulate
+from epistrata.models.compilation.backend import tf
 
 POPULATION = np.array([[300, 500, 400], [900, 700, 200]])
 DATA = reference.make_data(

@@ -9,13 +9,13 @@ import pytest
 import reference
 
 from epistrata.config.model import ModelConfig, Priors
-from epistrata.dates import weekday_covariate
-from epistrata.models.backend import tf
+from epistrata.core.dates import weekday_covariate
 from epistrata.models.chain_binomial.hazards import build_model
 from epistrata.models.chain_binomial.iteration import Tuning, run_block
 from epistrata.models.chain_binomial.parameter_moves import Metric
 from epistrata.models.chain_binomial.problem import State, build_problem, cumulative
 from epistrata.models.chain_binomial.tail_moves import Directions
+from epistrata.models.compilation.backend import tf
 
 pytestmark = pytest.mark.xdist_group("joint")
 

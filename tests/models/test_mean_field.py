@@ -42,8 +42,8 @@ def likelihood_of(data, **changes):
 
 @pytest.mark.parametrize("mixing", [np.ones((3, 3)), MIXING])
 def test_the_recursion_has_the_hazards_of_tensorflow(mixing):
-    from epistrata.models.backend import tf
     from epistrata.models.chain_binomial import hazards
+    from epistrata.models.compilation.backend import tf
 
     data, rng = replace(FLAT, deprivation_mixing=mixing), np.random.default_rng(1)
     state, chi = (

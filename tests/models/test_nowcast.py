@@ -8,8 +8,8 @@ import renewal
 from reference import make_config, make_data
 
 from epistrata import api
-from epistrata.models.history.nowcast import eventual_counts, nowcast
-from epistrata.reports import Reports
+from epistrata.core.report_dates import Reports
+from epistrata.models.nowcast.eventual import eventual_counts, nowcast
 
 FIRST, DAYS = date(2024, 1, 1), 140
 # The share of each age group's cases that come after 0, 1, … days.

@@ -5,7 +5,7 @@ import xarray as xr
 
 from epistrata.config.model import ModelConfig
 from epistrata.config.root import Config
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
 from epistrata.models.registry import reproduction_numbers
 
 

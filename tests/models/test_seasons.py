@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from reference import make_config, make_data
 
 from epistrata import api
-from epistrata.models.history.holiday_calendar import contact_factors, holiday_effect, public_holidays
+from epistrata.models.common.holiday_calendar import contact_factors, holiday_effect, public_holidays
 from epistrata.models.mean_field.background import natural_history
 
 QUICK = {"sampler": {"min_ess": 100, "max_rhat": 1.05}, "forecast": {"weeks": 4, "draws": 400}}

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import reference
 
-from epistrata.dates import weekday_covariate
-from epistrata.errors import InputError
+from epistrata.core.dates import weekday_covariate
+from epistrata.core.errors import InputError
 from epistrata.models.chain_binomial.hazards import build_model
 from epistrata.models.chain_binomial.initial import initial_state
 from epistrata.models.chain_binomial.problem import build_problem, log_likelihood

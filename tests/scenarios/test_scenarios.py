@@ -7,9 +7,9 @@ from pydantic import ValidationError
 
 from epistrata.config.root import Config
 from epistrata.config.scenarios import chosen_settings
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
-from epistrata.models.conditions import unchanged
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
+from epistrata.models.common.conditions import unchanged
 from epistrata.scenarios.changes import check_scenarios, mixing_pattern, scenario_conditions
 
 END = date(2021, 8, 29)

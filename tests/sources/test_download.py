@@ -4,7 +4,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from epistrata.errors import InputError
+from epistrata.core.errors import InputError
 from epistrata.sources.download import Source, fetch
 
 CONTENTS = b"public data\n" * 500

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epistrata.contact_matrix import survey_matrix
+from epistrata.core.contact_matrix import survey_matrix
 from epistrata.sources import england, stand_in
 from epistrata.sources.download import ENGLAND
 

@@ -8,7 +8,7 @@ from reference import make_config, make_data
 
 from epistrata import api
 from epistrata.models.registry import get_model
-from epistrata.report.findings_in_words import misfit
+from epistrata.report.fit_text import misfit
 from epistrata.summarise.growth import fit_check, infection_shares
 
 CONFIG = make_config(

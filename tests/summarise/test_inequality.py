@@ -9,9 +9,9 @@ from reference import make_config, make_data
 from scipy import stats
 
 from epistrata import api
+from epistrata.core.report_dates import Reports
 from epistrata.models.registry import get_model
-from epistrata.report import gaps_in_words
-from epistrata.reports import Reports
+from epistrata.report import inequality_text
 from epistrata.summarise.gaps_by_area import gaps_by_area
 
 CONFIG = make_config(models=["E"])
@@ -68,7 +68,7 @@ def test_batches_widen_the_intervals():
 def test_a_new_gap_is_said_to_have_widened():
     data = group_renewal.outbreak(np.random.default_rng(3), lambda day: 2 if day > -21 else 1, 3000).data
     summary = {"age_groups": data.age_groups, "group_names": data.group_names}
-    first, second = gaps_in_words.opening(api.inequality(data, CONFIG), summary)
+    first, second = inequality_text.opening(api.inequality(data, CONFIG), summary)
     assert "in the “Amber” group" in first
     assert "that in the “Coral” group, allowing for age" in first
     assert second.startswith(("The gap has widened", "The ratio has risen past one"))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
 from epistrata.summarise.observed import observed_summaries
 
 

@@ -30,8 +30,8 @@ def test_relative_risk_allows_for_the_extra_one_over_n(per_person, sizes):
 
 @pytest.mark.parametrize("per_person", [False, True])
 def test_relative_risk_has_the_hazards_of_tensorflow(per_person):
-    from epistrata.models.backend import tf
     from epistrata.models.chain_binomial import hazards
+    from epistrata.models.compilation.backend import tf
 
     rng, config = (
         np.random.default_rng(1),

@@ -4,7 +4,7 @@ import io
 import pandas as pd
 import pytest
 
-from epistrata.errors import InputError
+from epistrata.core.errors import InputError
 
 EXPECTED = [[[1, 0], [0, 1200]], [[0, 3], [0, 0]]]
 

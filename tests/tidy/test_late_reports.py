@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from epistrata.config.data import TableFile
-from epistrata.errors import InputError
+from epistrata.core.errors import InputError
 from epistrata.tidy.findings import Findings
-from epistrata.tidy.peers import read_peers
+from epistrata.tidy.tables.peers import read_peers
 
 POPULATION = "age_group,population\n0-19,4000\n20+,12000\n"
 NAMED = {"columns": {"date": "date", "report_date": "report_date"}}

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from epistrata.config.data import TableFile
-from epistrata.errors import InputError
-from epistrata.tidy.by_area import rows_by_area
-from epistrata.tidy.names import quantity
+from epistrata.core.errors import InputError
+from epistrata.tidy.formats.by_area import rows_by_area
+from epistrata.tidy.labels.names import quantity
 
 MONDAY, SUNDAY = date(2026, 9, 21), date(2026, 8, 30)
 BY_AGE = "age,population\n0-19,4000\n20+,12000\n"

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from epistrata.errors import InputError
+from epistrata.core.errors import InputError
 
 
 def counts(days=28, step=1, seed=0, **columns):

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from epistrata.tidy.ages import OLDEST, Band, looks_like_date, parse_band, parse_bands
-from epistrata.tidy.days import ORDERS, parse_date
+from epistrata.tidy.labels.ages import OLDEST, Band, looks_like_date, parse_band, parse_bands
+from epistrata.tidy.labels.days import ORDERS, parse_date
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 CLOSED = [

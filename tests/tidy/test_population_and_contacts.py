@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from epistrata.errors import InputError
+from epistrata.core.errors import InputError
 
 
 def test_single_years_by_area_are_regrouped(read):

@@ -8,8 +8,9 @@ import pytest
 
 from epistrata import api
 from epistrata.config import parse_config
-from epistrata.dataset import read_dataset
-from epistrata.errors import InputError
+from epistrata.core.dataset import read_dataset
+from epistrata.core.errors import InputError
+from epistrata.core.units import Scale
 from epistrata.evaluate.outlook import outlook_tables
 from epistrata.evaluate.weekly import observed_totals, quantile_table
 from epistrata.models.mean_field.background import natural_history
@@ -20,7 +21,6 @@ from epistrata.summarise.forecasts import daily_rates, weekly_totals
 from epistrata.summarise.late_reports import nowcast_table
 from epistrata.summarise.observed import observed_summaries
 from epistrata.tidy.prepare import describe, prepare, write
-from epistrata.units import Scale
 
 WEEKS = [date(2024, 3, 3) + timedelta(weeks=week) for week in range(16)]
 PEOPLE = "age,population\n0-19,100000\n20+,300000\n"

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from epistrata.errors import InputError
+from epistrata.core.errors import InputError
 
 seeded = settings(
     derandomize=True,

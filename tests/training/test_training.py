@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epistrata.errors import InputError
+from epistrata.core.errors import InputError
 from epistrata.models.learned.weights_file import write_weights
 from epistrata.training import corpus
 from epistrata.training.whole import train

@@ -13,7 +13,7 @@ from packaging.requirements import Requirement
 from rich.console import Console
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from epistrata.steps.progress import ProgressHandler
+from epistrata.running.progress import ProgressHandler
 
 ROOT = Path(__file__).parents[2]
 

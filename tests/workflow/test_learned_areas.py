@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from epistrata import api
-from epistrata.dataset import write_dataset
-from epistrata.files import read_table
+from epistrata.core.dataset import write_dataset
+from epistrata.core.files import read_table
 
 AS_OF = "2024-05-01"
 CONFIG = f"""name: land

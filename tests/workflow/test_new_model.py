@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from epistrata.files import read_table
+from epistrata.core.files import read_table
 
 ROOT = Path(__file__).parents[2]
 TOY = """
@@ -13,7 +13,7 @@ from epistrata.models.mcmc.assemble import assemble
 from epistrata.models.mcmc.diagnostics import diagnose
 from epistrata.models.mcmc.extend import Chains
 from epistrata.models.protocol import Model
-from epistrata.posterior import pooled_draws
+from epistrata.core.posterior import pooled_draws
 
 
 class Toy(Model):

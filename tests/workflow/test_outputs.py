@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 from epistrata import api
-from epistrata.files import read_table
-from epistrata.posterior import FORMAT_VERSION
+from epistrata.core.files import read_table
+from epistrata.core.posterior import FORMAT_VERSION
 
 pytestmark = pytest.mark.xdist_group("analysis")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from epistrata.files import read_table
+from epistrata.core.files import read_table
 
 ROOT = Path(__file__).parents[2]
 BROKEN = """[epistrata.models]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from epistrata.files import read_table
+from epistrata.core.files import read_table
 
 pytestmark = pytest.mark.xdist_group("real time")
 AS_OF = "2024-02-01"

@@ -8,7 +8,7 @@ import h5py
 import pandas as pd
 import pytest
 
-from epistrata.files import read_table
+from epistrata.core.files import read_table
 
 pytestmark = pytest.mark.xdist_group("analysis")
 
@@ -55,7 +55,7 @@ def test_a_change_of_setting(old, new, expected, copy, epistrata):
     ("module", "expected"),
     [
         ("figures/strata.py", set()),
-        ("models/deprivation.py", EXACT | {"E/2024-03-10"}),
+        ("models/common/deprivation.py", EXACT | {"E/2024-03-10"}),
         ("config/model.py", EXACT | {"E/2024-03-10"}),
     ],
 )

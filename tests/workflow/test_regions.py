@@ -10,7 +10,7 @@ import yaml
 
 from epistrata import api
 from epistrata.config import parse_config
-from epistrata.files import read_table
+from epistrata.core.files import read_table
 from epistrata.planning.areas import area_config, find_areas
 from epistrata.tidy.prepare import prepare
 

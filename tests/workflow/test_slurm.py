@@ -17,7 +17,7 @@ from pathlib import Path
 
 import pytest
 
-from epistrata.posterior import read_posterior
+from epistrata.core.posterior import read_posterior
 
 SEARCH = f"{os.environ['PATH']}:/usr/sbin"
 CLIENTS = ("sbatch", "srun", "squeue", "scancel", "sinfo", "scontrol", "sacct", "sacctmgr", "sshare")

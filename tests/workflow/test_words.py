@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import renewal
 
-from epistrata.files import read_table
+from epistrata.core.files import read_table
 from epistrata.models.registry import get_model
 from epistrata.report.headline import headline
 

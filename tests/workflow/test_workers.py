@@ -10,7 +10,7 @@ import pytest
 from snakemake.benchmark import BenchmarkRecord
 from snakemake.script import PythonScript, Snakemake
 
-from epistrata.steps import workers
+from epistrata.running import workers
 
 
 @pytest.fixture
@@ -40,7 +40,7 @@ def test_jobs_share_a_process_but_not_their_names_paths_or_warnings(run, capfd):
 
 
 def test_a_job_is_known_by_the_object_that_snakemake_gives_it(run):
-    code = "import pickle\nfrom epistrata.process import is_job\nassert not is_job()\n"
+    code = "import pickle\nfrom epistrata.running.process import is_job\nassert not is_job()\n"
     assert run(f"{code}pickle.loads({pickle.dumps(Snakemake)})\nassert is_job()")
 
 

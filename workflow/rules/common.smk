@@ -9,12 +9,13 @@ from snakemake.logging import logger
 from snakemake.utils import update_config
 
 from epistrata.config.load import parse_config, read_settings, with_text_as_written
-from epistrata.errors import InputError
-from epistrata.files import digest
+from epistrata.core.errors import InputError
+from epistrata.core.files import digest
 from epistrata.planning import outputs
 from epistrata.planning.keys import checksum, code_key
-from epistrata.resources import BUNDLED
-from epistrata.steps import progress, workers
+from epistrata.core.resources import BUNDLED
+from epistrata.running import progress
+from epistrata.running import workers
 
 ENVIRONMENT = "../../envs/environment.yaml"
 STARTED, PROGRESS = time.time(), progress.follow(logger)

@@ -20,8 +20,8 @@ from pydantic import (
 
 from epistrata.config.base import ConfigPath, Section
 from epistrata.config.doubtful import DoubtfulCounts
-from epistrata.errors import InputError
-from epistrata.units import Unit
+from epistrata.core.errors import InputError
+from epistrata.core.units import Unit
 
 Builtin = Literal["builtin:england", "builtin:demo", "builtin:sari"]
 Order = Literal["most_deprived_first", "least_deprived_first"]

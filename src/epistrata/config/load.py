@@ -15,8 +15,8 @@ from pydantic_core import ErrorDetails
 from epistrata.config.as_written import Loader, as_written
 from epistrata.config.base import Section
 from epistrata.config.root import Config
-from epistrata.errors import InputError
-from epistrata.files import StrPath
+from epistrata.core.errors import InputError
+from epistrata.core.files import StrPath
 
 Kind = TypeVar("Kind", bound=Section)
 

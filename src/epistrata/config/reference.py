@@ -12,8 +12,8 @@ from pydantic import BaseModel
 from epistrata.config.load import parse_config
 from epistrata.config.root import Config
 from epistrata.config.scenarios import PAPER_SCENARIOS
-from epistrata.files import write_text
-from epistrata.resources import BUNDLED
+from epistrata.core.files import write_text
+from epistrata.core.resources import BUNDLED
 
 
 def schema_text() -> str:

@@ -10,13 +10,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
+from epistrata.core.files import long_table
+from epistrata.core.seeds import derive_seed
 from epistrata.evaluate.scores import cell_scores, paired_with_reports
 from epistrata.evaluate.wis import ratio_interval
-from epistrata.files import long_table
 from epistrata.models.protocol import ForecastTask
 from epistrata.models.registry import NOWCAST, REFERENCE_MODEL, get_model
-from epistrata.seeds import derive_seed
 
 log = logging.getLogger("epistrata")
 MEASURES = ["mean_crps", "coverage_50", "coverage_90", "mean_log_crps", "bias"]

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from epistrata.config import Config
 from epistrata.config.scenarios import PAPER_SCENARIOS, Scenario
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
+from epistrata.core.files import stacked
 from epistrata.evaluate.scores import SCORE_COLUMNS, forecast_scores
 from epistrata.evaluate.settled import settled_counts
-from epistrata.files import stacked
-from epistrata.models.history.screening import screen
+from epistrata.models.doubtful.screening import screen
 from epistrata.models.protocol import ForecastTask, Model
 from epistrata.models.registry import get_model, reproduction_numbers
 from epistrata.scenarios.changes import scenario_conditions

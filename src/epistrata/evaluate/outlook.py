@@ -7,13 +7,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
+from epistrata.core.weekly_draws import WeeklyDraws
 from epistrata.evaluate import weekly
 from epistrata.evaluate.trajectories import forecast_quantiles, trajectories
-from epistrata.models.history.screening import screen
+from epistrata.models.doubtful.screening import screen
 from epistrata.summarise.growth import by_date_and_age
 from epistrata.summarise.late_reports import LEVELS
-from epistrata.weekly_draws import WeeklyDraws
 
 
 def outlook_tables(

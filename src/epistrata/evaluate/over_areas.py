@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epistrata.dataset import Dataset
-from epistrata.seeds import derive_seed
+from epistrata.core.dataset import Dataset
+from epistrata.core.seeds import derive_seed
+from epistrata.core.weekly_draws import WeeklyDraws
 from epistrata.summarise.growth import ALL_AGES
 from epistrata.summarise.late_reports import LEVELS
-from epistrata.weekly_draws import WeeklyDraws
 
 Array = NDArray[np.float64]
 _HISTORY_WEEKS, _SURPRISE_WEEKS = 104, 3

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
 from epistrata.evaluate.crps import crps
 from epistrata.evaluate.settled import settled_counts
 

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from epistrata.config.root import Config
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
+from epistrata.core.files import stacked
+from epistrata.core.seeds import derive_seed
 from epistrata.evaluate.crps import crps
-from epistrata.files import stacked
 from epistrata.models.chain_binomial.prediction import in_sample
-from epistrata.seeds import derive_seed
 from epistrata.summarise.observed import by_stratum
 
 _STRUCTURE = {

@@ -6,10 +6,10 @@ from datetime import date, timedelta
 import numpy as np
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.models.history.completeness import completeness_by_delay
-from epistrata.models.history.nowcast import nowcast
-from epistrata.models.history.triangle import make_triangle
+from epistrata.core.dataset import Dataset
+from epistrata.models.nowcast.completeness import completeness_by_delay
+from epistrata.models.nowcast.eventual import nowcast
+from epistrata.models.nowcast.triangle import make_triangle
 
 # A count has settled once it is expected to change by no more than this share in this many weeks.
 _TOLERANCE, _WEEKS = 0.02, 2

@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
+from epistrata.core.weekly_draws import WeeklyDraws
 from epistrata.evaluate import weekly
 from epistrata.summarise.growth import ALL_AGES
-from epistrata.weekly_draws import WeeklyDraws
 
 PAST_WEEKS = 16
 

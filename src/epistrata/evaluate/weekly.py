@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from epistrata.config import Config
 from epistrata.config.periods import Weekday
-from epistrata.dataset import Dataset
-from epistrata.files import long_table
-from epistrata.models.history.nowcast import eventual_counts
-from epistrata.models.history.screening import screen
-from epistrata.seeds import derive_seed
+from epistrata.core.dataset import Dataset
+from epistrata.core.files import long_table
+from epistrata.core.seeds import derive_seed
+from epistrata.models.doubtful.screening import screen
+from epistrata.models.nowcast.eventual import eventual_counts
 from epistrata.summarise.growth import ALL_AGES
 
 QUANTILES = (0.01, 0.025, *(round(0.05 * step, 2) for step in range(1, 20)), 0.975, 0.99)

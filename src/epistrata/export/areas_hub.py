@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from epistrata.config import Config
+from epistrata.core.files import replacing
+from epistrata.core.units import Unit
+from epistrata.core.weekly_draws import WeeklyDraws
 from epistrata.export.hub_config import forecast_tasks, write_hub
 from epistrata.export.hubverse import COLUMNS, output_table, targets
-from epistrata.files import replacing
-from epistrata.units import Unit
-from epistrata.weekly_draws import WeeklyDraws
 
 _COLUMNS = COLUMNS.remove(COLUMNS.get_field_index("deprivation")).insert(4, pa.field("location", pa.string()))
 _ROWS_AT_ONCE = 200_000

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epistrata.errors import InputError
+from epistrata.core.errors import InputError
+from epistrata.core.units import Unit
+from epistrata.core.weekly_draws import WeeklyDraws
 from epistrata.export.hub_round import Round
 from epistrata.export.hub_task import HubTask
-from epistrata.tidy.hub_ages import groups_within, leave_out_ages, same_group
-from epistrata.tidy.hub_files import END_IDS, listing, required
-from epistrata.units import Unit
-from epistrata.weekly_draws import WeeklyDraws
+from epistrata.tidy.labels.hub_ages import groups_within, leave_out_ages, same_group
+from epistrata.tidy.shapes.hub_files import END_IDS, listing, required
 
 _KEY = "hub.submit"
 

@@ -15,12 +15,12 @@ import yaml
 
 from epistrata import __version__
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
+from epistrata.core.files import long_table, replacing, write_text
 from epistrata.evaluate.settled import settled_counts
 from epistrata.evaluate.weekly import QUANTILES
 from epistrata.export.hubverse import MEASURES, SAMPLES, columns_for, targets
-from epistrata.files import long_table, replacing, write_text
 from epistrata.summarise.growth import ALL_AGES
 
 _SCHEMAS = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v6.0.0"

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from epistrata.config.hub import Submit
-from epistrata.errors import InputError
-from epistrata.tidy.hub_files import listing
-from epistrata.tidy.names import is_total, plain
+from epistrata.core.errors import InputError
+from epistrata.tidy.labels.names import is_total, plain
+from epistrata.tidy.shapes.hub_files import listing
 
 _KEY = "hub.submit"
 # A total may differ by this share from the sum of its parts, as a country does that leaves out an island.

@@ -9,8 +9,8 @@ import yaml
 
 from epistrata import __version__
 from epistrata.config.hub import Submit
-from epistrata.errors import InputError
-from epistrata.tidy.hub_files import Json, read_json
+from epistrata.core.errors import InputError
+from epistrata.tidy.shapes.hub_files import Json, read_json
 
 _KEY = "hub.submit"
 _BY_FORMAT = {"email": "not-given@example.invalid", "uri": "https://example.invalid", "date": "1970-01-01"}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epistrata.tidy.hub_files import Json, allowed
+from epistrata.tidy.shapes.hub_files import Json, allowed
 
 _USUAL_SAMPLES = 100
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from epistrata.config.hub import Submit
-from epistrata.errors import InputError
+from epistrata.core.errors import InputError
 from epistrata.export.hub_locations import Locations, read_locations
 from epistrata.export.hub_metadata import model_metadata
 from epistrata.export.hub_task import HubTask, is_compulsory, read_task, why_not_weekly
-from epistrata.tidy.hub_files import (
+from epistrata.tidy.shapes.hub_files import (
     HubRound,
     Json,
     allowed,

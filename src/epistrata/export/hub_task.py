@@ -6,8 +6,9 @@ from datetime import date, timedelta
 from typing import Any
 
 from epistrata.config.hub import Submit
-from epistrata.errors import InputError
-from epistrata.tidy.hub_files import (
+from epistrata.core.errors import InputError
+from epistrata.tidy.labels.hub_weeks import shift_in_files, shift_in_lists
+from epistrata.tidy.shapes.hub_files import (
     AGE_IDS,
     END_IDS,
     LOCATION_IDS,
@@ -19,7 +20,6 @@ from epistrata.tidy.hub_files import (
     required,
     target_keys,
 )
-from epistrata.tidy.hub_weeks import shift_in_files, shift_in_lists
 
 _KEY = "hub.submit"
 # A hub without horizons lists a whole season's weeks. Those this near to the deadline are forecast.

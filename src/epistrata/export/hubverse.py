@@ -9,12 +9,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
+from epistrata.core.files import StrPath, replacing
+from epistrata.core.units import Unit
 from epistrata.evaluate.scores import sorted_draws
 from epistrata.evaluate.weekly import QUANTILES
-from epistrata.files import StrPath, replacing
 from epistrata.summarise.growth import ALL_AGES
-from epistrata.units import Unit
 
 SAMPLES = 100
 COLUMNS = pa.schema(

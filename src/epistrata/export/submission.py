@@ -10,17 +10,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import yaml
 
-from epistrata.errors import InputError
+from epistrata.core.errors import InputError
+from epistrata.core.files import replacing, write_text
+from epistrata.core.units import Unit
+from epistrata.core.weekly_draws import WeeklyDraws
 from epistrata.export.hub_cells import alike, compound_columns, fill_cells
 from epistrata.export.hub_locations import TOLERANCE, match_areas
 from epistrata.export.hub_metadata import model_metadata
 from epistrata.export.hub_outputs import output_rows, sample_range
 from epistrata.export.hub_round import Round
 from epistrata.export.hub_task import HubTask, is_required
-from epistrata.files import replacing, write_text
-from epistrata.tidy.hub_files import listing, required
-from epistrata.units import Unit
-from epistrata.weekly_draws import WeeklyDraws
+from epistrata.tidy.shapes.hub_files import listing, required
 
 _KEY = "hub.submit"
 _TYPES = {"character": pa.string(), "double": pa.float64(), "integer": pa.int32(), "Date": pa.date32()}

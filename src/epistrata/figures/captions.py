@@ -1,6 +1,6 @@
 """The title and caption of each figure, by its kind. `{scenario}` and `{model}` stand for their names."""
 
-from epistrata.units import Scale
+from epistrata.core.units import Scale
 
 _PANELS = "By age group, and by any deprivation groups, of which 1 is the most deprived."
 _LINES = (

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import Normalize
 
-from epistrata.dates import window_start
+from epistrata.core.dates import window_start
 from epistrata.figures import panels, style
 from epistrata.figures.page import WIDTH, Page
 

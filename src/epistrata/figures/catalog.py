@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 from epistrata.config.root import Config
+from epistrata.core.units import Scale
 from epistrata.figures.captions import CAPTIONS, reworded
 from epistrata.models.protocol import Model
 from epistrata.models.registry import DEFAULT_MODEL, PAPER_MODEL, get_model
-from epistrata.units import Scale
 
 # The ids of the smoothed and the daily forecast of each scenario that the paper draws.
 _PAPER_SCENARIOS = {

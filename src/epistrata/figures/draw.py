@@ -11,7 +11,9 @@ import pandas as pd
 
 from epistrata.config.root import Config
 from epistrata.config.scenarios import chosen_settings
-from epistrata.errors import InputError
+from epistrata.core.errors import InputError
+from epistrata.core.files import StrPath, read_table
+from epistrata.core.units import scale_in
 from epistrata.figures import (
     backtest_plots,
     case_plots,
@@ -31,8 +33,6 @@ from epistrata.figures import (
 )
 from epistrata.figures.page import Page
 from epistrata.figures.style import house_style
-from epistrata.files import StrPath, read_table
-from epistrata.units import scale_in
 
 _PLOTS: dict[str, Callable[[Page], None]] = {
     "fig1a": case_plots.whole_period,

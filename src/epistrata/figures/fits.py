@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from epistrata.dates import window_start
+from epistrata.core.dates import window_start
 from epistrata.figures.style import day, short
 
 _SYMBOLS = {"psi": "ψ", "psi_centred": "ψ", "rho": "ρ", "rho_centred": "ρ"}

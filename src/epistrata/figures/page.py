@@ -18,12 +18,12 @@ from matplotlib.patches import Patch
 from PIL import Image
 
 from epistrata.config.root import Config
+from epistrata.core.files import replacing
+from epistrata.core.units import COUNTS, Scale
 from epistrata.figures.catalog import Figure
 from epistrata.figures.fits import FitStatus
 from epistrata.figures.style import INK, VERMILION
-from epistrata.files import replacing
 from epistrata.models.registry import get_model
-from epistrata.units import COUNTS, Scale
 
 # All in inches. The width is that of a journal's full page, 180 mm.
 WIDTH = 7.1

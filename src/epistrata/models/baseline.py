@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from epistrata.dataset import Dataset
-from epistrata.models.history.screening import screen
+from epistrata.core.dataset import Dataset
+from epistrata.models.doubtful.screening import screen
 from epistrata.models.protocol import ForecastTask, Model
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
+from epistrata.core.seeds import derive_seed
+from epistrata.models.common.sharing import rescale_smoothly, share_by_day_and_group
 from epistrata.models.learned.setting import is_like_the_corpus
 from epistrata.models.protocol import ForecastTask, Model, sum_by_week
-from epistrata.models.sharing import rescale_smoothly, share_by_day_and_group
-from epistrata.seeds import derive_seed
 
 # docs/forecasts.md says how they were chosen.
 _WEIGHTS, _WEIGHTS_BEYOND_THE_CORPUS = {"learned": 0.8, "E": 0.2}, {"learned": 0.5, "E": 0.5}

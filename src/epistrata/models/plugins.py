@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epistrata.errors import InputError
-from epistrata.files import digest
+from epistrata.core.errors import InputError
+from epistrata.core.files import digest
 from epistrata.models.protocol import ForecastTask, Model
 
 _GROUP = "epistrata.models"

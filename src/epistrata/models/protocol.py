@@ -10,11 +10,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
-from epistrata.models.conditions import Conditions
-from epistrata.models.course import Course
-from epistrata.models.feasibility import check_window
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
+from epistrata.models.common.conditions import Conditions
+from epistrata.models.common.course import Course
+from epistrata.models.common.feasibility import check_window
 
 
 @dataclass(frozen=True)

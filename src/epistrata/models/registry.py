@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from epistrata.config import Config
 from epistrata.config.model import VARIANTS
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
 from epistrata.models import plugins
 from epistrata.models.baseline import Baseline
 from epistrata.models.chain_binomial.variants import ChainBinomial
-from epistrata.models.conditions import Conditions
+from epistrata.models.common.conditions import Conditions
 from epistrata.models.ensemble import Ensemble
 from epistrata.models.learned.forecaster import Learned
 from epistrata.models.mean_field.interface import MeanField

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epistrata.models.history.screening import screen
-from epistrata.models.history.seasons import weekly_totals
+from epistrata.core.seeds import derive_seed
+from epistrata.models.common.seasons import weekly_totals
+from epistrata.models.common.sharing import share_by_day_and_group
+from epistrata.models.doubtful.screening import screen
 from epistrata.models.protocol import ForecastTask, Model
-from epistrata.models.sharing import share_by_day_and_group
-from epistrata.seeds import derive_seed
 
 _DAMPING = 0.7  # Each week keeps this share of the growth of the week before.
 _PRIOR_SD = 0.2  # of a week's error in log growth. It weighs as much as one observed week.

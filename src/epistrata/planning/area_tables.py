@@ -13,17 +13,17 @@ import pandas as pd
 from epistrata.config import Config
 from epistrata.config.data import CasesFile
 from epistrata.config.periods import WEEKDAYS
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
+from epistrata.core.report_dates import Reports
 from epistrata.models.learned.history import course_of_areas
 from epistrata.models.registry import NOWCAST, get_model
 from epistrata.planning.areas import Area, area_config, find_areas, tables_by_area
 from epistrata.planning.inputs import read_checked
 from epistrata.planning.plan import STALEST_DAYS
-from epistrata.reports import Reports
-from epistrata.tidy import names
-from epistrata.tidy.by_area import rows_by_area
 from epistrata.tidy.findings import Findings
+from epistrata.tidy.formats.by_area import rows_by_area
+from epistrata.tidy.labels import names
 from epistrata.tidy.prepare import describe, read_signal
 
 UNUSED_SIGNAL = "The forecast goes without the signal "

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from epistrata.config import Config
-from epistrata.errors import InputError
+from epistrata.core.errors import InputError
+from epistrata.core.files import digest
 from epistrata.figures.catalog import slug
-from epistrata.files import digest
 from epistrata.planning.keys import checksum
-from epistrata.tidy import names
-from epistrata.tidy.by_area import rows_by_area
-from epistrata.tidy.cases import CaseTable
 from epistrata.tidy.findings import Findings
+from epistrata.tidy.formats.by_area import rows_by_area
+from epistrata.tidy.labels import names
+from epistrata.tidy.tables.cases import CaseTable
 
 # By default, a job has this many areas, or more if there would be more jobs than this.
 _AREAS_IN_A_JOB, _MOST_JOBS = 8, 32

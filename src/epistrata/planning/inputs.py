@@ -7,14 +7,14 @@ from typing import Any
 
 from epistrata.config import Config
 from epistrata.config.data import builtin_tables
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
 from epistrata.planning.plan import Plan
 from epistrata.summarise.doubts import cautions
 from epistrata.summarise.group_rates import RECENT_WEEKS
 from epistrata.summarise.growth import ALL_AGES
-from epistrata.tidy.peers import of_one_area, read_peers
 from epistrata.tidy.prepare import prepare
+from epistrata.tidy.tables.peers import of_one_area, read_peers
 
 
 def _about_the_unit(data: Dataset) -> dict[str, Any]:

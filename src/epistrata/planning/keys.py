@@ -10,13 +10,13 @@ import h5py
 
 from epistrata.config import Config
 from epistrata.config.data import builtin_tables
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
-from epistrata.files import StrPath, digest
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
+from epistrata.core.files import StrPath, digest
+from epistrata.core.resources import PACKAGE
 from epistrata.models.registry import get_model
-from epistrata.resources import PACKAGE
 
-_FOUNDATIONS = ("config/*.py", "dataset.py", "dates.py", "files.py", "posterior.py", "reports.py", "seeds.py")
+_FOUNDATIONS = ("config/*.py", "core/*.py")
 
 
 def _files(*patterns: str) -> list[Path]:

@@ -10,17 +10,17 @@ import pandas as pd
 
 from epistrata.config import Config
 from epistrata.config.data import builtin_tables
-from epistrata.dataset import Dataset
-from epistrata.files import digest, replacing
+from epistrata.core.dataset import Dataset
+from epistrata.core.files import digest, replacing
+from epistrata.core.report_dates import Reports
 from epistrata.planning.keys import code_key
 from epistrata.planning.plan import Plan
-from epistrata.reports import Reports
 from epistrata.sources import CASE_DATES, stand_in
-from epistrata.tidy.ages import bands_from
 from epistrata.tidy.findings import Findings
-from epistrata.tidy.groups import read_lookup
-from epistrata.tidy.population import CaseGroups
+from epistrata.tidy.labels.ages import bands_from
 from epistrata.tidy.prepare import prepare, read_groups
+from epistrata.tidy.tables.groups import read_lookup
+from epistrata.tidy.tables.population import CaseGroups
 
 
 def _read(config: Config) -> Dataset:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from epistrata.config import Config
 from epistrata.config.data import builtin_tables
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
 from epistrata.figures import catalog
 from epistrata.models.protocol import Model
 from epistrata.models.registry import NOWCAST, PAPER_MODEL, get_model

@@ -8,11 +8,11 @@ from functools import cached_property
 from epistrata.config import Config
 from epistrata.config.data import builtin_tables
 from epistrata.config.model import VARIANTS
-from epistrata.dataset import Dataset
-from epistrata.dates import every, window_start
-from epistrata.errors import InputError
+from epistrata.core.dataset import Dataset
+from epistrata.core.dates import every, window_start
+from epistrata.core.errors import InputError
 from epistrata.evaluate.settled import last_settled, settled_counts
-from epistrata.models.history.holiday_calendar import public_holidays
+from epistrata.models.common.holiday_calendar import public_holidays
 from epistrata.models.protocol import Model
 from epistrata.models.registry import (
     DEFAULT_MODEL,

@@ -10,8 +10,8 @@ from typing import Any
 
 from epistrata import __version__
 from epistrata.config import Config
+from epistrata.core.resources import PACKAGE
 from epistrata.planning.keys import checksum
-from epistrata.resources import PACKAGE
 
 
 def commit() -> str | None:

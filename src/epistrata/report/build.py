@@ -13,14 +13,14 @@ import yaml
 from PIL import Image
 
 from epistrata.config import Config
+from epistrata.core.files import read_table
+from epistrata.core.units import scale_in
 from epistrata.figures.captions import reworded
 from epistrata.figures.catalog import Figure
-from epistrata.files import read_table
 from epistrata.models.registry import MODELS
-from epistrata.report import contents, gaps_in_words, sentences
-from epistrata.report import findings_in_words as words
+from epistrata.report import contents, inequality_text, section_text
+from epistrata.report import fit_text as words
 from epistrata.report.headline import headline
-from epistrata.units import scale_in
 
 _IMAGE_WIDTH = 1400
 
@@ -49,7 +49,7 @@ def _cell(value: Any) -> str:
 
 
 def _shown_tables(
-    tables: sentences.Tables, section: str, summary: Mapping[str, Any]
+    tables: section_text.Tables, section: str, summary: Mapping[str, Any]
 ) -> Iterable[dict[str, Any]]:
     for name, (place, title, caption) in contents.TABLES.items():
         by_model = {name: ""}
@@ -75,11 +75,11 @@ def template(name: str) -> jinja2.Template:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    environment.filters |= {"day": sentences.day, "chance": sentences.chance}
+    environment.filters |= {"day": section_text.day, "chance": section_text.chance}
     return environment.get_template(name)
 
 
-def read_tables(paths: Iterable[Path]) -> sentences.Tables:
+def read_tables(paths: Iterable[Path]) -> section_text.Tables:
     return {
         path.stem: read_table(path)
         for path in paths
@@ -113,13 +113,13 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
     said = {
         "trust": [
             *words.fit(tables),
-            *sentences.record(tables, model),
-            *sentences.trust(tables, summary, notes),
+            *section_text.record(tables, model),
+            *section_text.trust(tables, summary, notes),
         ],
-        "who": [*words.drivers(tables, config), *sentences.rates(tables, summary)],
-        "inequality": gaps_in_words.details(tables, summary) if "gap_trends" in tables else [],
-        "scenarios": sentences.scenario_baseline(tables),
-        "paper": sentences.reproduction(tables) if "reproduction_number" in tables else [],
+        "who": [*words.drivers(tables, config), *section_text.rates(tables, summary)],
+        "inequality": inequality_text.details(tables, summary) if "gap_trends" in tables else [],
+        "scenarios": section_text.scenario_baseline(tables),
+        "paper": section_text.reproduction(tables) if "reproduction_number" in tables else [],
     }
     if scale.is_share and len(summary["age_groups"]) > 1:
         said["who"].append(
@@ -135,7 +135,7 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
         {
             "id": key,
             "title": "Week by week" if key == "ages" and len(summary["age_groups"]) == 1 else title,
-            "opening": gaps_in_words.opening(tables, summary)
+            "opening": inequality_text.opening(tables, summary)
             if key == "inequality" and "gap_trends" in tables
             else [],
             "picture": shown("gap") if key == "inequality" else [],
@@ -147,7 +147,7 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
         if key != "scenarios" or len(config.scenarios) > 1
     ]
     has_ranks = summary["deprivation_groups"] > 1 and "group_names" not in summary
-    alarms = sentences.leading_cautions(summary)
+    alarms = section_text.leading_cautions(summary)
     alarms += [warning for warning in summary["warnings"] if "WERE DROPPED" in warning]
     if not tables["diagnostics"]["converged"].all():
         alarms.append("Some fits did not converge. See “How far can this be trusted?”.")
@@ -157,8 +157,8 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
         name=config.name,
         summary=summary,
         has_ranks=has_ranks,
-        window=sentences.training_window(summary),
-        label=sentences.LABELS.get(summary["label"]),
+        window=section_text.training_window(summary),
+        label=section_text.LABELS.get(summary["label"]),
         alarms=alarms,
         headline=headline(tables, model),
         first=shown("first"),
@@ -166,7 +166,7 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
         scenarios=[
             {
                 "name": name,
-                "findings": sentences.scenario(name, tables, has_ranks, scale),
+                "findings": section_text.scenario(name, tables, has_ranks, scale),
                 "figures": shown("scenarios", name),
             }
             for name in config.scenarios

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from epistrata.core.units import COUNTS, Scale
 from epistrata.models.protocol import Model
-from epistrata.report.sentences import Tables, chance, day, listed
-from epistrata.units import COUNTS, Scale
+from epistrata.report.section_text import Tables, chance, day, listed
 
 _SURE, _PROBABLE = 0.9, 0.7
 _SLOWEST_QUOTED = 90  # days to double or halve

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from epistrata.config.base import FORMULA_START
+from epistrata.core.units import Scale
 from epistrata.models.registry import get_model
 from epistrata.report.build import template
-from epistrata.report.findings_in_words import misfit
+from epistrata.report.fit_text import misfit
 from epistrata.report.headline import direction, headline, last_seen, unseen_turn
 from epistrata.report.pictures import small_picture, wide_picture
-from epistrata.report.sentences import LABELS, Tables, day, listed
-from epistrata.units import Scale
+from epistrata.report.section_text import LABELS, Tables, day, listed
 
 Row = dict[str, Any]
 _GROWTH = ("r", "r_lower", "r_upper", "growth_rate", "prob_growing")

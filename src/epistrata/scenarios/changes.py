@@ -19,9 +19,9 @@ from epistrata.config.scenarios import (
     Part,
     Scenario,
 )
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
-from epistrata.models.conditions import Conditions, unchanged
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
+from epistrata.models.common.conditions import Conditions, unchanged
 from epistrata.tidy.findings import Findings
 
 
@@ -81,7 +81,9 @@ def _check_kind_of_groups(scenario: Scenario, data: Dataset) -> None:
 
 
 def _read_matrix(path: Path, groups: Sequence[object]) -> NDArray[np.float64]:
-    from epistrata.tidy.contacts import read_matrix  # The readers are slow to import, and seldom needed.
+    from epistrata.tidy.tables.contacts import (
+        read_matrix,  # The readers are slow to import, and seldom needed.
+    )
 
     return read_matrix(MatrixFile(file=path), "matrix", [str(group) for group in groups], Findings())
 

@@ -11,13 +11,13 @@ import pandas as pd
 
 from epistrata.config.model import ModelConfig
 from epistrata.config.scenarios import Behaviour, Scenario
-from epistrata.dataset import Dataset
-from epistrata.dates import weekday_covariate
-from epistrata.files import long_table, stacked
+from epistrata.core.dataset import Dataset
+from epistrata.core.dates import weekday_covariate
+from epistrata.core.files import long_table, stacked
+from epistrata.core.seeds import derive_seed
 from epistrata.models.chain_binomial.hazards import build_model
 from epistrata.models.chain_binomial.simulator import Parameters, simulate
 from epistrata.scenarios.changes import scenario_conditions
-from epistrata.seeds import derive_seed
 from epistrata.sources import CASE_DATES, stand_in
 
 DATES = pd.date_range(*CASE_DATES["builtin:demo"])

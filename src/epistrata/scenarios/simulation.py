@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from epistrata.config import Config
 from epistrata.config.scenarios import BASELINE, Scenario, chosen_settings
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
+from epistrata.core.seeds import derive_seed
 from epistrata.models.protocol import ForecastTask, Model
 from epistrata.models.registry import get_model
 from epistrata.scenarios.changes import scenario_conditions
-from epistrata.seeds import derive_seed
 
 
 def scenario_task(

@@ -11,8 +11,8 @@ from urllib.parse import quote
 import pooch
 import requests
 
-from epistrata.errors import InputError
-from epistrata.files import StrPath, replacing
+from epistrata.core.errors import InputError
+from epistrata.core.files import StrPath, replacing
 
 FOLDER_VARIABLE = "EPISTRATA_SOURCES"
 _TIMEOUT_SECONDS = 30

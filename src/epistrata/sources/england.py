@@ -8,9 +8,9 @@ import pandas as pd
 import rdata
 from numpy.typing import NDArray
 
-from epistrata.contact_matrix import reciprocal, survey_age, survey_matrix
-from epistrata.files import StrPath, long_table
-from epistrata.seeds import derive_seed
+from epistrata.core.contact_matrix import reciprocal, survey_age, survey_matrix
+from epistrata.core.files import StrPath, long_table
+from epistrata.core.seeds import derive_seed
 from epistrata.sources import CASE_DATES
 from epistrata.sources.reconstruct import reconstruct
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 
-from epistrata.errors import InputError
+from epistrata.core.errors import InputError
 
 # [decile, quintile]: log risk is linear between the quintiles' midpoints, and extended at the ends.
 _INTERPOLATION = make_interp_spline(np.arange(5) * 2 + 0.5, np.eye(5), k=1)(np.arange(10))

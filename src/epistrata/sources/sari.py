@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from epistrata.files import StrPath
+from epistrata.core.files import StrPath
 
 # A week ends on Sunday, and is first published on the next Thursday.
 _FIRST_REPORT = pd.Timedelta(days=4)

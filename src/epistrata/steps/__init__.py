@@ -1,6 +1,6 @@
 """What each rule of the workflow does."""
 
-from epistrata.process import collect_rarely, is_job
+from epistrata.running.process import collect_rarely, is_job
 
 if is_job():
     collect_rarely()

@@ -13,14 +13,14 @@ import pandas as pd
 import xarray as xr
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
+from epistrata.core.files import digest, stacked
 from epistrata.evaluate import weekly
 from epistrata.evaluate.backtest import forecast_at
 from epistrata.evaluate.outlook import outlook
 from epistrata.evaluate.over_areas import AreaPart, part_of
 from epistrata.evaluate.trajectories import forecast_quantiles, trajectories, weeks_up_to
-from epistrata.files import digest, stacked
 from epistrata.models.ensemble import Ensemble
 from epistrata.models.protocol import Model
 from epistrata.models.registry import NOWCAST, REFERENCE_MODEL, get_model

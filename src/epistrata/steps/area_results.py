@@ -11,14 +11,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
+from epistrata.core.files import stacked
+from epistrata.core.weekly_draws import WeeklyDraws
 from epistrata.evaluate import weekly
 from epistrata.evaluate.backtest import mark_in_sample
 from epistrata.evaluate.over_areas import AreaPart, Copula, Total, correlation, weekly_history
 from epistrata.evaluate.trajectories import forecast_quantiles
 from epistrata.evaluate.wis import wis_table, with_peers
-from epistrata.files import stacked
 from epistrata.models.registry import NOWCAST, REFERENCE_MODEL
 from epistrata.planning.area_tables import TOTAL, AreaTable, Shared, among_others, course_on
 from epistrata.planning.plan import Plan
@@ -29,8 +30,7 @@ from epistrata.summarise.group_rates import RECENT_WEEKS
 from epistrata.summarise.late_reports import LEVELS, nowcast_table
 from epistrata.summarise.total_growth import TotalGrowth
 from epistrata.tidy.findings import Findings
-from epistrata.tidy.peers import read_peers
-from epistrata.weekly_draws import WeeklyDraws
+from epistrata.tidy.tables.peers import read_peers
 
 log = logging.getLogger("epistrata")
 Tables = dict[str, pd.DataFrame]

@@ -11,20 +11,20 @@ import pandas as pd
 import xarray as xr
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
+from epistrata.core.files import replacing, stacked, write_table, write_text
 from epistrata.evaluate import weekly
 from epistrata.evaluate.backtest import backtest_tables, forecast_at, mark_in_sample, score_origin
 from epistrata.evaluate.wis import wis_table, with_peers
 from epistrata.export.hub_config import write_hub_config
 from epistrata.export.hubverse import write_model_output
-from epistrata.files import replacing, stacked, write_table, write_text
 from epistrata.models.mcmc.diagnostics import diagnostics_table
 from epistrata.models.registry import NOWCAST, REFERENCE_MODEL
 from epistrata.planning.outputs import BACKTEST_KEY
 from epistrata.planning.plan import Plan
 from epistrata.steps.context import Analysis
 from epistrata.tidy.findings import Findings
-from epistrata.tidy.peers import of_one_area, read_peers
+from epistrata.tidy.tables.peers import of_one_area, read_peers
 
 log = logging.getLogger("epistrata")
 

@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset, read_dataset
-from epistrata.files import write_table
+from epistrata.core.dataset import Dataset, read_dataset
+from epistrata.core.files import write_table
+from epistrata.core.posterior import read_posterior
 from epistrata.planning.keys import checksum
 from epistrata.planning.outputs import Outputs, posterior, scenario_files
 from epistrata.planning.plan import Plan
-from epistrata.posterior import read_posterior
 
 
 class Analysis:

@@ -6,14 +6,14 @@ from pathlib import Path
 import xarray as xr
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
-from epistrata.files import write_table
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
+from epistrata.core.files import write_table
+from epistrata.core.posterior import write_posterior
 from epistrata.models.mcmc.diagnostics import diagnostics_table
 from epistrata.models.registry import MODELS, get_model
 from epistrata.planning.keys import checkpoint_key
 from epistrata.planning.outputs import posterior, seen_by_fit
-from epistrata.posterior import write_posterior
 from epistrata.steps.context import Analysis
 
 

@@ -4,11 +4,11 @@ import json
 import logging
 
 from epistrata.config.disease import reported_share_ratio
+from epistrata.core.files import read_table, stacked, write_table, write_text
 from epistrata.evaluate import experiments, weekly
 from epistrata.evaluate.outlook import outlook_tables
 from epistrata.export.hub_config import write_hub_config
 from epistrata.export.hubverse import write_model_output
-from epistrata.files import read_table, stacked, write_table, write_text
 from epistrata.models.registry import PAPER_MODEL, get_model
 from epistrata.scenarios.simulation import scenario_task
 from epistrata.steps.context import Analysis

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from epistrata.core.files import write_table
 from epistrata.figures import catalog
-from epistrata.files import write_table
 from epistrata.planning.area_tables import AreaTable, Shared
 from epistrata.report.build import embedded
-from epistrata.report.gaps_in_words import across_areas
+from epistrata.report.inequality_text import across_areas
 from epistrata.report.overview import safe_for_spreadsheets
 from epistrata.steps.area_results import compare_areas
 from epistrata.steps.context import Analysis

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from epistrata.config import parse_config
-from epistrata.errors import InputError
-from epistrata.models.compile_cache import clearing_if_damaged, share_compiled_code
+from epistrata.core.errors import InputError
+from epistrata.models.compilation.compile_cache import clearing_if_damaged, share_compiled_code
 from epistrata.steps.context import Analysis
 
 _CACHE = Path(".snakemake", "epistrata")

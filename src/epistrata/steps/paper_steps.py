@@ -1,8 +1,8 @@
 """The paper's analysis of models A–D. Each step imports TensorFlow only if it needs it."""
 
 from epistrata.config.model import VARIANTS
+from epistrata.core.files import read_table, write_table, write_text
 from epistrata.evaluate.paper import paper_comparison
-from epistrata.files import read_table, write_table, write_text
 from epistrata.models.registry import PAPER_MODEL
 from epistrata.steps.context import Analysis
 

@@ -17,9 +17,9 @@ import pandas as pd
 import xarray as xr
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset, tidy_tables
-from epistrata.errors import InputError
-from epistrata.files import digest, replacing, write_table, write_text
+from epistrata.core.dataset import Dataset, tidy_tables
+from epistrata.core.errors import InputError
+from epistrata.core.files import digest, replacing, write_table, write_text
 from epistrata.planning.area_tables import (
     TOTAL,
     UNUSED_SIGNAL,

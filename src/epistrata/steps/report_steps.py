@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from epistrata.files import write_text
+from epistrata.core.files import write_text
 from epistrata.planning.outputs import HEADLINE
 from epistrata.planning.provenance import provenance
 from epistrata.steps.context import Analysis
@@ -26,7 +26,7 @@ def record_provenance(analysis: Analysis, inputs: Iterable[str]) -> None:
 def build_report(analysis: Analysis, backtest_files: Iterable[str] = (), title: str | None = None) -> None:
     from epistrata.report.build import read_tables, render
     from epistrata.report.headline import headline
-    from epistrata.report.sentences import leading_cautions
+    from epistrata.report.section_text import leading_cautions
 
     files = [
         file for file in (*analysis.outputs.report_inputs, *backtest_files) if not file.startswith("data/")

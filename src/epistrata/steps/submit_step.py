@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
+from epistrata.core.files import write_text
 from epistrata.export.hub_round import Round, read_round
 from epistrata.export.submission import check_unit, write_submission
-from epistrata.files import write_text
 from epistrata.models.registry import DEFAULT_MODEL, in_order
 from epistrata.planning.area_tables import TOTAL, Shared
 from epistrata.planning.outputs import SUBMISSION_NOTES

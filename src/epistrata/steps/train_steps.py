@@ -8,7 +8,7 @@ import pandas as pd
 
 from epistrata.config import load_config
 from epistrata.config.train import TrainConfig
-from epistrata.files import replacing
+from epistrata.core.files import replacing
 from epistrata.models.learned.weights_file import write_weights
 from epistrata.training.corpus import read_own, read_public
 

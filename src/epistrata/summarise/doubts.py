@@ -2,10 +2,10 @@
 
 from datetime import date
 
-from epistrata.cautions import Caution, name_dates
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.models.history.screening import Doubt, screen
+from epistrata.core.cautions import Caution, name_dates
+from epistrata.core.dataset import Dataset
+from epistrata.models.doubtful.screening import Doubt, screen
 from epistrata.models.mean_field.background import (
     background,
     fitted_window,

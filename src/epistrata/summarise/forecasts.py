@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epistrata.dataset import Dataset
-from epistrata.dates import days_after
+from epistrata.core.dataset import Dataset
+from epistrata.core.dates import days_after
 from epistrata.summarise.observed import SMOOTHING_DAYS, by_stratum, daily_rate, margins, real_cases
 from epistrata.summarise.switch import observed_after, trailing_mean
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
 from epistrata.summarise.group_rates import Array, WeeklyRates, index_of, reference_of
 
 # By name: how many times the odds of the others that a group's cases are recorded as unknown.

@@ -13,9 +13,9 @@ import pandas as pd
 from scipy.special import expit
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.files import long_table, stacked
-from epistrata.seeds import derive_seed
+from epistrata.core.dataset import Dataset
+from epistrata.core.files import long_table, stacked
+from epistrata.core.seeds import derive_seed
 from epistrata.summarise.group_rates import RECENT_WEEKS, Array, WeeklyRates, reference_of
 from epistrata.summarise.ratio_trend import quantiles
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
-from epistrata.tidy.named_groups import find
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
+from epistrata.tidy.tables.named_groups import find
 
 Array = NDArray[np.float64]
 MEASURES = ("crude", "standardised")

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epistrata.dataset import Dataset
-from epistrata.files import long_table
-from epistrata.models.course import Array, Course
+from epistrata.core.dataset import Dataset
+from epistrata.core.files import long_table
+from epistrata.models.common.course import Array, Course
 
 ALL_AGES = "all"
 RECENT_DAYS = 14

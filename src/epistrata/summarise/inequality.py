@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.files import long_table, stacked
-from epistrata.models.sharing import linear_weights
-from epistrata.posterior import pooled_draws
-from epistrata.seeds import derive_seed
+from epistrata.core.dataset import Dataset
+from epistrata.core.files import long_table, stacked
+from epistrata.core.posterior import pooled_draws
+from epistrata.core.seeds import derive_seed
+from epistrata.models.common.sharing import linear_weights
 from epistrata.summarise.forecasts import interval
 from epistrata.summarise.gap_sensitivity import sensitivity_table
 from epistrata.summarise.group_rates import (

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.models.history.nowcast import eventual_counts, nowcast
-from epistrata.seeds import derive_seed
+from epistrata.core.dataset import Dataset
+from epistrata.core.seeds import derive_seed
+from epistrata.models.nowcast.eventual import eventual_counts, nowcast
 from epistrata.summarise.growth import by_date_and_age
 
 LEVELS = {"median": 0.5, "lower": 0.05, "upper": 0.95, "lower_50": 0.25, "upper_50": 0.75}

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epistrata.dataset import Dataset
-from epistrata.files import long_table, stacked
+from epistrata.core.dataset import Dataset
+from epistrata.core.files import long_table, stacked
 
 PER = 100_000
 SMOOTHING_DAYS = 14

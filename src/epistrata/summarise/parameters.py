@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from epistrata.config import Config
 from epistrata.config.model import ModelConfig
-from epistrata.dataset import Dataset
-from epistrata.files import long_table, stacked
-from epistrata.models.deprivation import deprivation_gradient
+from epistrata.core.dataset import Dataset
+from epistrata.core.files import long_table, stacked
+from epistrata.models.common.deprivation import deprivation_gradient
 from epistrata.scenarios.changes import mixing_pattern
 from epistrata.summarise.forecasts import interval
 from epistrata.summarise.observed import by_stratum

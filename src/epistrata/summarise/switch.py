@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epistrata.dataset import Dataset
-from epistrata.dates import days_after
+from epistrata.core.dataset import Dataset
+from epistrata.core.dates import days_after
 
 Array = NDArray[np.float64]
 # Added to each week's count, so that a week without cases has a ratio.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epistrata.models.course import Array, Course
+from epistrata.models.common.course import Array, Course
 from epistrata.summarise.growth import ALL_AGES, growth_columns, with_pace
 
 _MOST_DRAWS = 400

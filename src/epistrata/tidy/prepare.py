@@ -11,18 +11,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epistrata.config.data import CasesFile, DataConfig, builtin_tables
-from epistrata.dataset import Dataset, Label, write_dataset
-from epistrata.errors import InputError
-from epistrata.files import StrPath, write_text
-from epistrata.tidy.cases import CaseTable, place_cases
-from epistrata.tidy.contacts import mixing_of_named_groups, read_contacts, read_matrix
-from epistrata.tidy.country import country_contacts, country_population
-from epistrata.tidy.drop_or_spread import settle_doubtful
+from epistrata.core.dataset import Dataset, Label, write_dataset
+from epistrata.core.errors import InputError
+from epistrata.core.files import StrPath, write_text
+from epistrata.core.units import scale_in
+from epistrata.tidy.checks.drop_or_spread import settle_doubtful
 from epistrata.tidy.findings import Findings
-from epistrata.tidy.groups import read_lookup
-from epistrata.tidy.population import CaseGroups, Population, read_population
-from epistrata.tidy.working_counts import unknown_population
-from epistrata.units import scale_in
+from epistrata.tidy.shapes.working_counts import unknown_population
+from epistrata.tidy.tables.cases import CaseTable, place_cases
+from epistrata.tidy.tables.contacts import mixing_of_named_groups, read_contacts, read_matrix
+from epistrata.tidy.tables.country import country_contacts, country_population
+from epistrata.tidy.tables.groups import read_lookup
+from epistrata.tidy.tables.population import CaseGroups, Population, read_population
 
 _BUILTIN_LABELS: dict[object, Label] = {"builtin:england": "reconstructed", "builtin:demo": "simulated"}
 

@@ -14,10 +14,10 @@ import yaml
 from epistrata.config import Config
 from epistrata.config.analysis import Backtest
 from epistrata.config.data import CasesFile
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
 from epistrata.evaluate.settled import settled_counts
-from epistrata.models.history.holiday_calendar import within
+from epistrata.models.common.holiday_calendar import within
 from epistrata.models.learned.features import DISEASES
 from epistrata.models.learned.setting import disease_index, is_like_the_corpus
 from epistrata.models.registry import REFERENCE_MODEL
@@ -25,8 +25,8 @@ from epistrata.planning.area_tables import read_areas
 from epistrata.planning.areas import find_areas
 from epistrata.planning.inputs import read_checked
 from epistrata.sources.download import Source, on_github
-from epistrata.tidy.by_area import rows_by_area
 from epistrata.tidy.findings import Findings
+from epistrata.tidy.formats.by_area import rows_by_area
 from epistrata.tidy.prepare import read_series
 
 log = logging.getLogger("epistrata")

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from epistrata.models.backend import tf
+from epistrata.models.compilation.backend import tf
 from epistrata.models.learned.features import Array
 from epistrata.models.learned.network import HORIZONS, SCORES, quantiles
 from epistrata.training.examples import Examples

@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from epistrata.errors import InputError
+from epistrata.core.errors import InputError
+from epistrata.core.seeds import derive_seed
 from epistrata.models.learned.weights_file import Weights
-from epistrata.seeds import derive_seed
 from epistrata.training import past_errors
 from epistrata.training.descent import descend
 from epistrata.training.examples import draw_examples, joined

@@ -1,8 +1,8 @@
 """The joint density of models A–D, in TensorFlow Probability."""
 
 from epistrata.config.model import Priors
-from epistrata.models.backend import load_tfp, tf
 from epistrata.models.chain_binomial import hazards
+from epistrata.models.compilation.backend import load_tfp, tf
 
 
 def log_prior(priors: Priors, a: tf.Tensor, psi: tf.Tensor, rho: tf.Tensor, gamma1: tf.Tensor) -> tf.Tensor:

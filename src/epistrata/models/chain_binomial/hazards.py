@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from epistrata.config.model import ModelConfig, Variant
-from epistrata.dataset import Dataset
-from epistrata.models.backend import once, tf
-from epistrata.models.deprivation import deprivation_gradient
+from epistrata.core.dataset import Dataset
+from epistrata.models.common.deprivation import deprivation_gradient
+from epistrata.models.compilation.backend import once, tf
 
 
 class Constants(NamedTuple):

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from epistrata.config import Config
 from epistrata.config.model import Variant
-from epistrata.dataset import LEAD_IN_DAYS, Dataset
-from epistrata.dates import weekday_covariate
-from epistrata.models.backend import tf
+from epistrata.core.dataset import LEAD_IN_DAYS, Dataset
+from epistrata.core.dates import weekday_covariate
+from epistrata.core.seeds import derive_seed, seed_pair
 from epistrata.models.chain_binomial import programs
 from epistrata.models.chain_binomial.hazards import build_model
 from epistrata.models.chain_binomial.initial import initial_state
@@ -22,10 +22,10 @@ from epistrata.models.chain_binomial.problem import Problem, State, build_proble
 from epistrata.models.chain_binomial.start import starting_state
 from epistrata.models.chain_binomial.tail_moves import Directions
 from epistrata.models.chain_binomial.warmup import warm_up
+from epistrata.models.compilation.backend import tf
 from epistrata.models.mcmc.assemble import GRID, Variables, assemble, every_entry, labelled
 from epistrata.models.mcmc.diagnostics import Quantities, at_bound
 from epistrata.models.mcmc.extend import Arrays, Block, Sampler, extend
-from epistrata.seeds import derive_seed, seed_pair
 
 _FREE = {"A": (), "B": (), "C": ("rho",), "D": ("psi", "rho")}
 _LAYOUT = (

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epistrata.config.model import ModelConfig
-from epistrata.dataset import LEAD_IN_DAYS, Dataset
+from epistrata.core.dataset import LEAD_IN_DAYS, Dataset
 
 
 def initial_state(data: Dataset, first: date, config: ModelConfig) -> NDArray[np.int64]:

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from epistrata.config.model import Priors
-from epistrata.models.backend import once, tf
 from epistrata.models.chain_binomial.pair_moves import ProposalSettings, move_infections, move_onsets
 from epistrata.models.chain_binomial.parameter_moves import Metric, move_parameters, pack, shift_psi
 from epistrata.models.chain_binomial.problem import Problem, State
 from epistrata.models.chain_binomial.tail_moves import Directions, refresh_last_day, shift_strata, shift_tail
+from epistrata.models.compilation.backend import once, tf
 
 BLOCK = 25
 MOVES = (

@@ -7,7 +7,6 @@ days are conditionally independent, as are those that start on odd days, and eac
 from collections.abc import Callable
 from typing import NamedTuple
 
-from epistrata.models.backend import once, tf
 from epistrata.models.chain_binomial import hazards
 from epistrata.models.chain_binomial.problem import (
     Problem,
@@ -21,6 +20,7 @@ from epistrata.models.chain_binomial.problem import (
     to_float,
     uniforms,
 )
+from epistrata.models.compilation.backend import once, tf
 
 # Keeps the odds that locate a mode finite. The mode only guides proposals, so this costs no exactness.
 _LARGEST_LOG_ODDS = 50.0

@@ -8,7 +8,6 @@ gradient of a Poisson approximation, and the Metropolis test uses the exact dens
 from typing import NamedTuple
 
 from epistrata.config.model import Priors
-from epistrata.models.backend import once, tf
 from epistrata.models.chain_binomial import hazards
 from epistrata.models.chain_binomial.density import log_prior
 from epistrata.models.chain_binomial.problem import (
@@ -24,6 +23,7 @@ from epistrata.models.chain_binomial.problem import (
     to_float,
     uniforms,
 )
+from epistrata.models.compilation.backend import once, tf
 
 
 class Metric(NamedTuple):

@@ -8,13 +8,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from epistrata.config.root import Config
-from epistrata.dataset import Dataset
-from epistrata.dates import days_after, weekday_covariate
+from epistrata.core.dataset import Dataset
+from epistrata.core.dates import days_after, weekday_covariate
+from epistrata.core.posterior import pooled_draws
+from epistrata.core.seeds import derive_seed
 from epistrata.models.chain_binomial.hazards import build_model
 from epistrata.models.chain_binomial.simulator import Parameters, simulate
 from epistrata.models.protocol import ForecastTask
-from epistrata.posterior import pooled_draws
-from epistrata.seeds import derive_seed
 
 
 def parameters_of(sample: xr.Dataset, a: NDArray[np.float64]) -> Parameters:

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from epistrata.models.backend import once, tf
 from epistrata.models.chain_binomial import density, hazards
+from epistrata.models.compilation.backend import once, tf
 
 # Beyond this population in one stratum, a table of log-factorials (128 MB) gives way to lgamma.
 _LARGEST_TABLE = 2**24

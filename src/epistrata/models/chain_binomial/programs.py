@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from filelock import FileLock
 
-from epistrata.files import digest, replacing
-from epistrata.models.backend import tf, xla
-from epistrata.models.compile_cache import shared_folder
+from epistrata.core.files import digest, replacing
+from epistrata.models.compilation.backend import tf, xla
+from epistrata.models.compilation.compile_cache import shared_folder
 
 _CALLING_CONVENTION = 9  # of XlaCallModule
 _LONGEST_WAIT = 300  # seconds, after which a job compiles the program for itself
@@ -31,7 +31,9 @@ _loaded: dict[Path, _Program] = {}
 @cache
 def _source_key() -> str:
     here = Path(__file__).parent
-    return digest(*(file.read_bytes() for file in [here.parent / "backend.py", *sorted(here.glob("*.py"))]))
+    return digest(
+        *(file.read_bytes() for file in [here.parent / "compilation/backend.py", *sorted(here.glob("*.py"))])
+    )
 
 
 def _as_tensor(value: Any) -> Any:

@@ -5,11 +5,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from epistrata.config.root import Config
-from epistrata.dataset import Dataset
-from epistrata.models.backend import tf
+from epistrata.core.dataset import Dataset
+from epistrata.core.posterior import pooled_draws
 from epistrata.models.chain_binomial import hazards
 from epistrata.models.chain_binomial.prediction import parameters_of
-from epistrata.posterior import pooled_draws
+from epistrata.models.compilation.backend import tf
 
 
 def on_last_day(

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epistrata.models.backend import once, tf
+from epistrata.core.seeds import seed_pair
 from epistrata.models.chain_binomial import hazards
-from epistrata.models.conditions import Conditions, unchanged
-from epistrata.seeds import seed_pair
+from epistrata.models.common.conditions import Conditions, unchanged
+from epistrata.models.compilation.backend import once, tf
 
 
 class Parameters(NamedTuple):

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from epistrata.config.model import ModelConfig
-from epistrata.models.backend import tf
 from epistrata.models.chain_binomial.problem import Problem, State, infection_hazard
+from epistrata.models.compilation.backend import tf
 
 # Chains start with E and I this far apart on the log scale: several posterior standard deviations for
 # England's totals, and about one for a town's.

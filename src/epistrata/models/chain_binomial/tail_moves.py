@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from epistrata.models.backend import once, tf
 from epistrata.models.chain_binomial import hazards
 from epistrata.models.chain_binomial.problem import (
     Problem,
@@ -18,6 +17,7 @@ from epistrata.models.chain_binomial.problem import (
     to_float,
     uniforms,
 )
+from epistrata.models.compilation.backend import once, tf
 
 _STRATA_STREAM, _FIRST_STREAM = 7, 16
 

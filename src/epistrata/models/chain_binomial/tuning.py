@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from scipy import linalg, optimize
 
 from epistrata.config.model import Priors
-from epistrata.models.backend import tf
 from epistrata.models.chain_binomial import programs
 from epistrata.models.chain_binomial.parameter_moves import Sums, approximate_density, pack, summarise, unpack
 from epistrata.models.chain_binomial.problem import Problem, State, infection_hazard
 from epistrata.models.chain_binomial.tail_moves import Directions
+from epistrata.models.compilation.backend import tf
 
 Array = NDArray[np.float64]
 

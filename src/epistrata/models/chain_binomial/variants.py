@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from epistrata.config import Config
 from epistrata.config.model import Variant
-from epistrata.dataset import LEAD_IN_DAYS, Dataset
-from epistrata.errors import InputError
+from epistrata.core.dataset import LEAD_IN_DAYS, Dataset
+from epistrata.core.errors import InputError
 from epistrata.models.chain_binomial.initial import initial_state
-from epistrata.models.feasibility import check_totals, check_window
+from epistrata.models.common.feasibility import check_totals, check_window
 from epistrata.models.protocol import ForecastTask, Model
 
 
 class ChainBinomial(Model):
-    code = ("backend.py", "compiled.py", "deprivation.py", "mcmc/*.py", "chain_binomial/*.py")
+    code = ("compilation/*.py", "common/deprivation.py", "mcmc/*.py", "chain_binomial/*.py")
     needs_daily_counts = True
     is_mechanistic = True
 

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epistrata.config.model import Priors
-from epistrata.models.backend import tf
 from epistrata.models.chain_binomial import programs, tuning
 from epistrata.models.chain_binomial.iteration import BLOCK, MOVES, Tuning, run_block
 from epistrata.models.chain_binomial.parameter_moves import Metric
 from epistrata.models.chain_binomial.problem import Problem, State, log_likelihood
 from epistrata.models.chain_binomial.tail_moves import Directions
+from epistrata.models.compilation.backend import tf
 
 _PARAMETER_ACCEPTANCE = 0.8
 _TAIL_ACCEPTANCE = 0.3

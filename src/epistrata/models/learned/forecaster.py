@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.models.feasibility import check_totals
+from epistrata.core.dataset import Dataset
+from epistrata.core.seeds import derive_seed
+from epistrata.models.common.feasibility import check_totals
+from epistrata.models.common.sharing import linear_weights, share_by_day_and_group
 from epistrata.models.learned.features import Inputs, features, foresight, offset
 from epistrata.models.learned.history import network_inputs
 from epistrata.models.learned.network import HORIZONS, MEDIAN, SCORES, pooled_quantiles
 from epistrata.models.learned.setting import disease_index, is_like_the_corpus
 from epistrata.models.learned.weights_file import Weights, read_weights
 from epistrata.models.protocol import ForecastTask, Model
-from epistrata.models.sharing import linear_weights, share_by_day_and_group
-from epistrata.seeds import derive_seed
 
 Floats = NDArray[np.float64]
 

@@ -8,13 +8,13 @@ import pandas as pd
 
 from epistrata.config import Config
 from epistrata.config.doubtful import DoubtfulCounts
-from epistrata.dataset import Dataset
-from epistrata.models.history.holiday_calendar import within
-from epistrata.models.history.nowcast import eventual_counts
-from epistrata.models.history.screening import screen
-from epistrata.models.history.seasons import weekly_totals
+from epistrata.core.dataset import Dataset
+from epistrata.models.common.holiday_calendar import within
+from epistrata.models.common.seasons import weekly_totals
+from epistrata.models.doubtful.screening import screen
 from epistrata.models.learned.features import LEAD_WEEKS, PAST_WEEKS, Array, Inputs, typical_course
 from epistrata.models.learned.setting import disease_index, is_like_the_corpus
+from epistrata.models.nowcast.eventual import eventual_counts
 
 _NOWCAST_DRAWS = 200
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from epistrata.config import Config
-from epistrata.errors import InputError
-from epistrata.files import StrPath, replacing
+from epistrata.core.errors import InputError
+from epistrata.core.files import StrPath, replacing
 from epistrata.models.learned.features import Array
 
 # A change to the features, the horizons or the quantiles needs a new version, and a way to read the old.

@@ -10,10 +10,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from epistrata import __version__
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
+from epistrata.core.posterior import COMPARTMENTS, FORMAT_VERSION
 from epistrata.models.mcmc.diagnostics import least_ess
 from epistrata.models.mcmc.extend import Chains
-from epistrata.posterior import COMPARTMENTS, FORMAT_VERSION
 
 GRID = ("age_group", "deprivation")
 Variables = Mapping[str, tuple[tuple[str, ...], NDArray[Any]]]  # name → dimensions and values

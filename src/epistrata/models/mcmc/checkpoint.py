@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epistrata.files import replacing
+from epistrata.core.files import replacing
 
 FORMAT_VERSION = 1
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from epistrata.models.compiled import compiled
+from epistrata.models.compilation.compiled import compiled
 
 Array = NDArray[np.float64]
 _BATCH = 64

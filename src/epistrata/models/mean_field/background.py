@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from epistrata.config import Config
 from epistrata.config.disease import PRESETS
-from epistrata.dataset import Dataset
-from epistrata.dates import window_start
-from epistrata.errors import InputError
-from epistrata.models.history.holiday_calendar import contact_factors, holiday_effects
-from epistrata.models.history.screening import screen
-from epistrata.models.history.seasons import (
+from epistrata.core.dataset import Dataset
+from epistrata.core.dates import window_start
+from epistrata.core.errors import InputError
+from epistrata.models.common.holiday_calendar import contact_factors, holiday_effects
+from epistrata.models.common.seasons import (
     Season,
     SeasonalFit,
     Weeks,
@@ -23,6 +22,7 @@ from epistrata.models.history.seasons import (
     learn_season,
     weekly_totals,
 )
+from epistrata.models.doubtful.screening import screen
 
 Array = NDArray[np.float64]
 _SMOOTHING_DAYS = 7

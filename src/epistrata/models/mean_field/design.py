@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.models.deprivation import deprivation_gradient
+from epistrata.core.dataset import Dataset
+from epistrata.models.common.deprivation import deprivation_gradient
 from epistrata.models.mean_field.background import (
     Background,
     NaturalHistory,

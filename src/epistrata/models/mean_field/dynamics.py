@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epistrata.models.compiled import compiled
+from epistrata.models.compilation.compiled import compiled
 
 Array = NDArray[np.float64]
 

@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
+from epistrata.core.seeds import derive_seed
 from epistrata.models.mcmc.assemble import GRID, Variables, assemble, every_entry
 from epistrata.models.mcmc.diagnostics import Quantities
 from epistrata.models.mcmc.extend import Arrays, Block, Sampler, extend
@@ -27,7 +28,6 @@ from epistrata.models.mean_field.laplace import (
 from epistrata.models.mean_field.likelihood import Likelihood
 from epistrata.models.mean_field.shear import shear_of
 from epistrata.models.mean_field.whitening import Whitening
-from epistrata.seeds import derive_seed
 
 _BLOCK = 20
 _ACCEPTANCE, _FIRST_STEP = 0.87, 0.2

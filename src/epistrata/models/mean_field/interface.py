@@ -9,10 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.files import digest
-from epistrata.models.course import Course
-from epistrata.models.feasibility import check_totals, check_window
+from epistrata.core.dataset import Dataset
+from epistrata.core.files import digest
+from epistrata.models.common.course import Course
+from epistrata.models.common.feasibility import check_totals, check_window
 from epistrata.models.mean_field.background import background, fitted_window, natural_history
 from epistrata.models.protocol import ForecastTask, Model
 
@@ -20,7 +20,9 @@ from epistrata.models.protocol import ForecastTask, Model
 class MeanField(Model):
     name = "E"
     fits = ("E",)
-    code = ("compiled.py", "deprivation.py", "mcmc/*.py", "history/*.py", "mean_field/*.py")
+    code = tuple(
+        f"{folder}/*.py" for folder in ("mean_field", "mcmc", "nowcast", "doubtful", "common", "compilation")
+    )
     is_mechanistic = True
     forecasts_transmission = True
     describes_window = True

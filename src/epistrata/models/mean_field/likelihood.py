@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
 from epistrata.models.mean_field import dynamics
 from epistrata.models.mean_field.background import HIGHEST_ATTACK_RATE, Background, NaturalHistory
 from epistrata.models.mean_field.design import Array, Design, Effects

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
+from epistrata.core.dataset import Dataset
 from epistrata.models.mean_field.background import background
 from epistrata.models.mean_field.dynamics import Array, Transmission
 from epistrata.models.mean_field.stored import Draws

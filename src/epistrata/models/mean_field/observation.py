@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epistrata.models.compiled import compiled
+from epistrata.models.compilation.compiled import compiled
 
 Array = NDArray[np.float64]
 # Added to each expected count, so that a stray case in a stratum that the model has emptied is possible.

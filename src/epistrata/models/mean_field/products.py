@@ -6,7 +6,7 @@ The matrix is read once, four of its rows at a time. Arrays are contiguous, and 
 import numpy as np
 from numpy.typing import NDArray
 
-from epistrata.models.compiled import compiled
+from epistrata.models.compilation.compiled import compiled
 
 Array = NDArray[np.float64]
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epistrata.dates import days_after
-from epistrata.models.history.seasons import WEEKLY_PULL
+from epistrata.core.dates import days_after
+from epistrata.core.seeds import derive_seed
+from epistrata.models.common.seasons import WEEKLY_PULL
 from epistrata.models.mean_field import dynamics
 from epistrata.models.mean_field.background import Background, background
 from epistrata.models.mean_field.design import PAPERS_GENERATION_DAYS, SWING_DAYS, Array
@@ -17,7 +18,6 @@ from epistrata.models.mean_field.observation import Observation
 from epistrata.models.mean_field.scenario import scenario_states
 from epistrata.models.mean_field.stored import Draws
 from epistrata.models.protocol import ForecastTask
-from epistrata.seeds import derive_seed
 
 # If the fitted walk's weekly scale is below this, at the paper's generation time, transmission has been
 # steady, and mostly stays as it is.

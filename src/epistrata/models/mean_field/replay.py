@@ -7,16 +7,16 @@ import numpy as np
 import xarray as xr
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.errors import InputError
-from epistrata.models.course import Course
-from epistrata.models.history.screening import screen
+from epistrata.core.dataset import Dataset
+from epistrata.core.errors import InputError
+from epistrata.core.seeds import derive_seed
+from epistrata.models.common.course import Course
+from epistrata.models.doubtful.screening import screen
 from epistrata.models.mean_field import dynamics
 from epistrata.models.mean_field.background import background, fitted_window
 from epistrata.models.mean_field.next_generation import secondary_infections
 from epistrata.models.mean_field.observation import Observation
 from epistrata.models.mean_field.stored import Draws
-from epistrata.seeds import derive_seed
 
 _MOST_CELLS = 10_000_000  # draws × days × strata
 _MOSTLY_REPORTED = 0.75

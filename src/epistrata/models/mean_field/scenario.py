@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epistrata.models.conditions import unchanged
+from epistrata.models.common.conditions import unchanged
 from epistrata.models.mean_field import dynamics
 from epistrata.models.mean_field.background import (
     Background,

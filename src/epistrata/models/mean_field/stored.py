@@ -4,13 +4,13 @@ import numpy as np
 import xarray as xr
 
 from epistrata.config import Config
-from epistrata.dataset import Dataset
-from epistrata.models.deprivation import deprivation_gradient
+from epistrata.core.dataset import Dataset
+from epistrata.core.posterior import pooled_draws
+from epistrata.models.common.deprivation import deprivation_gradient
 from epistrata.models.mean_field.background import papers_history
 from epistrata.models.mean_field.dynamics import Array, Transmission
 from epistrata.models.mean_field.likelihood import transmission
 from epistrata.models.mean_field.observation import Delay
-from epistrata.posterior import pooled_draws
 
 
 class Draws:

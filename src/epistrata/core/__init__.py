@@ -1,0 +1,1 @@
+"""What every other layer builds on: the dataset, the posterior file, dates, files and errors."""

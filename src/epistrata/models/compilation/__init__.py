@@ -1,0 +1,1 @@
+"""Compiling with TensorFlow and with numba, and keeping the compiled code."""

@@ -1,0 +1,1 @@
+"""Finding doubtful counts, and giving them less weight."""

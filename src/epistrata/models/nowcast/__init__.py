@@ -1,0 +1,1 @@
+"""The nowcast: what the latest counts will be once all their reports are in."""

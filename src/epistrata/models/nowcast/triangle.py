@@ -1,0 +1,135 @@
+"""The reporting triangle: the recent counts as they stood at each recent release."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epistrata.core.dataset import Dataset
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+# In periods, by the days in a period.
+_LONGEST_DELAY = {1: 63, 7: 12}
+_LOOKBACK = {1: 28, 7: 16}  # the releases from which the delays are estimated
+_ERROR_LOOKBACK = {1: 70, 7: 30}  # the past nowcasts from which the errors are
+MANY_CASES = 20  # Beside this many, a count of zero is no chance.
+
+
+@dataclass(frozen=True)
+class Triangle:
+    """Releases and delays are counted in periods, which are days or weeks. The latest release is the last."""
+
+    step: int  # the days in a period
+    now: int  # the latest release's ordinal
+    lag: int  # the delay of the table's last count
+    known: Array  # [release, delay, K]
+    is_dated: Mask  # [release, delay]: whether this is a count with report dates, after the first release
+    is_release: Mask  # [release]: whether there was one
+    pooled: "Triangle | None" = None  # of all areas together, up to the same release
+    allows_restatements: bool = True  # If not, every change of a count is taken for late reports.
+
+    @property
+    def week(self) -> int:
+        """The periods in a week."""
+        return 7 // self.step
+
+    @property
+    def longest(self) -> int:
+        return _LONGEST_DELAY[self.step]
+
+    @property
+    def lookback(self) -> int:
+        return _LOOKBACK[self.step]
+
+    @property
+    def error_lookback(self) -> int:
+        return _ERROR_LOOKBACK[self.step]
+
+    @property
+    def latest(self) -> int:
+        return len(self.known) - 1
+
+    def date_of(self, release: int) -> date:
+        return date.fromordinal(self.now - self.step * (self.latest - release))
+
+    def additions(self) -> tuple[Array, Array]:
+        """What each release added to each count that had begun, and the count it made: [release, delay]."""
+        after = self.known.sum(axis=2)
+        before, is_begun = np.zeros_like(after), np.zeros_like(self.is_dated)
+        before[1:, 1:], is_begun[1:, 1:] = after[:-1, :-1], self.is_dated[:-1, :-1]
+        is_first_report = (before == 0) & (after >= MANY_CASES / self.step)
+        is_first_report[:, self.lag + 2 * self.week + 1 :] = False
+        is_begun &= ~is_first_report
+        return is_begun * (after - before), is_begun * after
+
+    def without(self, release: int, cases: Array) -> "Triangle":
+        """As if the `cases` [delay, K] of this release had never come."""
+        known = self.known.copy()
+        for later in range(min(len(known) - release, len(cases))):
+            known[release + later, later:] -= cases[: len(cases) - later]
+        return replace(self, known=np.maximum(known, 0))
+
+
+def reverse_hazard(added: Array, counts: Array, weights: Array | Mask) -> Array:
+    """[delay]: the share of a count so far that came in its latest release, over the weighted releases.
+
+    It depends on the delays alone, whether cases rise or fall.
+    """
+    return (weights @ added) / (weights @ counts + 1e-9)
+
+
+def weekday_hazards(added: Array, counts: Array, week: int) -> Array:
+    """[release, delay]: the reverse hazard over the releases of the same weekday."""
+    weekdays = np.arange(len(added)) % week
+    return reverse_hazard(added, counts, weekdays == np.arange(week)[:, None])[weekdays]
+
+
+def period_days(data: Dataset) -> int:
+    """7 if the table ends in weekly counts, and otherwise 1."""
+    spans = data.span[data.span > 0][-3:]
+    return 7 if len(spans) and np.median(spans) >= 7 else 1
+
+
+def _pooled_triangle(data: Dataset, now: int) -> Triangle | None:
+    if data.pooled is None:
+        return None
+    reports = data.pooled.known_on(date.fromordinal(now))
+    found = make_triangle(replace(data, reports=reports, age_groups=("all",), pooled=None))
+    return found if found and found.now == now else None
+
+
+def make_triangle(data: Dataset) -> Triangle | None:
+    """None if there is no release, or if the table ends too long before the latest to change any more."""
+    if data.reports is None or not len(releases := data.reports.releases()) or not data.span.any():
+        return None
+    step, now = period_days(data), int(releases[-1])
+    counted = data.first.toordinal() + np.flatnonzero(data.span == step)
+    last = data.first.toordinal() + int(np.flatnonzero(data.span)[-1])
+    lag, week = max(now - last, 0) // step, 7 // step
+    if lag >= _LONGEST_DELAY[step]:
+        return None
+    length, delays = _ERROR_LOOKBACK[step] + _LOOKBACK[step] + 2 * week, _LONGEST_DELAY[step] + week
+    days = last + step * (lag - np.arange(length + delays))  # the latest first
+    rows = data.reports.where(
+        (data.reports.day >= days[-1]) & (data.reports.day <= last) & (data.reports.released <= now)
+    )
+    back = (days[0] - rows.day) // step
+    delay = np.clip(back - (now - rows.released) // step, 0, delays)
+    added = np.zeros((len(days), delays + 1, len(data.age_groups)))
+    np.add.at(added, (back, delay, rows.age), rows.cases)
+
+    released = now - step * np.arange(length)[::-1]
+    cell = np.arange(length)[::-1, None] + np.arange(delays)
+    is_dated = np.isin(days, counted) & np.isin(days, rows.day[rows.released > 0])
+    return Triangle(
+        step,
+        now,
+        lag,
+        np.maximum(added.cumsum(axis=1), 0)[cell, np.arange(delays)],
+        is_dated[cell] & (released >= releases[0])[:, None],
+        np.isin(released, releases),
+        _pooled_triangle(data, now),
+    )

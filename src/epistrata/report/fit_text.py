@@ -1,0 +1,66 @@
+"""The sentences on the fit, and on who drives the epidemic."""
+
+import pandas as pd
+
+from epistrata.config import Config
+from epistrata.config.disease import reported_share_ratio
+from epistrata.report.section_text import Tables, listed
+
+# A 90% interval should miss one week in ten, and fewer in the weeks that it was fitted to.
+_TOO_MANY_MISSES = 0.25
+
+
+def _fit_check(tables: Tables) -> pd.DataFrame:
+    """Without the rows of a single age group, which repeat the total's."""
+    table = tables["fit_check"]
+    return table if table["age_group"].nunique() > 2 else table.query("age_group == 'all'")
+
+
+def misfit(tables: Tables) -> str | None:
+    """A warning, if the fit misses the cases of some age group often, or the last weeks' total twice."""
+    if "fit_check" not in tables:
+        return None
+    table = _fit_check(tables)
+    table = table.assign(missed=~table["reported"].between(table["lower"], table["upper"]))
+    misses = table.groupby("age_group", sort=False)["missed"].agg(["mean", "sum"])
+    groups = misses.index[(misses["mean"] > _TOO_MANY_MISSES) & (misses["sum"] >= 3)]
+    if len(groups):
+        where = "in the total" if "all" in groups else f"at ages {listed(groups)}"
+        return (
+            f"The model does not follow the cases {where}: over a quarter of the weeks lie outside its 90% "
+            "intervals. Look for a change in testing or reporting, and treat its estimates with caution."
+        )
+    if table.query("age_group == 'all'")["missed"].tail(2).all():
+        return "The model misses the cases of the last two weeks. If they are incomplete, give report dates."
+    return None
+
+
+def fit(tables: Tables) -> list[str]:
+    if "fit_check" not in tables:
+        return []
+    table = _fit_check(tables)
+    held, is_total = table["reported"].between(table["lower"], table["upper"]), table["age_group"] == "all"
+    by_age = f", and {held[~is_total].sum()} of the {(~is_total).sum()} by age" if not is_total.all() else ""
+    return [
+        f"The fit’s 90% intervals hold {held[is_total].sum()} of the {is_total.sum()} weekly totals that it "
+        f"was fitted to{by_age}."
+    ]
+
+
+def drivers(tables: Tables, config: Config) -> list[str]:
+    if "infection_shares" not in tables:
+        return []
+    found, ages = [], tables["infection_shares"].query("by == 'age_group'")
+    if len(ages) > 1:
+        top = ages.loc[(ages["median"] / ages["share_of_people"]).idxmax()]
+        assumed = "If an infection is as likely to be reported at every age"
+        if config.disease and isinstance(config.disease.reported_share, dict):
+            assumed = "If each age’s infections are reported as disease.reported_share says"
+        found.append(
+            f"{assumed}, then for their number people aged {top['group']} caused the most infections in the "
+            f"last 14 days: {top['median']:.0%} of all, from {top['share_of_people']:.0%} of the people. The "
+            f"cases cannot test that assumption. Allowing for a "
+            f"{reported_share_ratio(config.disease):g}-fold error in it between ages, the 90% interval is "
+            f"{top['lower']:.0%} to {top['upper']:.0%}."
+        )
+    return found

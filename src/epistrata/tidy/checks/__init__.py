@@ -1,0 +1,1 @@
+"""Rows that need care: blanks, totals, repeats, unknown groups and doubtful counts."""

@@ -1,0 +1,1 @@
+"""File formats: from CSV, spreadsheets, Parquet and archives to columns of text."""

@@ -1,0 +1,1 @@
+"""The tables that an analysis reads: cases, population, contacts, and other teams' forecasts."""

@@ -1,0 +1,193 @@
+"""Groups that have names and no order, in long tables and in wide ones."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from epistrata.config.base import FORMULA_START
+from epistrata.config.data import NamedGroups
+from epistrata.core.errors import InputError
+from epistrata.tidy.formats.sheet import Sheet
+from epistrata.tidy.formats.table import CELLS, HEADER, Table, may_count
+from epistrata.tidy.labels import names
+from epistrata.tidy.shapes import wide
+
+_NOT_ANSWERED = r"(declined|refused|prefer(s|red)? not|not (asked|disclosed|given|provided))( .*)?"
+_LABELS = "data.groups.labels"
+
+
+def is_unknown(label: str) -> bool:
+    """Not the label "none", which may be a real group, as of occupations."""
+    text = names.plain(label)
+    return text != "none" and (names.is_unknown(label) or bool(re.fullmatch(_NOT_ANSWERED, text)))
+
+
+def _key(label: str) -> str:
+    """Labels match whatever their case, spacing and punctuation."""
+    return names.plain(label) or label
+
+
+def find(label: str, groups: Sequence[object]) -> int | None:
+    """The index of the group that `label` names."""
+    return next((at for at, group in enumerate(groups) if _key(str(group)) == _key(label)), None)
+
+
+def _relabelled(label: str, settings: NamedGroups) -> str:
+    at = find(label, list(settings.labels))
+    label = label if at is None else list(settings.labels.values())[at]
+    return "total" if re.match(r"all (?!other)", names.plain(label)) else label
+
+
+def relabel(table: Table, settings: NamedGroups) -> None:
+    """Each row's `place` is its label as written, so that labels which are merged are not duplicates."""
+    spellings = pd.factorize(np.array(list(map(_key, table.labels["group"]))))[0]
+    table.values["place"] = spellings[table.values["group"]]
+    table.labels["group"] = [_relabelled(label, settings) for label in table.labels["group"]]
+
+
+def _splits(heading: str) -> list[tuple[str, str]]:
+    """Each way to read a heading as a quantity and a label: "Cases - White" as "cases" and "White"."""
+    found = [("", heading)]
+    for cut in re.finditer(r"[\s_:.(-]+|(?<=[a-z])(?=[A-Z])", heading):
+        before, after = heading[: cut.start()], heading[cut.end() :].rstrip(")")
+        found += [(names.words(before), after), (names.words(after), before)]
+    return found
+
+
+def _columns_by_quantity(sheet: Sheet, settings: NamedGroups) -> dict[str, dict[int, str]]:
+    """For each quantity, such as "cases", the label of each column that could give it."""
+    found: dict[str, dict[int, str]] = {}
+    for at, heading in enumerate(sheet.header):
+        for quantity, label in _splits(heading.strip()):
+            found.setdefault(quantity, {})[at] = _relabelled(label, settings)
+    return found
+
+
+def _choose_quantity(
+    sheet: Sheet, quantities: list[str], vocabulary: names.Vocabulary, wanted: str | None
+) -> str:
+    chosen = quantities
+    if wanted:
+        chosen = [quantities[at] for at in names.named(quantities, wanted)]
+    elif len(quantities) > 1:
+        chosen = [quantities[at] for at in names.candidates(quantities, vocabulary, "count")]
+    if len(chosen) != 1:
+        raise InputError(
+            f"{sheet.path}: has a column for each group of {' and of '.join(map(repr, quantities))}. Say "
+            f"which holds the counts with {sheet.key}.columns.count."
+        )
+    return chosen[0]
+
+
+def _other_counts(sheet: Sheet, vocabulary: names.Vocabulary, given: dict[str, str | None]) -> set[int]:
+    """The columns of numbers that have no other role, and are not those of age bands."""
+    taken = {at for family in wide.age_families(sheet.header).values() for at in family}
+    for name in (*filter(None, given.values()), *sheet.filter_columns, "year"):
+        taken |= set(names.named(sheet.header, name))
+    for role in vocabulary:
+        taken |= set(names.candidates(sheet.header, vocabulary, role) if role != "count" else ())
+    return {at for at in range(len(sheet.header)) if at not in taken and may_count(sheet, at)}
+
+
+def _unknown_columns(sheet: Sheet, columns: dict[int, str], settings: NamedGroups) -> list[int]:
+    """Beside "Unknown ethnicity" there may be an "Unknown sex", which counts other people."""
+    found = [at for at, label in columns.items() if is_unknown(label)]
+    plain = [at for at in found if not re.match(r"unknown \w", names.plain(columns[at]))]
+    if plain or len(found) < 2:
+        return plain or found
+    topic = set(names.words(settings.column).split())
+    if len(ours := [at for at in found if topic & set(names.words(columns[at]).split())]) != 1:
+        raise InputError(
+            f"{sheet.path}: the cases of unknown group could be in "
+            f"{' or '.join(repr(sheet.header[at]) for at in found)}. Call one `unknown` in {_LABELS}."
+        )
+    return ours
+
+
+def melt_groups(
+    sheet: Sheet,
+    vocabulary: names.Vocabulary,
+    given: dict[str, str | None],
+    settings: NamedGroups,
+    read_groups: Callable[[], Sequence[str]] | None = None,
+) -> None:
+    """If the sheet lacks the groups' column, make it long from its column for each group.
+
+    The cases need a column for each group that `read_groups` returns. The population's groups are its columns
+    of numbers beside that of the reference group.
+    """
+    if names.named(sheet.header, str(given["group"])):
+        return
+    needed = read_groups() if read_groups else [settings.reference] if settings.reference else []
+    families = {
+        quantity: columns
+        for quantity, columns in _columns_by_quantity(sheet, settings).items()
+        if needed and all(find(group, list(columns.values())) is not None for group in needed)
+    }
+    if not families:
+        lacking = f"a column for each of {', '.join(needed)} (see {_LABELS})" if needed else ""
+        raise InputError(
+            f"{sheet.path}: has no column {given['group']!r} of groups. Name it with "
+            f"{sheet.key}.columns.group. A wide table needs {lacking or 'data.groups.reference'}."
+        )
+    quantity = _choose_quantity(sheet, list(families), vocabulary, given["count"])
+    family, numbers = families[quantity], _other_counts(sheet, vocabulary, given)
+    used = {at: label for at, label in family.items() if find(label, needed) is not None}
+    others = {
+        at: label for at, label in family.items() if at in numbers - set(used) and not names.is_total(label)
+    }
+    if read_groups:
+        used |= {at: family[at] for at in _unknown_columns(sheet, family, settings)}
+        if unused := [repr(sheet.header[at]) for at in others if at not in used]:
+            sheet.findings.warnings.append(
+                f"{sheet.path.name}: the columns {', '.join(unused)} were not used. If one counts cases that "
+                f"no other column does, give it a group, or `unknown`, in {_LABELS}."
+            )
+    else:
+        used |= others
+    headings = ", ".join(repr(sheet.header[at]) for at in sorted(used))
+    sheet.findings.read.append(f"{sheet.path.name}: a column for each group: {headings}.")
+    sheet.cells_heading = quantity
+    as_written = {at: [dict(_splits(sheet.header[at].strip()))[quantity]] for at in sorted(used)}
+    wide.melt(sheet, as_written, [HEADER])
+    given |= {"group": HEADER, "count": CELLS}
+
+
+def groups_of_population(table: Table) -> tuple[str, ...]:
+    """Those that have people, in the order and the spelling of their first rows."""
+    table.drop(table.where("group", is_unknown), "group unknown", lost=True)
+    people = np.bincount(table.values["group"], table.values["number"])
+    found: dict[str, str] = {}
+    for code, label in table.present("group").items():
+        if label.startswith(FORMULA_START):
+            table.refuse("group", code, f"would be a formula in a spreadsheet. Rename it in {_LABELS}.")
+        if people[code]:
+            found.setdefault(_key(label), label)
+    table.drop(table.where("group", lambda label: _key(label) not in found), "a group without people")
+    if len(found) < 2:
+        raise InputError(
+            f"{table.path}: has only one group, {''.join(found.values())!r}, so there is nothing to compare. "
+            f"Check {table.key}.filter, or remove data.groups."
+        )
+    return tuple(found.values())
+
+
+def place(table: Table, groups: Sequence[str]) -> None:
+    """Set each row's `rank`: its group's number, from 1."""
+    table.drop(table.where("group", names.is_total), "a total over group")
+    table.drop(table.where("group", is_unknown), "group unknown", lost=True)
+    ranks = {}
+    for code, label in table.present("group").items():
+        if (at := find(label, groups)) is not None:
+            ranks[code] = at + 1
+        elif table.values["number"][table.values["group"] == code].any():
+            table.refuse(
+                "group",
+                code,
+                f"is none of the population's groups, which are {', '.join(groups)}. In {_LABELS}, give it "
+                "one of those, or `unknown`, or `total`.",
+            )
+    table.drop(~table.having("group", ranks), "a group without people or cases")
+    table.values["rank"] = table.translate("group", ranks)
