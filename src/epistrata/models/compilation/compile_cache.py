@@ -39,7 +39,7 @@ def clearing_if_damaged(folder: Path) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        # TensorFlow reads no other file here. Its errors are told by name, so as not to import it.
+        # TensorFlow reads no other file here. Its errors are matched by name, to avoid importing it.
         if type(error).__name__ not in ("OutOfRangeError", "DataLossError"):
             raise
         for cache in folder.glob("xla-*"):

@@ -9,8 +9,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first use, and keep the machine code on disk. Sums may be reordered, so that loops
-    vectorise.
+    """Compile on first use, and cache the machine code on disk. Sums may be reordered to vectorise loops.
 
     numba notices a change only in a function's own file, so compiled functions must not call across files.
     """

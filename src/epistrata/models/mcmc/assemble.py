@@ -40,14 +40,13 @@ def every_entry(
     coordinates = _coordinates(window) | dict(labels or {})
     texts = {name: list(pd.Index(values).astype(str)) for name, values in coordinates.items()}
     totals = posterior["final_state"][1].sum(axis=(3, 4))
-    found = {"final_E": totals[..., 1], "final_I": totals[..., 2]}
+    quantities = {"final_E": totals[..., 1], "final_I": totals[..., 2]}
     for name, (dimensions, draws) in posterior.items():
         entries = np.ascontiguousarray(np.moveaxis(draws.reshape(*draws.shape[:2], -1), 2, 0))
-        for index, entry in zip(
-            product(*(texts[dimension] for dimension in dimensions)), entries, strict=True
-        ):
-            found[f"{name}[{', '.join(index)}]" if index else name] = entry
-    return found
+        indices = product(*(texts[dimension] for dimension in dimensions))
+        for index, entry in zip(indices, entries, strict=True):
+            quantities[f"{name}[{', '.join(index)}]" if index else name] = entry
+    return quantities
 
 
 def assemble(
@@ -59,7 +58,7 @@ def assemble(
     moves: Sequence[str],
     at_bound: Collection[str] = (),
 ) -> xr.DataTree:
-    """The fit. The values in `posterior` lead with chain and draw, which their dimensions leave out."""
+    """The fit. Arrays in `posterior` are [chain, draw, ...], and their dimensions name only the rest."""
     count, length = next(iter(posterior.values()))[1].shape[:2]
     coordinates = {"chain": np.arange(count), "draw": np.arange(length), **_coordinates(window)}
 

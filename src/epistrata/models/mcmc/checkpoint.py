@@ -17,7 +17,7 @@ log = logging.getLogger("epistrata")
 
 
 def save(path: Path, key: str, arrays: Mapping[str, ArrayLike]) -> None:
-    """Replace the checkpoint at `path` in one step."""
+    """Replace the checkpoint at `path` atomically."""
     contents: dict[str, Any] = {**arrays, "_format_version": FORMAT_VERSION, "_key": key}
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez(file, **contents)

@@ -19,7 +19,7 @@ _BOUND_DISTANCE = 1.5
 
 def diagnose(quantities: Quantities) -> xr.Dataset:
     """`rhat`, bulk `ess` and `ess_tail`. A quantity with one value in all chains has none (NaN)."""
-    from epistrata.models.mcmc.convergence import convergence_statistics  # numba, which tables do without
+    from epistrata.models.mcmc.convergence import convergence_statistics  # Tables need not import numba.
 
     columns = convergence_statistics(list(quantities.values())).T
     names = ("rhat", "ess", "ess_tail")
@@ -35,11 +35,8 @@ def least_ess(diagnostics: xr.Dataset) -> xr.DataArray:
 
 def failing(diagnostics: xr.Dataset, sampler: SamplerConfig) -> list[str]:
     """The quantities that miss a threshold, the slowest first."""
-    table = (
-        diagnostics.assign(ess=least_ess(diagnostics))[["rhat", "ess"]]
-        .to_dataframe()
-        .sort_values("ess", kind="stable")
-    )
+    table = diagnostics.assign(ess=least_ess(diagnostics))[["rhat", "ess"]].to_dataframe()
+    table = table.sort_values("ess", kind="stable")
     return list(table.index[(table["rhat"] > sampler.max_rhat) | (table["ess"] < sampler.min_ess)])
 
 
@@ -49,7 +46,7 @@ def at_bound(draws: NDArray[np.float64]) -> bool:
 
 
 def diagnostics_table(fits: Iterable[xr.DataTree]) -> pd.DataFrame:
-    """One row a fit."""
+    """One row for each fit."""
     rows = []
     for fit in fits:
         flags = fit["diagnostics"].to_dataset()["at_bound"].to_series()

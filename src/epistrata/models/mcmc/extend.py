@@ -19,10 +19,10 @@ from epistrata.models.mcmc.diagnostics import Quantities, diagnose, failing, lea
 Arrays = dict[str, NDArray[Any]]
 
 CHECKPOINT_SECONDS = 5.0
-# Past this many draws a chain, every other one is dropped, and later ones are thinned alike.
+# Above this many draws per chain, every other draw is dropped, and the thinning of later draws doubles.
 _MOST_DRAWS = 2000
-# Convergence is checked again when the chains should have met the thresholds, within these factors of their
-# present length. So the checks are few, and do not depend on the clock.
+# Convergence is next checked at the length at which the chains should meet the thresholds, kept within these
+# multiples of their present length. So the checks are few, and do not depend on the clock.
 _LEAST_GROWTH, _MOST_GROWTH = 1.15, 1.8
 
 log = logging.getLogger("epistrata")
@@ -53,7 +53,7 @@ class Chains(NamedTuple):
 
 
 class _Progress:
-    """Everything that a resumed run needs to repeat an unbroken one."""
+    """Everything that a resumed run needs to reproduce an uninterrupted one."""
 
     def __init__(self, saved: Arrays):
         def part(prefix: str) -> Arrays:
@@ -107,13 +107,12 @@ def extend(sampler: Sampler, config: SamplerConfig, checkpoint: Path | None, key
         draws = progress.draws()
         diagnostics = diagnose(sampler.quantities(draws))
         slowest = failing(diagnostics, config)
-        worst = float(diagnostics["rhat"].max()), float(least_ess(diagnostics).min())
-        # Both R-hat − 1 and 1 / ESS fall in proportion to the length.
-        shortfall = max((worst[0] - 1) / (config.max_rhat - 1), config.min_ess / max(worst[1], 1))
-        progress.due = math.ceil(
-            progress.done * np.clip(np.nan_to_num(shortfall), _LEAST_GROWTH, _MOST_GROWTH)
-        )
-        log.info("%s: iteration %d, R-hat %.3f, ESS %.0f.", sampler.title, progress.done, *worst)
+        rhat, ess = float(diagnostics["rhat"].max()), float(least_ess(diagnostics).min())
+        # Both R-hat − 1 and 1 / ESS are inversely proportional to the chains' length.
+        shortfall = max((rhat - 1) / (config.max_rhat - 1), config.min_ess / max(ess, 1))
+        growth = np.clip(np.nan_to_num(shortfall), _LEAST_GROWTH, _MOST_GROWTH)
+        progress.due = math.ceil(progress.done * growth)
+        log.info("%s: iteration %d, R-hat %.3f, ESS %.0f.", sampler.title, progress.done, rhat, ess)
         if capped or not slowest:
             break
 

@@ -26,9 +26,9 @@ from epistrata.models.doubtful.screening import screen
 
 Array = NDArray[np.float64]
 _SMOOTHING_DAYS = 7
-_WEAKEST_SEASON = 0.3  # A season is used if at least this share of its changes has come true.
-# No window infects more than this share of an age group. Cases that imply more rule out the assumed share
-# reported, and the prior is then centred halfway to this limit.
+_WEAKEST_SEASON = 0.3  # The least `SeasonalFit.weight` at which a season is used.
+# The highest share of an age group that can be infected in one window. If the cases imply more, the assumed
+# share reported is too low, and its prior is centred on half this attack rate instead.
 HIGHEST_ATTACK_RATE = 0.8
 _FALLBACK_ATTACK_RATE = HIGHEST_ATTACK_RATE / 2
 
@@ -54,7 +54,7 @@ class Background(NamedTuple):
     reporting: Array  # [day, K]: added to the log share reported
     uncertain_reporting: Array  # [day, K, term]: added too, each times a standard normal
     seasonal: SeasonalFit | None = None
-    excess: float = 0  # of the last week's cases, as in `Weeks.excess`
+    excess: float = 0  # log of the last week's cases over the last year's mean: see `Weeks.excess`
 
 
 def papers_history(config: Config, ages: int) -> NaturalHistory:
@@ -75,7 +75,7 @@ def natural_history(data: Dataset, config: Config) -> NaturalHistory:
     disease = config.disease
     if disease is None:
         return papers_history(config, len(data.age_groups))
-    # A preset's share is of notified cases. Rates and shares seldom come from such a system.
+    # A preset's share reported refers to notified cases. Data given as rates or shares seldom count those.
     preset = PRESETS.get(disease.preset or "", {}) if data.scale.is_count else {}
     reported = disease.reported_share or preset.get("reported_share", 1.0)
     shares = _by_age(reported, data, "reported_share"), _by_age(disease.immune_share, data, "immune_share")
@@ -83,8 +83,7 @@ def natural_history(data: Dataset, config: Config) -> NaturalHistory:
 
 
 def implied_attack_rate(window: Dataset, history: NaturalHistory) -> float:
-    """The share of its susceptible people that the window's cases imply were infected, in the worst age
-    group."""
+    """The highest share of any age group's susceptible people that the window's cases imply were infected."""
     susceptible = window.population.sum(axis=1) * (1 - history.immune_share)
     return float(np.max(window.cases.sum(axis=(0, 2)) / history.reported_share / susceptible))
 
@@ -113,13 +112,14 @@ def _seasonal(
     dates: pd.DatetimeIndex,
     history: NaturalHistory,
 ) -> tuple[Array, Array, Array]:
-    """The season's part in log R, in log χ and in reporting. Only its smooth course is transmission."""
+    """The season's terms in log R, log χ and reporting. What smoothing removes is put down to reporting."""
     from scipy.ndimage import gaussian_filter1d  # Every job imports this module, and few need SciPy.
 
     margin = 60
-    longer = pd.date_range(dates[0] - pd.Timedelta(days=margin), dates[-1] + pd.Timedelta(days=margin))
-    usual = weight * season.at(longer + pd.Timedelta(days=3))  # A week's total stands for its middle day.
-    smooth = gaussian_filter1d(usual, _SMOOTHING_DAYS, axis=0, mode="nearest")
+    padded_dates = pd.date_range(dates[0] - pd.Timedelta(days=margin), dates[-1] + pd.Timedelta(days=margin))
+    # A week's total stands for its middle day.
+    seasonal_mean = weight * season.at(padded_dates + pd.Timedelta(days=3))
+    smooth = gaussian_filter1d(seasonal_mean, _SMOOTHING_DAYS, axis=0, mode="nearest")
     departures = weeks.logs - weight * season.at(weeks.ends)
     recent = departures[~np.isnan(departures[:, 0])][-8:].mean(axis=0)
     lag = margin + min(round(history.latent_days + history.delay_days), margin - 2)
@@ -131,17 +131,16 @@ def _seasonal(
     return (
         log_r_of_growth(growth, history),
         log_chi - log_chi.mean(axis=1, keepdims=True),
-        (usual - smooth)[margin:-margin],
+        (seasonal_mean - smooth)[margin:-margin],
     )
 
 
 def _school_holidays(data: Dataset, factors: Array) -> Array:
-    """The change in log R: that in the leading eigenvalue of the contact matrix."""
+    """[day]: the change in log R, which is the log change in the contact matrix's leading eigenvalue."""
     if (factors == 1).all():
         return np.zeros(len(factors))
-    leading = np.abs(
-        np.linalg.eigvals(data.contacts * np.concatenate([np.ones_like(factors[:1]), factors]))
-    ).max(axis=1)
+    with_baseline = np.concatenate([np.ones_like(factors[:1]), factors])
+    leading = np.abs(np.linalg.eigvals(data.contacts * with_baseline)).max(axis=1)
     return np.log(leading[1:] / leading[0])
 
 
@@ -151,47 +150,37 @@ def fitted_window(data: Dataset, config: Config, end: date) -> Dataset:
 
 
 def background(data: Dataset, config: Config, end: date, days_ahead: int = 0) -> Background:
-    """From the cases up to `end` alone."""
+    """The background of the training window and `days_ahead` more days, using only the cases up to `end`."""
     data, history = data.between(data.first, end), natural_history(data, config)
-    fitted, ages = 7 * config.training.weeks, len(data.age_groups)
-    dates = pd.date_range(window_start(end, config.training.weeks), periods=fitted + days_ahead)
+    fitted_days, ages = 7 * config.training.weeks, len(data.age_groups)
+    dates = pd.date_range(window_start(end, config.training.weeks), periods=fitted_days + days_ahead)
     factors, screened = contact_factors(dates, data, config), screen(data, config)
-    estimate = screened.nowcast
-    log_r, age_effect, reporting = (
-        _school_holidays(data, factors),
-        np.zeros((len(dates), ages)),
-        np.zeros((len(dates), ages)),
-    )
+    nowcast = screened.nowcast
+    log_r = _school_holidays(data, factors)
+    age_effect, reporting = np.zeros((len(dates), ages)), np.zeros((len(dates), ages))
 
     weeks = weekly_totals(screened, config)
     season, seasonal_fit = learn_season(weeks, config), None
-    if season and (found := fit_departures(weeks, season)).weight >= _WEAKEST_SEASON:
-        seasonal_fit = found
-        seasonal_r, age_effect, reporting = _seasonal(data, weeks, season, found.weight, dates, history)
+    if season and (candidate := fit_departures(weeks, season)).weight >= _WEAKEST_SEASON:
+        seasonal_fit = candidate
+        seasonal_r, age_effect, reporting = _seasonal(data, weeks, season, candidate.weight, dates, history)
         log_r = log_r + seasonal_r
 
     holidays = holiday_effects(screened.data, config, dates, has_season=seasonal_fit is not None)
     reporting = reporting + holidays.mean[:, None]
-    doubts = np.pad(screened.error_terms[-fitted:], [(0, days_ahead), (0, 0)])
-    uncertain = [np.repeat(np.hstack([holidays.terms, doubts[:, doubts.any(axis=0)]])[:, None], ages, axis=1)]
+    count_errors = np.pad(screened.error_terms[-fitted_days:], [(0, days_ahead), (0, 0)])
+    all_age_terms = np.hstack([holidays.terms, count_errors[:, count_errors.any(axis=0)]])
+    uncertain = [np.repeat(all_age_terms[:, None], ages, axis=1)]
 
-    if open_days := min(len(estimate), fitted):
+    if open_days := min(len(nowcast), fitted_days):
         # A report's completeness holds for all the days that it covers.
         last = np.flatnonzero(data.span[-open_days:])
         report = last[np.minimum(np.searchsorted(last, np.arange(-6, open_days)), len(last) - 1)]
-        rows = np.arange(fitted - open_days - 6, fitted)
+        rows = np.arange(fitted_days - open_days - 6, fitted_days)
         covered = (report - np.arange(-6, open_days) < data.span[-open_days:][report]) & (rows >= 0)
         terms = np.zeros((len(dates), ages, ages + 1))
-        terms[rows[covered]] = estimate.error_terms()[-open_days:][report[covered]]
-        reporting[rows[covered]] += np.log(estimate.completeness[-open_days:][report[covered]])
+        terms[rows[covered]] = nowcast.error_terms()[-open_days:][report[covered]]
+        reporting[rows[covered]] += np.log(nowcast.completeness[-open_days:][report[covered]])
         uncertain.append(terms)
     terms = np.concatenate(uncertain, axis=2)
-    return Background(
-        factors,
-        log_r,
-        age_effect,
-        reporting,
-        terms,
-        seasonal_fit,
-        float(weeks.excess[-1]),
-    )
+    return Background(factors, log_r, age_effect, reporting, terms, seasonal_fit, float(weeks.excess[-1]))

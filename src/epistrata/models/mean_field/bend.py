@@ -1,8 +1,9 @@
 """A change of variables that makes growth nearly linear in the walk of log R.
 
-Growth is convex in log R, so a walk that swings widely must lie lower to give the same cases. That ridge is
-curved and narrow. The sampler therefore moves each knot's departure u from a fixed path, and the model gets
-about u − 0.2 u². The Jacobian enters the density, so any error in this form costs only speed.
+Growth is convex in log R, so a walk that varies more must have a lower mean to give the same cases. That
+makes a narrow, curved ridge in the posterior. The sampler therefore moves each knot's departure u from a
+fixed path, and the model receives about u − 0.2 u². The Jacobian enters the density, so a poor choice of
+map only slows the sampler.
 """
 
 import numpy as np
@@ -44,7 +45,7 @@ class Bend:
         return np.log(_bent(u)[1]).sum(axis=1)
 
     def pull_back(self, gradients: Array, u: Array) -> None:
-        """Take `gradients` back through the map in place, and add the log Jacobian's."""
+        """Apply the map's chain rule to `gradients` in place, and add the gradient of the log Jacobian."""
         _, slope, curvature = _bent(u)
-        by_u = gradients[:, self.walk] @ self._from_knots.T * slope + curvature / slope
-        gradients[:, self.walk] = by_u @ self._to_knots.T
+        grad_u = gradients[:, self.walk] @ self._from_knots.T * slope + curvature / slope
+        gradients[:, self.walk] = grad_u @ self._to_knots.T

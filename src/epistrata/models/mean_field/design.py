@@ -27,31 +27,31 @@ Array = NDArray[np.float64]
 # The terms whose scale is estimated.
 SCALES = ("level_walk", "age_walk", "slope_walk", "age_slope_walk", "group_walk", "stratum", "age_weekday")
 NOISES = ("total", "age_group", "stratum")
-# Swings in reporting are independent at knots this many days apart.
+# Short-lived fluctuations in reporting (`swing`) are independent at knots this many days apart.
 SWING_DAYS = 3.5
-# The priors of overall transmission are stated for this generation time, and so are priors on the growth
-# rate.
+# The priors on log R are stated for this generation time. They scale with it, so that they say the same about
+# the growth rate for every disease.
 PAPERS_GENERATION_DAYS = 8.6
-# From this many parameters, linear algebra dominates the sampler's time, and it economises on that.
+# From this many parameters, linear algebra dominates the sampler's time, so the sampler does less of it.
 _LARGE = 1000
 
 
 class Effects(NamedTuple):
     """A batch of draws, all on the log scale."""
 
-    log_r: Array  # [draw, day]: the reproduction number, but for the depletion since the first day
+    log_r: Array  # [draw, day]: the reproduction number, ignoring the depletion since the first day
     age_effect: Array  # [draw, knot, K]
     slope: Array  # [draw, knot, K]
     group_effect: Array  # [draw, knot, J]: departures from the slope
     stratum_effect: Array  # [draw, K, J]
     weekday_effect: Array  # [draw, 7, K], from Monday
-    swing: Array  # [draw, day]: passing changes in reporting
-    reporting: Array  # [draw, day, K]: the last two, and the background's
-    initial_age: Array  # [draw, K]: the first day's prevalence, against a rough estimate
-    exposed: Array  # [draw, K]: its ratio of E to I, against that of a steady epidemic
+    swing: Array  # [draw, day]: short-lived fluctuations in reporting
+    reporting: Array  # [draw, day, K]: the sum of `weekday_effect`, `swing` and the background's terms
+    initial_age: Array  # [draw, K]: the first day's prevalence, relative to a rough estimate
+    exposed: Array  # [draw, K]: the first day's ratio of E to I, relative to that of a steady epidemic
     initial_group: Array  # [draw, J]
     unreported: Array  # [draw, 1]: a standard normal that sets the infections per reported case
-    noise: Array  # [draw, 3]: against the prior's median
+    noise: Array  # [draw, 3]: the overdispersion at each level of `NOISES`, relative to the prior's median
 
 
 class Term(NamedTuple):
@@ -80,13 +80,12 @@ def _steps(days: int, spacing: float) -> Array:
     return np.sqrt(np.diff(knots(days, spacing)) / 7)
 
 
-def _kron(by_time: Array, by_group: Array) -> Any:
-    return sparse.kron(by_time, by_group, format="csr")
+def _kron(over_time: Array, over_groups: Array) -> Any:
+    return sparse.kron(over_time, over_groups, format="csr")
 
 
 def _weekday_spread(window: Dataset) -> float:
-    """The standard deviation of the weekdays' log mean counts, which is large if weekends are nearly
-    empty."""
+    """The standard deviation of the weekdays' log mean counts. It is large if weekends are nearly empty."""
     is_daily, totals = window.span == 1, window.cases.sum(axis=(1, 2))
     weekdays = window.dates.day_of_week[is_daily]
     return float(np.std([np.log(totals[is_daily][weekdays == day].mean() + 0.5) for day in set(weekdays)]))
@@ -106,46 +105,43 @@ class Design:
         self.history = history = with_possible_share(window, history or natural_history(window, config))
         self.background = background = known or default_background(window, config, window.last)
         if background.seasonal:
-            # The usual season already has the depletion of a usual year in it.
+            # The season already includes a typical year's depletion, so unreported infections are left out.
             self.history = history = history._replace(reported_share=np.ones(len(window.age_groups)))
         days, (ages, groups) = len(window.dates), window.population.shape
         self.priors, self.knots = config.model_e.priors, knots(days, 7)
         self.gradient = deprivation_gradient(groups, config.model.xi) * (not window.group_names)
         count = len(self.knots)
-        shapes = (
-            (days,),
-            (count, ages),
-            (count, ages),
-            (count, groups),
-            (ages, groups),
-            (7, ages),
-            (days,),
-            (days, ages),
-            (ages,),
-            (ages,),
-            (groups,),
-            (1,),
-            (3,),
-        )
-        self.shapes = dict(zip(Effects._fields, shapes, strict=True))
-        ends = np.cumsum([math.prod(shape) for shape in shapes])
+        self.shapes: dict[str, tuple[int, ...]] = {  # in the order of the fields of `Effects`
+            "log_r": (days,),
+            "age_effect": (count, ages),
+            "slope": (count, ages),
+            "group_effect": (count, groups),
+            "stratum_effect": (ages, groups),
+            "weekday_effect": (7, ages),
+            "swing": (days,),
+            "reporting": (days, ages),
+            "initial_age": (ages,),
+            "exposed": (ages,),
+            "initial_group": (groups,),
+            "unreported": (1,),
+            "noise": (3,),
+        }
+        ends = np.cumsum([math.prod(shape) for shape in self.shapes.values()])
         self._rows = {
             name: slice(end - math.prod(self.shapes[name]), end)
             for name, end in zip(self.shapes, ends, strict=True)
         }
 
-        by_age = self._terms_by_age(window, history, background)
-        terms = list(by_age)
+        age_terms = self._terms_by_age(window, history, background)
+        terms = list(age_terms)
         if window.group_names:
             terms += self._terms_by_named_group(days, ages, groups)
         elif groups > 1:
             terms += self._terms_by_deprivation(days, ages, groups)
         names = np.repeat([term.name for term in terms], [term.size for term in terms])
-        self.size, split = len(names), sum(term.size for term in by_age)
+        self.size, split = len(names), sum(term.size for term in age_terms)
         self.relative_size = self.size / _LARGE
-        self.blocks = [
-            block for block in (slice(0, split), slice(split, self.size)) if block.stop > block.start
-        ]
+        self.blocks = [part for part in (slice(0, split), slice(split, self.size)) if part.stop > part.start]
         self.names, self.is_noise = names, names == "noise"
         self.scales = [name for name in SCALES if name in names]
         self.scaled_by = 1.0 * (names == np.array(self.scales)[:, None])  # [scale, entry]
@@ -175,43 +171,34 @@ class Design:
 
     def _terms_by_age(self, window: Dataset, history: NaturalHistory, background: Background) -> list[Term]:
         priors, days, ages = self.priors, len(window.dates), len(window.age_groups)
-        each, together, centred = np.eye(ages), np.ones((ages, 1)), np.eye(ages) - 1 / ages
-        pace = history.generation_days / PAPERS_GENERATION_DAYS
-        swings = interpolation(np.arange(days), knots(days, SWING_DAYS))
+        each_age, all_ages, centred = np.eye(ages), np.ones((ages, 1)), np.eye(ages) - 1 / ages
+        generation_ratio = history.generation_days / PAPERS_GENERATION_DAYS
+        fluctuations = interpolation(np.arange(days), knots(days, SWING_DAYS))
+        level_walk = {"log_r": _walk(days, np.arange(days), 7)}
+        reporting = {"swing": fluctuations, "reporting": _kron(fluctuations, all_ages)}
         terms = [
-            Term("level", priors.level * pace, {"log_r": np.ones((days, 1))}),
-            Term(
-                "level_walk",
-                priors.level_walk * pace,
-                {"log_r": _walk(days, np.arange(days), 7)},
-                _steps(days, 7),
-            ),
-            Term("reporting", priors.reporting, {"swing": swings, "reporting": _kron(swings, together)}),
-            Term("initial_age", priors.initial, {"initial_age": each}),
-            Term("exposed", priors.exposed, {"exposed": each}),
+            Term("level", priors.level * generation_ratio, {"log_r": np.ones((days, 1))}),
+            Term("level_walk", priors.level_walk * generation_ratio, level_walk, _steps(days, 7)),
+            Term("reporting", priors.reporting, reporting),
+            Term("initial_age", priors.initial, {"initial_age": each_age}),
+            Term("exposed", priors.exposed, {"exposed": each_age}),
             Term("noise", priors.spread, {"noise": np.eye(3)[:, :2]}),
         ]
         if ages > 1:
-            terms.append(
-                Term("age", priors.age, {"age_effect": _kron(np.ones((len(self.knots), 1)), centred)})
-            )
+            always = np.ones((len(self.knots), 1))
+            terms.append(Term("age", priors.age, {"age_effect": _kron(always, centred)}))
             walks = _kron(_walk(days, self.knots, 7), centred)
             terms.append(Term("age_walk", priors.age_walk, {"age_effect": walks}, _steps(days, 7)))
         if (window.span == 1).any():  # Totals over several days say nothing of weekdays.
             weekdays, week = np.eye(7)[window.dates.day_of_week], np.eye(7) - 1 / 7
-            maps = {"weekday_effect": _kron(week, together), "reporting": _kron(weekdays @ week, together)}
+            maps = {"weekday_effect": _kron(week, all_ages), "reporting": _kron(weekdays @ week, all_ages)}
             terms.append(Term("weekday", max(priors.weekday, _weekday_spread(window)), maps))
             if ages > 1:
-                maps = {"weekday_effect": _kron(np.eye(7), each), "reporting": _kron(weekdays, each)}
+                maps = {"weekday_effect": _kron(np.eye(7), each_age), "reporting": _kron(weekdays, each_age)}
                 terms.append(Term("age_weekday", priors.age_weekday, maps))
         if background.uncertain_reporting.shape[2]:
-            terms.append(
-                Term(
-                    "background",
-                    1,
-                    {"reporting": background.uncertain_reporting[:days].reshape(days * ages, -1)},
-                )
-            )
+            maps = {"reporting": background.uncertain_reporting[:days].reshape(days * ages, -1)}
+            terms.append(Term("background", 1, maps))
         if (history.reported_share < 1).any():
             terms.append(Term("unreported", 1, {"unreported": np.ones((1, 1))}))
         return terms
@@ -219,10 +206,9 @@ class Design:
     def _terms_by_named_group(self, days: int, ages: int, groups: int) -> list[Term]:
         priors, centred = self.priors, np.eye(groups) - 1 / groups
         walks = _kron(_walk(days, self.knots, 7), centred)
+        always = np.ones((len(self.knots), 1))
         terms = [
-            Term(
-                "group", priors.named_group, {"group_effect": _kron(np.ones((len(self.knots), 1)), centred)}
-            ),
+            Term("group", priors.named_group, {"group_effect": _kron(always, centred)}),
             Term("group_walk", priors.named_group_walk, {"group_effect": walks}, _steps(days, 7)),
             Term("initial_group", priors.initial, {"initial_group": np.eye(groups)}),
             Term("noise", priors.spread, {"noise": np.eye(3)[:, 2:]}),
@@ -235,18 +221,13 @@ class Design:
     def _terms_by_deprivation(self, days: int, ages: int, groups: int) -> list[Term]:
         priors, always = self.priors, np.ones((len(self.knots), 1))
         weekly, fortnightly = _walk(days, self.knots, 7), _walk(days, self.knots, 14)
+        all_ages, each_group = np.ones((ages, 1)), np.eye(groups)
+        group_walks = _kron(fortnightly, each_group)
         terms = [
-            Term("slope", priors.slope, {"slope": _kron(always, np.ones((ages, 1)))}),
-            Term(
-                "slope_walk", priors.slope_walk, {"slope": _kron(weekly, np.ones((ages, 1)))}, _steps(days, 7)
-            ),
-            Term("group", priors.group, {"group_effect": _kron(always, np.eye(groups))}),
-            Term(
-                "group_walk",
-                priors.group_walk,
-                {"group_effect": _kron(fortnightly, np.eye(groups))},
-                _steps(days, 14),
-            ),
+            Term("slope", priors.slope, {"slope": _kron(always, all_ages)}),
+            Term("slope_walk", priors.slope_walk, {"slope": _kron(weekly, all_ages)}, _steps(days, 7)),
+            Term("group", priors.group, {"group_effect": _kron(always, each_group)}),
+            Term("group_walk", priors.group_walk, {"group_effect": group_walks}, _steps(days, 14)),
             Term("initial_group", priors.initial, {"initial_group": np.eye(groups)}),
             Term("noise", priors.spread, {"noise": np.eye(3)[:, 2:]}),
         ]
@@ -262,11 +243,11 @@ class Design:
 
     def log_prior(self, vectors: Array | float, log_scales: Array) -> Array:
         """[draw], up to a constant."""
-        sd, by_scales = self.sd(log_scales), np.sum((log_scales / self.spread) ** 2, axis=-1) / 2
-        return -np.sum(np.log(sd) + (vectors / sd) ** 2 / 2, axis=-1) - by_scales
+        sd, scale_penalty = self.sd(log_scales), np.sum((log_scales / self.spread) ** 2, axis=-1) / 2
+        return -np.sum(np.log(sd) + (vectors / sd) ** 2 / 2, axis=-1) - scale_penalty
 
     def effects(self, vector: Array) -> Effects:
-        """From [draw, size]."""
+        """The effects of parameter vectors [draw, size]."""
         sums = vector.T.copy()
         for entries, steps in self._walks:
             walk = sums[entries].reshape(len(steps), -1)
@@ -277,16 +258,16 @@ class Design:
         )
 
     def pull_back(self, gradients: dict[str, Array]) -> Array:
-        """The gradient [draw, size] in the vector, from those in the effects."""
+        """The chain rule: from gradients with respect to the effects, to the vector's [draw, size]."""
         stacked = np.zeros((len(self._offset), len(gradients["noise"])))
         for name, gradient in gradients.items():
             stacked[self._rows[name]] = gradient.reshape(len(gradient), -1).T
         return self.by_steps(self._transpose @ stacked)
 
     def by_steps(self, by_sums: Array, block: slice | None = None) -> Array:
-        """Gradients [draw, entry] in the vector, from those [entry, draw] in the walks' running sums.
+        """The chain rule: from gradients [entry, draw] for the walks' running sums, to the vector's.
 
-        The entries are those of one `block`, or all. `by_sums` may be overwritten.
+        Returns [draw, entry], for the entries of one `block` or for all. The input may be overwritten.
         """
         by_sums, first = np.ascontiguousarray(by_sums), block.start if block else 0
         for entries, steps in self._walks:

@@ -7,7 +7,8 @@ A fit sets β[t] through the reproduction number: given `log_r`, β[t] is the ra
 people would each infect R others, if as many were susceptible as in `reference`. So χ decides who is infected
 and `log_r` how many, and the posterior is close to Gaussian.
 
-A loop over the strata writes to few arrays, and indices are unsigned, or else numba does not vectorise it.
+numba vectorises a loop over the strata only if it writes to few arrays and its indices are unsigned.
+A name `by_x` means the gradient with respect to x.
 """
 
 from typing import NamedTuple
@@ -31,11 +32,13 @@ class Transmission(NamedTuple):
 
 
 @compiled
-def _mix(by_age: Array, by_group: Array, t: int, values: Array, out: Array, scratch: Array) -> None:
+def _mix(
+    age_contacts: Array, group_contacts: Array, t: int, values: Array, out: Array, scratch: Array
+) -> None:
     """out = (C_age ⊗ C_dep) values on day `t`, without the L × L matrix. An empty C_dep is all ones."""
-    ages = by_age.shape[1]
+    ages = age_contacts.shape[1]
     groups = len(values) // ages
-    if by_group.shape[1] == 0:
+    if group_contacts.shape[1] == 0:
         for k in range(ages):
             total = 0.0
             for j in range(groups):
@@ -44,7 +47,7 @@ def _mix(by_age: Array, by_group: Array, t: int, values: Array, out: Array, scra
         for k in range(ages):
             total = 0.0
             for other in range(ages):
-                total += by_age[t, k, other] * scratch[other]
+                total += age_contacts[t, k, other] * scratch[other]
             for j in range(groups):
                 out[np.uint64(k * groups + j)] = total
     else:
@@ -52,13 +55,13 @@ def _mix(by_age: Array, by_group: Array, t: int, values: Array, out: Array, scra
             for j in range(groups):
                 total = 0.0
                 for other in range(groups):
-                    total += by_group[t, j, other] * values[np.uint64(k * groups + other)]
+                    total += group_contacts[t, j, other] * values[np.uint64(k * groups + other)]
                 scratch[np.uint64(k * groups + j)] = total
         for k in range(ages):
             for j in range(groups):
                 total = 0.0
                 for other in range(ages):
-                    total += by_age[t, k, other] * scratch[np.uint64(other * groups + j)]
+                    total += age_contacts[t, k, other] * scratch[np.uint64(other * groups + j)]
                 out[np.uint64(k * groups + j)] = total
 
 
@@ -84,7 +87,7 @@ def run(
     χ on day t lies `weight[t]` of the way from `chi[draw, knot[t]]` to the next knot. If `reference`
     [draw, L] is empty, `log_r` [draw, day] is log β itself.
     """
-    (draws, days), by_age, by_group = log_r.shape, model.age_contacts, model.deprivation_contacts
+    (draws, days), age_contacts, group_contacts = log_r.shape, model.age_contacts, model.deprivation_contacts
     size, beta = len(model.weights), np.empty((draws, days))
     weighted, exposure, infected, scratch = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     for d in range(draws):
@@ -93,7 +96,7 @@ def run(
             low, high, share = chi[d, knot[t]], chi[d, knot[t] + 1], weight[t]
             for i in range(size):
                 weighted[i] = model.weights[i] * now[2, i]
-            _mix(by_age, by_group, t, weighted, today, scratch)
+            _mix(age_contacts, group_contacts, t, weighted, today, scratch)
             for i in range(size):
                 exposure[i] = (low[i] + share * (high[i] - low[i])) * today[i]
             rate = np.exp(log_r[d, t])
@@ -128,14 +131,14 @@ def run_adjoint(
     pressure: Array,
     by_exposed: Array,
 ) -> tuple[Array, Array, Array]:
-    """Reverse-mode gradients in the initial state, χ and `log_r`, from those in E [draw, day, L].
+    """Reverse-mode gradients with respect to the initial state, χ and `log_r`, given E's [draw, day, L].
 
     The matrices in `model` must be transposed.
     """
-    (draws, days), by_age, by_group = beta.shape, model.age_contacts, model.deprivation_contacts
+    (draws, days), age_contacts, group_contacts = beta.shape, model.age_contacts, model.deprivation_contacts
     size = len(model.weights)
     by_state, by_chi, by_log_r = np.zeros((draws, 3, size)), np.zeros(chi.shape), np.empty((draws, days))
-    susceptibility, chance, slope, by_hazard = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    susceptibility, risk, slope, by_hazard = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     by_exposure, by_pressure, mixed, scratch = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     for d in range(draws):
         by_s, by_e, by_i = by_state[d, 0], by_state[d, 1], by_state[d, 2]
@@ -149,12 +152,12 @@ def run_adjoint(
             for i in range(size):
                 hazard = rate * susceptibility[i] * today[i]
                 escape = 1 / (1 + _odds(hazard))
-                chance[i] = 1 - escape
+                risk[i] = 1 - escape
                 slope[i] = (1 + hazard * (1 + hazard * (1 / 2 + hazard / 6))) * escape * escape
             for i in range(size):
                 by_hazard[i] = (by_e[i] - by_s[i]) * now[0, i] * slope[i]
             for i in range(size):
-                by_s[i] += (by_e[i] - by_s[i]) * chance[i]
+                by_s[i] += (by_e[i] - by_s[i]) * risk[i]
             for i in range(size):
                 exposure = susceptibility[i] * today[i]
                 by_rate += by_hazard[i] * rate * exposure
@@ -167,7 +170,7 @@ def run_adjoint(
             for i in range(size):
                 by_low[i] += (1 - share) * by_exposure[i] * today[i]
                 by_high[i] += share * by_exposure[i] * today[i]
-            _mix(by_age, by_group, t, by_pressure, mixed, scratch)
+            _mix(age_contacts, group_contacts, t, by_pressure, mixed, scratch)
             for i in range(size):
                 by_e[i] += model.onset * (by_i[i] - by_e[i]) + by_exposed[d, t, i]
             for i in range(size):

@@ -19,23 +19,17 @@ from epistrata.models.mean_field.background import background, fitted_window, na
 from epistrata.models.mean_field.design import NOISES, SCALES, Array, Design
 from epistrata.models.mean_field.hmc import MOVES, Chain
 from epistrata.models.mean_field.information import Information
-from epistrata.models.mean_field.laplace import (
-    LaplaceApproximation,
-    approximate,
-    fit_scales,
-    times_blocks,
-)
+from epistrata.models.mean_field.laplace import LaplaceApproximation, approximate, fit_scales, times_blocks
 from epistrata.models.mean_field.likelihood import Likelihood
 from epistrata.models.mean_field.shear import shear_of
 from epistrata.models.mean_field.whitening import Whitening
 
-_BLOCK = 20
+_BLOCK = 20  # iterations
 _ACCEPTANCE, _FIRST_STEP = 0.87, 0.2
-# The longest step shrinks as the model grows, but not below this, since warm-up is too short to show a long
-# step getting stuck in the tails.
+# The cap on the step size falls as the model grows, but not below this. A cap is needed because warm-up is
+# too short to reveal that a long step gets stuck in the tails.
 _SAFE_STEP = 0.42
-# The chains start this many times as spread as the Laplace approximation.
-_DISPERSION = 1.5
+_DISPERSION = 1.5  # the spread of the chains' starts, relative to the Laplace approximation's
 # An iteration here does the work of several of the chain-binomial sampler's.
 _WARMUP_SHARE = 1 / 6
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -80,14 +74,8 @@ def _start(likelihood: Likelihood, chains: int, rng: np.random.Generator) -> Cha
     shear, whitening = shear_of(likelihood), Whitening(likelihood.design, approximation)
     for _ in range(8):
         with np.errstate(all="ignore"):
-            chain = Chain(
-                likelihood,
-                approximation,
-                whitened,
-                approximation.centre + shift @ approximation.root.T,
-                shear,
-                whitening,
-            )
+            log_scales = approximation.centre + shift @ approximation.root.T
+            chain = Chain(likelihood, approximation, whitened, log_scales, shear, whitening)
             is_far = ~(np.sum(chain.force(whitened) ** 2, axis=1) < 10 * whitened.shape[1])
         if not is_far.any():
             break
@@ -101,17 +89,17 @@ def _warm_up(likelihood: Likelihood, config: Config, seed: int) -> tuple[Chain, 
     iterations, points = math.ceil(_WARMUP_SHARE * config.sampler.warmup), []
     longest = max(math.pi / 4 * min(0.6 / design.relative_size, 1) ** 0.5, _SAFE_STEP)
     for iteration in range(iterations):
-        miss = chain.iterate(step_size, rng, iteration)[0] - _ACCEPTANCE
-        step_size = min(step_size * math.exp(miss / math.sqrt(1 + iteration / 2)), longest)
+        acceptance_error = chain.iterate(step_size, rng, iteration)[0] - _ACCEPTANCE
+        step_size = min(step_size * math.exp(acceptance_error / math.sqrt(1 + iteration / 2)), longest)
         points.append(chain.point)
         if iteration == iterations // 5:
             # The dispersed starts may have needed a short step, and a step grows more slowly than it shrinks.
             step_size = max(step_size, _FIRST_STEP)
         if iteration == iterations * 2 // 3:
-            # The posterior is skewed, so the approximation does better to match its mean than its mode.
+            # The posterior is skewed, so refit the approximation around its mean instead of its mode.
             recent = points[iteration // 4 :]
-            vectors = np.concatenate([at.vector for at in recent])
-            gradients = np.concatenate([likelihood(at.vector, with_value=False).gradient for at in recent])
+            vectors = np.concatenate([p.vector for p in recent])
+            gradients = np.concatenate([likelihood(p.vector, with_value=False).gradient for p in recent])
             if chain.shear:
                 chain.shear.straighten(vectors, gradients)
             mean = vectors.mean(axis=0)
@@ -119,8 +107,8 @@ def _warm_up(likelihood: Likelihood, config: Config, seed: int) -> tuple[Chain, 
             mean, gradient = vectors.mean(axis=0), gradients.mean(axis=0)
             information = Information(likelihood)(mean)
             linear = gradient + times_blocks(design, information, mean)
-            better = fit_scales(design, information, linear, chain.approximation.centre)
-            chain.follow(better._replace(around=mean))
+            refitted = fit_scales(design, information, linear, chain.approximation.centre)
+            chain.follow(refitted._replace(around=mean))
     return chain, step_size
 
 
@@ -139,25 +127,25 @@ class _Advance:
     def __call__(self, state: Arrays, done: int) -> Block:
         rng, step_size = np.random.default_rng([self.seed, done + 1]), float(state["step_size"])
         information = [state[f"information_{block}"] for block in range(len(self.likelihood.design.blocks))]
-        guide = LaplaceApproximation(information, *(state[name] for name in LaplaceApproximation._fields[1:]))
+        others = (state[name] for name in LaplaceApproximation._fields[1:])
+        laplace = LaplaceApproximation(information, *others)
         chain = Chain(
-            self.likelihood, guide, state["whitened"], state["log_scales"], self.shear, self._whitening
+            self.likelihood, laplace, state["whitened"], state["log_scales"], self.shear, self._whitening
         )
         self._whitening, rates, points = chain.whitening, [], []
         for iteration in range(_BLOCK):
             rates.append(chain.iterate(step_size, rng, iteration))
             points.append(chain.point)
-        draws = {name: np.stack([getattr(at, name) for at in points]) for name in ("vector", "log_scales")}
+        draws = {name: np.stack([getattr(p, name) for p in points]) for name in ("vector", "log_scales")}
         return Block(_state(chain, step_size), draws, np.mean(rates, axis=0))
 
 
 def _stored(likelihood: Likelihood, vectors: Array) -> Arrays:
-    """What the posterior file holds of some draws. log χ is the sum of the four effects."""
+    """The posterior file's variables, for a batch of draws. log χ is the sum of the four effects."""
     path, people = likelihood.run(vectors), likelihood.window.population
     effects, rates = path.effects, path.daily[:, likelihood.design.knots] / people
-    group_mean, stratum_mean = (
-        part.mean(axis=2, keepdims=True) for part in (effects.group_effect, effects.stratum_effect)
-    )
+    group_mean = effects.group_effect.mean(axis=2, keepdims=True)
+    stratum_mean = effects.stratum_effect.mean(axis=2, keepdims=True)
 
     def with_removed(state: Array) -> Array:
         on_grid = state.reshape(len(state), 3, *people.shape)
@@ -165,13 +153,11 @@ def _stored(likelihood: Likelihood, vectors: Array) -> Arrays:
 
     initial = with_removed(path.states[:, 0])
     initial[:, 3] = people * likelihood.history.immune_share[:, None]  # without the rounding error
+    age_effect = effects.age_effect - path.log_normaliser * (people.shape[1] > 1)
     return {
         "a": np.log(path.beta),
         "log_r": effects.log_r,
-        "age_effect": effects.age_effect
-        - path.log_normaliser * (people.shape[1] > 1)
-        + group_mean
-        + stratum_mean.swapaxes(1, 2),
+        "age_effect": age_effect + group_mean + stratum_mean.swapaxes(1, 2),
         "slope": effects.slope,
         "group_effect": effects.group_effect - group_mean,
         "rate_ratio": rates[..., 0] / rates[..., -1],
@@ -208,16 +194,15 @@ class _Posterior:
         for batch in self.likelihood.batches(vectors):
             for name, values in _stored(self.likelihood, batch).items():
                 parts[name].append(values.copy())
-        found = {
+        arrays = {
             name: np.concatenate(values).reshape(*shape, *values[0].shape[1:])
             for name, values in parts.items()
         }
-        found["scale"] = np.zeros((*shape, len(SCALES)))  # for a term that the data have no use for
-        for at, name in enumerate(design.scales):
-            found["scale"][..., SCALES.index(name)] = design.medians[name] * np.exp(
-                draws["log_scales"][..., at]
-            )
-        self._last = draws, {name: (dimensions, found[name]) for name, dimensions in _DIMENSIONS.items()}
+        arrays["scale"] = np.zeros((*shape, len(SCALES)))  # stays zero for a term that this design lacks
+        for index, name in enumerate(design.scales):
+            scale = design.medians[name] * np.exp(draws["log_scales"][..., index])
+            arrays["scale"][..., SCALES.index(name)] = scale
+        self._last = draws, {name: (dimensions, arrays[name]) for name, dimensions in _DIMENSIONS.items()}
         return self._last[1]
 
     def quantities(self, draws: Arrays) -> Quantities:

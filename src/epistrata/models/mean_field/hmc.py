@@ -1,7 +1,7 @@
 """Model E's MCMC moves, in coordinates whitened by the Laplace approximation.
 
-Given the scales, the whitened vector is close to a standard normal whatever they are. That removes the funnel
-of a hierarchical prior, for strong data and for weak. Every Metropolis test uses the exact density.
+Conditional on any values of the scales, the whitened vector is close to a standard normal. That removes the
+hierarchical prior's funnel, for strong data and for weak. Every Metropolis test uses the exact density.
 """
 
 import math
@@ -18,13 +18,13 @@ from epistrata.models.mean_field.whitening import Given, Whitening
 
 MOVES = ("trajectory", "scales_with_vector", "scales_alone")
 _MOST_STEPS = 40
-_WIDE_WALK = 0.3  # on the log scale, above the scale's mode
+_WIDE_WALK = 0.3  # Steps shorten when the log R walk's log scale is this far above its mode.
 _RIDGE_STEP = 1.2  # in standard deviations of the prior
 _TAIL_DEGREES = 8  # of the Student t that proposes scales
 
 
 class Point(NamedTuple):
-    """The chains' position, and the density there. Each field leads with the chain."""
+    """The chains' position, and the density there. The first axis of each field is the chain."""
 
     whitened: Array
     log_scales: Array
@@ -67,13 +67,7 @@ class Chain:
         return self._point(whitened, log_scales, given, vector, self.likelihood.value(vector), departures)
 
     def _point(
-        self,
-        whitened: Array,
-        log_scales: Array,
-        given: Given,
-        vector: Array,
-        value: Array,
-        departures: Array,
+        self, whitened: Array, log_scales: Array, given: Given, vector: Array, value: Array, departures: Array
     ) -> Point:
         excess = value + given.log_weight + np.sum(whitened**2 - (vector / given.sd) ** 2, axis=1) / 2
         return Point(whitened, log_scales, vector, excess + self.bend.log_jacobian(departures), value)
@@ -114,21 +108,21 @@ class Chain:
         return self._metropolis(end, energy - np.sum(np.abs(phase) ** 2, axis=1) / 2, rng)
 
     def _non_centred_scales(self, block: int, rng: np.random.Generator) -> Array:
-        """An independence proposal for a block's scales, with the whitened vector fixed: for weak data."""
+        """An independence proposal for a block's scales, with the whitened vector fixed. Suits weak data."""
         design, old = self.likelihood.design, self.point.log_scales
-        own = design.scaled_by[:, design.blocks[block]].any(axis=1)
-        centre, root = self.approximation.centre[own], self.approximation.root[own]
+        in_block = design.scaled_by[:, design.blocks[block]].any(axis=1)
+        centre, root = self.approximation.centre[in_block], self.approximation.root[in_block]
         root, new = np.linalg.cholesky(root @ root.T), old.copy()
         shift = rng.normal(size=(len(old), len(centre))) @ root.T
-        new[:, own] = centre + shift / np.sqrt(rng.chisquare(_TAIL_DEGREES, (len(old), 1)) / _TAIL_DEGREES)
-        # Ten e-folds from its prior median, a scale has no posterior mass, and rounding would take over.
+        chi_square = rng.chisquare(_TAIL_DEGREES, (len(old), 1))
+        new[:, in_block] = centre + shift / np.sqrt(chi_square / _TAIL_DEGREES)
+        # Beyond a factor of e¹⁰ from the prior median there is no posterior mass, and rounding dominates.
         new = np.where((np.abs(new) < 10).all(axis=1, keepdims=True), new, old)
         before, after = (
-            np.sum(np.linalg.solve(root, (at[:, own] - centre).T) ** 2, axis=0) for at in (old, new)
+            np.sum(np.linalg.solve(root, (at[:, in_block] - centre).T) ** 2, axis=0) for at in (old, new)
         )
-        correction = (
-            (_TAIL_DEGREES + len(centre)) / 2 * np.log((_TAIL_DEGREES + after) / (_TAIL_DEGREES + before))
-        )
+        exponent = (_TAIL_DEGREES + len(centre)) / 2
+        correction = exponent * np.log((_TAIL_DEGREES + after) / (_TAIL_DEGREES + before))
         given = self.whitening.given(new)
         accepted = self._metropolis(self._evaluate(self.point.whitened, new, given), correction, rng)
         self.given = given.where(accepted > 0, self.given)
@@ -140,7 +134,7 @@ class Chain:
         return (vector / design.sd(np.zeros(len(design.spread)))) ** 2 @ design.scaled_by.T
 
     def _along_ridge(self, shear: Shear, rng: np.random.Generator) -> None:
-        """A random-walk step of the unreported infections, with the walks making up for the depletion.
+        """A random-walk Metropolis step of the unreported infections, with the walks offsetting depletion.
 
         The scales follow their terms' sums of squares. Each change is a shift, so the Jacobian is one.
         """
@@ -151,9 +145,9 @@ class Chain:
         log_scales = old.log_scales + np.log(self._squares(vector) / self._squares(old.vector)) / 2
 
         value = self.likelihood.value(vector)
-        gain = value - old.value + design.log_prior(vector, log_scales)
-        gain -= design.log_prior(old.vector, old.log_scales)
-        accepted = -rng.exponential(size=len(gain)) < gain
+        log_ratio = value - old.value + design.log_prior(vector, log_scales)
+        log_ratio -= design.log_prior(old.vector, old.log_scales)
+        accepted = -rng.exponential(size=len(log_ratio)) < log_ratio
         self.point = old._replace(
             vector=np.where(accepted[:, None], vector, old.vector), value=np.where(accepted, value, old.value)
         )
@@ -189,9 +183,9 @@ class Chain:
         Where the data hardly bound R from below, the posterior is wider than its approximation, and needs
         long trajectories. Short steps now and then free a chain from a region of high curvature.
         """
-        step_size, quarters = (
-            (step_size / 3, 1) if iteration % 10 == 0 else (step_size, 3 if iteration % 4 == 3 else 1)
-        )
+        quarters = 3 if iteration % 4 == 3 else 1
+        if iteration % 10 == 0:
+            step_size, quarters = step_size / 3, 1
         # Where the walk of log R has a large scale, the model is far from linear. A trajectory leaves the
         # scales alone, so its step may depend on them.
         widest = self.point.log_scales[:, 0].max() - self.approximation.centre[0]

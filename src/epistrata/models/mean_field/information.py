@@ -1,6 +1,6 @@
 """The Fisher information of model E's parameters, by quasi-likelihood, for each block of the vector.
 
-It only preconditions the sampler, so its approximations cost speed and never exactness.
+It only preconditions the sampler, so its approximations can slow the sampler but cannot bias it.
 """
 
 from dataclasses import replace
@@ -15,7 +15,7 @@ from epistrata.models.mean_field.design import Array, Design
 from epistrata.models.mean_field.dynamics import interpolation
 from epistrata.models.mean_field.likelihood import Likelihood
 
-_NUDGE = 1e-5  # of finite differences
+_DELTA = 1e-5  # the step of the finite differences
 
 
 def _means(likelihood: Likelihood, vectors: Array) -> Array:
@@ -24,7 +24,7 @@ def _means(likelihood: Likelihood, vectors: Array) -> Array:
 
 
 def _effective_count(total: Array, groups: int, noise: float) -> Array:
-    """The multinomial sample that says as much about the shares as `total` overdispersed cases."""
+    """The multinomial sample size that is as informative about the shares as `total` overdispersed cases."""
     concentration = groups / noise**2
     return total * (1 + concentration) / (total + concentration)
 
@@ -51,39 +51,40 @@ class Information:
         return self.with_noise(blocks, vector)
 
     def with_noise(self, blocks: list[Array], vector: Array) -> list[Array]:
-        """Set the noise's own curvature in place. It is measured from the gradient."""
+        """Set the noise parameters' diagonal entries in place, by finite differences of the gradient."""
         design = self.likelihood.design
         entries = np.flatnonzero(design.is_noise)
         moved = vector + 0.05 * (np.arange(len(vector)) == np.append(-1, entries)[:, None])
         gradients = self.likelihood(moved, with_value=False).gradient
         for entry, gradient in zip(entries, gradients[1:], strict=True):
-            which = int(entry >= design.blocks[0].stop)
-            at = entry - design.blocks[which].start
-            blocks[which][at, at] = abs(gradient[entry] - gradients[0, entry]) / 0.05
+            block = int(entry >= design.blocks[0].stop)
+            index = entry - design.blocks[block].start
+            blocks[block][index, index] = abs(gradient[entry] - gradients[0, entry]) / 0.05
         return blocks
 
     def _of_ages(self, vector: Array, noise: Array) -> Array:
-        """By finite differences."""
+        """The first block's information, by finite differences of the expected counts."""
         means = _means(self._by_age, vector[None])[0, ..., 0]  # [report, K]
         totals = means.sum(axis=1, keepdims=True)
-        of_shares = np.sqrt(means / totals * _effective_count(totals, means.shape[1], noise[1]))
-        of_totals = 1 / np.sqrt(1 / totals + noise[0] ** 2)
+        share_weights = np.sqrt(means / totals * _effective_count(totals, means.shape[1], noise[1]))
+        total_weights = 1 / np.sqrt(1 / totals + noise[0] ** 2)
         slopes = []
-        for batch in self._by_age.batches(vector + _NUDGE * np.eye(len(vector))):
+        for batch in self._by_age.batches(vector + _DELTA * np.eye(len(vector))):
             moved = _means(self._by_age, batch)[..., 0]
             growth = moved.sum(axis=2, keepdims=True) / totals
-            changes = (moved / (means * growth) - 1) * of_shares, (growth - 1) * of_totals
+            changes = (moved / (means * growth) - 1) * share_weights, (growth - 1) * total_weights
             slopes.append(np.concatenate(changes, axis=2).reshape(len(batch), -1))
         rows = np.concatenate(slopes)
-        return rows @ rows.T / _NUDGE**2
+        return rows @ rows.T / _DELTA**2
 
     def _of_deprivation(self, vector: Array, noise: float) -> Array:
-        """A stratum's log count follows its log χ through the delays, which are the same for all strata."""
+        """The second block's. Each stratum's log count follows its log χ, with the same delays for all."""
         design, response = self.likelihood.design, self._response  # [report, knot + 1]
         means = _means(self.likelihood, vector[None])[0]
         totals = means.sum(axis=2)
-        known = (self.likelihood.known[0].sum() + 1) / (self.likelihood.cases.sum() + 1)
-        shares, counts = means / totals[..., None], _effective_count(known * totals, means.shape[2], noise)
+        known_share = (self.likelihood.known[0].sum() + 1) / (self.likelihood.cases.sum() + 1)
+        shares = means / totals[..., None]
+        counts = _effective_count(known_share * totals, means.shape[2], noise)
         block = design.blocks[1]
         information = np.zeros((block.stop - block.start,) * 2)
         for k, (used, paths) in enumerate(self._paths):
@@ -102,31 +103,28 @@ class Information:
         """
         design = self.likelihood.design
         (ages, groups), knots = self.likelihood.window.population.shape, len(design.knots)
-        slope, by_group, own, first = (
+        slope, group, stratum, initial = (
             design.matrix(name)[:, design.blocks[1]]
             for name in ("slope", "group_effect", "stratum_effect", "initial_group")
         )
         j, knot = np.divmod(np.arange(groups * knots), knots)
         order = np.argsort(np.append(j, np.arange(groups)), kind="stable")
-        found = []
+        by_age = []
         for k in range(ages):
-            log_chi = (
-                slope[knot * ages + k] * design.gradient[j, None]
-                + by_group[knot * groups + j]
-                + own[k * groups + j]
-            )
-            paths = sparse.vstack([log_chi, first], format="csr")[order]
+            from_slope = slope[knot * ages + k] * design.gradient[j, None]
+            log_chi = from_slope + group[knot * groups + j] + stratum[k * groups + j]
+            paths = sparse.vstack([log_chi, initial], format="csr")[order]
             used = np.unique(paths.indices)
-            found.append((used, paths[:, used]))
-        return found
+            by_age.append((used, paths[:, used]))
+        return by_age
 
     @cached_property
     def _response(self) -> Array:
         """How a report's log count changes with log χ at each knot, and with the initial prevalence."""
-        likelihood, at = self.likelihood, self.likelihood.design.knots
+        likelihood, knots = self.likelihood, self.likelihood.design.knots
         delay, days = likelihood.delay, len(likelihood.window.dates)
-        infections = np.hstack([interpolation(np.arange(days), at), np.zeros((days, 1))])
-        exposed = waiting = np.eye(len(at) + 1)[0] + np.eye(len(at) + 1)[-1]
+        infections = np.hstack([interpolation(np.arange(days), knots), np.zeros((days, 1))])
+        exposed = waiting = np.eye(len(knots) + 1)[0] + np.eye(len(knots) + 1)[-1]
         daily = np.empty_like(infections)
         for day in range(days):
             daily[day] = waiting

@@ -1,4 +1,4 @@
-"""Model E behind the protocol."""
+"""Model E's implementation of the `Model` protocol."""
 
 from dataclasses import replace
 from datetime import date
@@ -36,9 +36,9 @@ class MeanField(Model):
         check_totals(window, susceptible, "the people who are not immune by disease.immune_share")
 
     def fit_inputs(self, data: Dataset, config: Config, end: date) -> object:
-        """Earlier cases and report dates count only through the background."""
-        known = (*natural_history(data, config), *background(data, config, end)[:5])
-        arrays = [np.round(np.asarray(part, float), 9).tobytes() for part in known]
+        """What the fit depends on. Earlier cases and report dates affect it only through the background."""
+        fixed_inputs = (*natural_history(data, config), *background(data, config, end)[:5])
+        arrays = [np.round(np.asarray(part, float), 9).tobytes() for part in fixed_inputs]
         window = replace(fitted_window(data, config, end), reports=None)
         return window.fingerprint(), digest(*arrays), config.model.xi, config.model_e.priors.model_dump_json()
 
@@ -57,9 +57,8 @@ class MeanField(Model):
         from epistrata.models.mean_field.projection import project
         from epistrata.models.mean_field.stored import Draws
 
-        return project(Draws(task.posteriors[self.name], task.data, task.config, task.draws), task).swapaxes(
-            0, 1
-        )
+        draws = Draws(task.posteriors[self.name], task.data, task.config, task.draws)
+        return project(draws, task).swapaxes(0, 1)
 
     def reproduction_numbers(
         self, fit: xr.DataTree, data: Dataset, config: Config, draws: int

@@ -103,48 +103,47 @@ def fit_scales(design: Design, information: list[Array], linear: Array, start: A
 
 
 def _line_search(
-    likelihood: Likelihood, vector: Array, here: float, move: Array, sd: Array
+    likelihood: Likelihood, vector: Array, current_value: float, move: Array, sd: Array
 ) -> tuple[Array, float]:
-    """The best of ever shorter steps along `move`, and its gain in log density."""
-    tried = vector + 0.5 ** np.arange(8)[:, None] * move * min(1, _LONGEST_MOVE / np.abs(move).max())
+    """The best of eight steps along `move`, each half the one before, and its gain in log density."""
+    candidates = vector + 0.5 ** np.arange(8)[:, None] * move * min(1, _LONGEST_MOVE / np.abs(move).max())
     with np.errstate(all="ignore"):
-        gains = likelihood.value(tried) - here - np.sum((tried**2 - vector**2) / sd**2, axis=1) / 2
+        penalty = np.sum((candidates**2 - vector**2) / sd**2, axis=1) / 2
+        gains = likelihood.value(candidates) - current_value - penalty
     gains = np.nan_to_num(gains, nan=-np.inf)
-    return (tried[gains.argmax()] if gains.max() > 0 else vector), gains.max()
+    return (candidates[gains.argmax()] if gains.max() > 0 else vector), gains.max()
 
 
 def approximate(likelihood: Likelihood) -> LaplaceApproximation:
-    """Alternate Fisher scoring of the vector with steps toward the scales' marginal mode, until neither
-    moves.
+    """Alternate Fisher scoring of the vector with steps toward the scales' marginal mode, to convergence.
 
-    The noise and the scales stay at their prior medians until the curve follows the cases. Left free from the
-    start, they can settle on calling the whole epidemic noise.
+    The noise and the scales stay at their prior medians until the fitted curve follows the cases. If they
+    were free from the start, the fit could explain the whole epidemic as noise.
     """
     design, fisher = likelihood.design, Information(likelihood)
-    vector, log_scales, free = np.zeros(design.size), np.zeros(len(design.scales)), False
+    vector, log_scales, follows_cases = np.zeros(design.size), np.zeros(len(design.scales)), False
     information: list[Array] = []
-    reuses = 0
+    reuses_left = 0
     for round_ in range(_MOST_ROUNDS):
-        is_fresh = reuses == 0
+        is_fresh = reuses_left == 0
         if is_fresh:
             around, information = vector, fisher(vector)
-            # Its cost is cubic in the parameters, so a large model reuses it once the curve follows the
-            # cases.
-            reuses = int(design.relative_size) if free else 0
+            # The cost is cubic in the parameters, so a large model reuses the information in later rounds.
+            reuses_left = int(design.relative_size) if follows_cases else 0
         else:
-            information, reuses = fisher.with_noise(information, vector), reuses - 1
-        here, change = likelihood(vector[None]), np.ones(1)
-        linear = here.gradient[0] + times_blocks(design, information, vector)
-        if free:
+            information, reuses_left = fisher.with_noise(information, vector), reuses_left - 1
+        current, change = likelihood(vector[None]), np.ones(1)
+        linear = current.gradient[0] + times_blocks(design, information, vector)
+        if follows_cases:
             change = _best_scales(design, information, linear, log_scales, 4) - log_scales
             log_scales = log_scales + np.clip(change, -0.4, 0.4)
         else:
             linear[design.is_noise] = 0
         given = conditional(design, information, linear, log_scales)
-        vector, gain = _line_search(likelihood, vector, here.value[0], given.mean - vector, given.sd)
-        if free and gain < _SMALL_GAIN and np.abs(change).max() < 0.1:
+        vector, gain = _line_search(likelihood, vector, current.value[0], given.mean - vector, given.sd)
+        if follows_cases and gain < _SMALL_GAIN and np.abs(change).max() < 0.1:
             if is_fresh:
                 break
-            reuses = 0
-        free = free or gain < 10 * _SMALL_GAIN or round_ >= _MOST_ROUNDS // 2
+            reuses_left = 0
+        follows_cases = follows_cases or gain < 10 * _SMALL_GAIN or round_ >= _MOST_ROUNDS // 2
     return fit_scales(design, information, linear, log_scales)._replace(around=around)

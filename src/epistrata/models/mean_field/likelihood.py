@@ -1,4 +1,7 @@
-"""Model E's log likelihood as a function of its parameter vector, with the gradient."""
+"""Model E's log likelihood as a function of its parameter vector, with the gradient.
+
+A name `by_x` means the gradient with respect to x.
+"""
 
 from typing import NamedTuple
 
@@ -13,8 +16,8 @@ from epistrata.models.mean_field.observation import Delay, Observation
 
 # The unreported infections per case are their prior median times softplus(1 + 1.5 z) / softplus(1), for a
 # standard normal z. So they lie between 0.17 and 2.7 times the median with probability 90%.
+# A soft cap then lowers them, so that the window's cases cannot imply more than the highest attack rate.
 UNREPORTED_CENTRE, UNREPORTED_SPREAD = 1.0, 1.5
-# They are bent downward, so that the window's cases cannot imply more than the highest attack rate.
 # Far below any noise that the prior allows. With less, rounding would swamp the density.
 LEAST_NOISE = 1e-4
 _BATCH_CELLS = 30_000  # draws × days × strata
@@ -34,24 +37,24 @@ class Trajectory(NamedTuple):
     chi: Array  # [draw, knot, L]
     initial_shares: Array  # [draw, K, J]
     infections_per_case: Array  # [draw, K]
-    by_unreported: Array  # [draw, K]: the derivative of its logarithm
+    by_unreported: Array  # [draw, K]: d log `infections_per_case` / d `effects.unreported`
     reference: Array  # [draw, L]: those not immune at the start
     states: Array  # [draw, day + 1, 3, L]
     pressure: Array  # [draw, day, L]
     beta: Array  # [draw, day]
     reported: Array  # [draw, day, K]: the probability of being reported
     daily: Array  # [draw, day, K, J]: expected cases
-    waiting: Array  # [draw, L]: cases that have yet to get their date, after the last day
+    waiting: Array  # [draw, L]: people still in the reporting delay after the last day
     noise: Array  # [draw, 3]: coefficients of variation
 
 
 def transmission(data: Dataset, history: NaturalHistory, contact_factor: Array) -> dynamics.Transmission:
     """Proportionate mixing: within an age group, contacts are shared in proportion to population."""
-    by_group = np.tile(data.deprivation_mixing, (len(contact_factor), 1, 1))
+    group_contacts = np.tile(data.deprivation_mixing, (len(contact_factor), 1, 1))
     weights = np.repeat(1 / data.population.sum(axis=1), data.population.shape[1])
     rates = 1 / history.latent_days, 1 / history.infectious_days
     return dynamics.Transmission(
-        data.contacts * contact_factor, dynamics.mixing_by_day(by_group), weights, *rates
+        data.contacts * contact_factor, dynamics.mixing_by_day(group_contacts), weights, *rates
     )
 
 
@@ -59,8 +62,8 @@ def _first_rate(window: Dataset, background: Background) -> Array:
     """Rough daily cases by age at the start of the window."""
     cases = window.daily_cases().sum(axis=2) / np.exp(background.reporting[: len(window.dates)])
     cases = cases[~np.isnan(cases[:, 0])]
-    by_age = cases[:14].sum(axis=0) + 1
-    return by_age / by_age.sum() * (cases[:7].sum() + 1) / len(cases[:7])
+    age_totals = cases[:14].sum(axis=0) + 1
+    return age_totals / age_totals.sum() * (cases[:7].sum() + 1) / len(cases[:7])
 
 
 class Likelihood:
@@ -73,18 +76,16 @@ class Likelihood:
             age_contacts=self.model.age_contacts.swapaxes(1, 2).copy(),
             deprivation_contacts=self.model.deprivation_contacts.swapaxes(1, 2).copy(),
         )
-        self.delay, self.observation = (
-            Delay(self.model.onset, 1 / history.delay_days),
-            Observation(window.span),
-        )
+        self.delay = Delay(self.model.onset, 1 / history.delay_days)
+        self.observation = Observation(window.span)
         self.cases = window.cases[self.observation.last].astype(np.float64)
         self.known = (
             window.cases_of_known("group")[self.observation.last].astype(np.float64),
             window.cases_of_known("age")[self.observation.last].sum(axis=2, dtype=np.float64),
         )
-        at = self.design.knots
-        self.knot = np.minimum(np.searchsorted(at, np.arange(days), side="right") - 1, len(at) - 2)
-        self.weight = (np.arange(days) - at[self.knot]) / np.diff(at)[self.knot]
+        knots = self.design.knots
+        self.knot = np.minimum(np.searchsorted(knots, np.arange(days), side="right") - 1, len(knots) - 2)
+        self.weight = (np.arange(days) - knots[self.knot]) / np.diff(knots)[self.knot]
         self._people_shares = people / people.sum(axis=1, keepdims=True)
         self.susceptible = people * (1 - history.immune_share[:, None])
         self.first_rate = _first_rate(window, background)
@@ -92,13 +93,14 @@ class Likelihood:
         self._floor = np.maximum(design.priors.least_noise * np.array([0, 1, 1]), LEAST_NOISE)
 
     def infections_per_case(self, z: Array) -> tuple[Array, Array]:
-        softplus = np.logaddexp(0, UNREPORTED_CENTRE + UNREPORTED_SPREAD * z)
+        """[draw, K], and the derivative of its logarithm with respect to `z`."""
+        argument = UNREPORTED_CENTRE + UNREPORTED_SPREAD * z
+        softplus = np.logaddexp(0, argument)
         unreported = (1 / self.history.reported_share - 1) * softplus / np.logaddexp(0, UNREPORTED_CENTRE)
-        bend = 1 + (unreported * self.crowding) ** 4
-        unreported /= bend**0.25
-        return 1 + unreported, unreported / bend * UNREPORTED_SPREAD * expit(
-            UNREPORTED_CENTRE + UNREPORTED_SPREAD * z
-        ) / softplus / (1 + unreported)
+        soft_cap = 1 + (unreported * self.crowding) ** 4
+        unreported /= soft_cap**0.25
+        derivative = unreported / soft_cap * UNREPORTED_SPREAD * expit(argument) / softplus
+        return 1 + unreported, derivative / (1 + unreported)
 
     def run(self, vectors: Array) -> Trajectory:
         effects, history, draws = self.design.effects(vectors), self.history, len(vectors)
@@ -110,28 +112,17 @@ class Likelihood:
         shares = np.exp(within_age) * self._people_shares
         normaliser = shares.sum(axis=3, keepdims=True)
         shares /= normaliser
-        chi = (shares / self._people_shares * np.exp(effects.age_effect)[..., None]).reshape(
-            draws, -1, self.susceptible.size
-        )
+        chi = shares / self._people_shares * np.exp(effects.age_effect)[..., None]
+        chi = chi.reshape(draws, -1, self.susceptible.size)
 
         initial_shares = shares[:, 0] * np.exp(effects.initial_group)[:, None]
         initial_shares /= initial_shares.sum(axis=2, keepdims=True)
         per_case, by_unreported = self.infections_per_case(effects.unreported)
-        # Daily infections over the susceptible, times the days in each compartment, are the odds of being in
-        # it.
-        rate = (
-            (self.first_rate * per_case * np.exp(effects.initial_age))[..., None]
-            * initial_shares
-            / self.susceptible
-        )
-        odds = np.stack(
-            [
-                np.ones_like(rate),
-                rate * history.latent_days * np.exp(effects.exposed)[..., None],
-                rate * history.infectious_days,
-            ],
-            axis=1,
-        )
+        # The odds of being in E or I are the daily infections per susceptible person, times the days there.
+        daily_infections = self.first_rate * per_case * np.exp(effects.initial_age)
+        rate = daily_infections[..., None] * initial_shares / self.susceptible
+        odds_exposed = rate * history.latent_days * np.exp(effects.exposed)[..., None]
+        odds = np.stack([np.ones_like(rate), odds_exposed, rate * history.infectious_days], axis=1)
         states = np.empty((draws, len(self.knot) + 1, 3, self.susceptible.size))
         states[:, 0] = (self.susceptible * odds / odds.sum(axis=1, keepdims=True)).reshape(draws, 3, -1)
 
@@ -140,7 +131,7 @@ class Likelihood:
         beta = dynamics.run(self.model, states, chi, self.knot, self.weight, log_r, reference, pressure)
         reported = np.exp(effects.reporting) / per_case[:, None]
         daily, waiting = self.delay.expected(states, self.first_waiting(states[:, 0]), reported)
-        # A coefficient of variation stays below one, or else no miss of the totals would count for much.
+        # Keep each coefficient of variation below one, or even a poor fit to the totals would cost little.
         noise = np.sqrt(expit(2 * (np.log(self.design.priors.noise) + effects.noise)) + self._floor**2)
         return Trajectory(
             effects,
@@ -164,24 +155,23 @@ class Likelihood:
         return initial[:, 2] * (self.history.delay_days / self.history.infectious_days)
 
     def batches(self, vectors: Array) -> list[Array]:
-        """The draws, in lots whose trajectories fit the processor's cache."""
+        """The draws, in batches whose trajectories fit the processor's cache."""
         size = max(_BATCH_CELLS // self.window.cases.size, 1)
         return [vectors[first : first + size] for first in range(0, len(vectors), size)]
 
     def value(self, vectors: Array) -> Array:
-        return np.concatenate(
-            [
-                self.observation.log_density(path.daily, self.cases, path.noise, True, False, self.known)[0]
-                for path in map(self.run, self.batches(vectors))
-            ]
-        )
+        values = [
+            self.observation.log_density(path.daily, self.cases, path.noise, True, False, self.known)[0]
+            for path in map(self.run, self.batches(vectors))
+        ]
+        return np.concatenate(values)
 
     def __call__(self, vectors: Array, with_value: bool = True) -> Evaluation:
         parts = [self._evaluate(batch, with_value) for batch in self.batches(vectors)]
         return Evaluation(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _evaluate(self, vectors: Array, with_value: bool) -> Evaluation:
-        """Each step of `run` in reverse gives the gradient."""
+        """Reverse-mode differentiation: the gradient comes from taking the steps of `run` backwards."""
         path = self.run(vectors)
         value, by_daily, by_noise = self.observation.log_density(
             path.daily, self.cases, path.noise, with_value, known=self.known
@@ -200,22 +190,20 @@ class Likelihood:
         )
         by_initial[:, 2] += by_waiting * (self.history.delay_days / self.history.infectious_days)
         initial = path.states[:, 0]
-        by_log_odds = initial * (
-            by_initial - (by_initial * initial).sum(axis=1, keepdims=True) / path.reference[:, None]
-        )
-        by_log_odds = by_log_odds.reshape(len(vectors), 3, *self.susceptible.shape)
+        average = (by_initial * initial).sum(axis=1, keepdims=True) / path.reference[:, None]
+        by_log_odds = (initial * (by_initial - average)).reshape(len(vectors), 3, *self.susceptible.shape)
         by_rate = by_log_odds[:, 1] + by_log_odds[:, 2]
         by_initial_age = by_rate.sum(axis=2)
         by_initial_shares = by_rate - by_initial_age[..., None] * path.initial_shares
 
         by_log_chi = (by_chi * path.chi).reshape(path.shares.shape)
-        by_age = by_log_chi.sum(axis=3)
-        by_within_age = by_log_chi - by_age[..., None] * path.shares
+        by_age_effect = by_log_chi.sum(axis=3)
+        by_within_age = by_log_chi - by_age_effect[..., None] * path.shares
         by_within_age[:, 0] += by_initial_shares
         variance = path.noise**2 - self._floor**2
         gradients = {
             "log_r": by_log_r,
-            "age_effect": by_age,
+            "age_effect": by_age_effect,
             "slope": by_within_age @ self.design.gradient,
             "group_effect": by_within_age.sum(axis=2),
             "stratum_effect": by_within_age.sum(axis=1),

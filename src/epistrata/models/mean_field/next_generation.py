@@ -13,7 +13,7 @@ from epistrata.models.mean_field.stored import Draws
 
 
 def secondary_infections(model: Transmission, day: int, at_risk: Array) -> Array:
-    """[draw, K, J]: whom one infectious person of each stratum infects in all, given β · χ · S [draw, K, J].
+    """[draw, K, J]: the total number infected by one person of each stratum, given β · χ · S [draw, K, J].
 
     These are the next-generation matrix's column sums.
     """

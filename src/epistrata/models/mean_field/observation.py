@@ -2,9 +2,10 @@
 
 1. Each waits a geometric delay, and is then reported with a probability that depends on the age and the day.
 2. A report's total is negative binomial. Dirichlet-multinomials share it among the age groups, and then among
-   each one's deprivation groups. So a holiday that halves every count is one surprise, and not eighty.
+   each one's deprivation groups. So a holiday that halves every count is one outlier, not one per stratum.
 
 A report may cover several days. Its noise is drawn once, in the density and in the sampler alike.
+A name `by_x` means the gradient with respect to x.
 """
 
 from typing import NamedTuple
@@ -34,7 +35,7 @@ def _log(x: float) -> float:
 
 @compiled
 def _digamma_gaps(start: Array, counts: Array) -> Array:
-    """ψ(x + count) − ψ(x) for each x in `start`, within 2e-5, from the asymptotic series three steps on."""
+    """ψ(x + count) − ψ(x) for each x in `start`, within 2e-5, by the asymptotic series at x + 3."""
     gaps = np.empty(len(start))
     for i in range(len(start)):
         x, y = start[i], start[i] + counts[i]
@@ -48,7 +49,7 @@ def _digamma_gaps(start: Array, counts: Array) -> Array:
 
 @compiled
 def _log_gamma_gaps(start: Array, counts: Array) -> float:
-    """The sum of log Γ(x + count) − log Γ(x), each within 1e-8, from Stirling's series four steps on."""
+    """The sum of log Γ(x + count) − log Γ(x), each within 1e-8, by Stirling's series at x + 4."""
     total = 0.0
     for i in range(len(start)):
         x, y = start[i], start[i] + counts[i]
@@ -74,29 +75,29 @@ def _dirichlet_multinomials(
     (draws, cells), rows = means.shape, len(totals)
     groups = cells // rows
     value, by_mean, by_noise = np.zeros(draws), np.empty(means.shape), np.zeros(draws)
-    sums, each, whole = np.empty((draws, rows)), np.empty(cells), np.empty(rows)
+    sums, alpha, alpha_sum = np.empty((draws, rows)), np.empty(cells), np.empty(rows)
     for d in range(draws):
-        concentration, mean, by = groups / noise[d] ** 2, means[d], by_mean[d]
+        concentration, mean, gradient = groups / noise[d] ** 2, means[d], by_mean[d]
         for row in range(rows):
             total = 0.0
             for j in range(groups):
                 total += mean[row * groups + j]
-            sums[d, row], whole[row] = total, concentration
+            sums[d, row], alpha_sum[row] = total, concentration
             for j in range(groups):
-                each[row * groups + j] = concentration / total * mean[row * groups + j]
+                alpha[row * groups + j] = concentration / total * mean[row * groups + j]
         if with_value:
-            value[d] = _log_gamma_gaps(each, counts) - _log_gamma_gaps(whole, totals)
+            value[d] = _log_gamma_gaps(alpha, counts) - _log_gamma_gaps(alpha_sum, totals)
         if with_gradient:
-            by_each, by_whole = _digamma_gaps(each, counts), _digamma_gaps(whole, totals)
+            by_alpha, by_alpha_sum = _digamma_gaps(alpha, counts), _digamma_gaps(alpha_sum, totals)
             for row in range(rows):
                 average = 0.0
                 for j in range(groups):
-                    average += by_each[row * groups + j] * each[row * groups + j] / concentration
+                    average += by_alpha[row * groups + j] * alpha[row * groups + j] / concentration
                 for j in range(groups):
-                    by[row * groups + j] = (
-                        concentration / sums[d, row] * (by_each[row * groups + j] - average)
+                    gradient[row * groups + j] = (
+                        concentration / sums[d, row] * (by_alpha[row * groups + j] - average)
                     )
-                by_noise[d] -= 2 * concentration * (average - by_whole[row])
+                by_noise[d] -= 2 * concentration * (average - by_alpha_sum[row])
     return value, by_mean, by_noise, sums
 
 
@@ -104,12 +105,8 @@ def _dirichlet_multinomials(
 def _negative_binomials(means: Array, counts: Array, noise: Array) -> tuple[Array, Array, Array]:
     """The log probability [draw] up to a constant, and its gradients in `means` and log `noise`."""
     draws, reports = means.shape
-    value, by_mean, by_noise, sizes = (
-        np.empty(draws),
-        np.empty(means.shape),
-        np.zeros(draws),
-        np.empty(reports),
-    )
+    value, by_mean, by_noise = np.empty(draws), np.empty(means.shape), np.zeros(draws)
+    sizes = np.empty(reports)
     for d in range(draws):
         size = 1 / noise[d] ** 2
         for r in range(reports):
@@ -159,29 +156,27 @@ def _delayed_adjoint(
 
 
 class Delay(NamedTuple):
-    """Step 1."""
+    """The geometric reporting delay: step 1 above."""
 
     onset: float  # the daily probability of leaving E
-    release: float  # the daily probability that a waiting case gets its date
+    release: float  # the daily probability that a case's delay ends
 
     def expected(self, states: Array, waiting: Array, share: Array) -> tuple[Array, Array]:
         """Expected cases [draw, day, K, J], and those still `waiting` [draw, L] after the last day.
 
         `states` is [draw, day, 3, L], and `share` [draw, day, K] the probability of being reported.
         """
-        waiting = waiting.copy()
-        return _delayed(
-            np.ascontiguousarray(states), waiting, self.onset, self.release, np.ascontiguousarray(share)
-        ), waiting
+        states, share = np.ascontiguousarray(states), np.ascontiguousarray(share)
+        waiting = waiting.copy()  # `_delayed` updates it in place
+        return _delayed(states, waiting, self.onset, self.release, share), waiting
 
     def adjoint(self, by_daily: Array, daily: Array, share: Array) -> tuple[Array, Array, Array]:
-        """Gradients in E, in the first day's `waiting` and in log `share`, from those in expected cases."""
+        """Gradients with respect to E, the first day's `waiting` and log `share`, given `by_daily`."""
         return _delayed_adjoint(by_daily, daily, self.onset, self.release, share)
 
 
 class Observation:
-    """Step 2, for a run of days. `span` is as in `Dataset`. A report that began before the first day is left
-    out.
+    """Step 2 above. `span` is as in `Dataset`. A report that began before the first day is left out.
 
     `noise` [draw, 3] holds the coefficients of variation of the total, of an age group's share, and of a
     deprivation group's share, each for a group of average size.
@@ -198,9 +193,8 @@ class Observation:
         """Expected counts [draw, report, K, J], from those of each day."""
         if self._is_daily:
             return daily + FLOOR
-        return FLOOR + (self._covers @ daily.reshape(*daily.shape[:2], -1)).reshape(
-            len(daily), -1, *daily.shape[2:]
-        )
+        totals = self._covers @ daily.reshape(*daily.shape[:2], -1)
+        return FLOOR + totals.reshape(len(daily), -1, *daily.shape[2:])
 
     def log_density(
         self,
@@ -213,15 +207,15 @@ class Observation:
     ) -> tuple[Array, Array, Array]:
         """The log probability [draw] of `cases` [report, K, J], up to a constant, and its gradients.
 
-        They are in the expected cases `daily` and in log `noise`. What is not asked for is not valid.
-        Imputed cases say nothing of the shares, so `known` gives those of known group [report, K, J] and
-        those of known age [report, K].
+        The gradients are with respect to the expected cases `daily` and log `noise`. An output that is not
+        asked for is not valid. Imputed cases say nothing about the shares, so `known` gives the cases of
+        known group [report, K, J] and those of known age [report, K].
         """
         draws, (_, ages, groups) = len(daily), cases.shape
         means = self.by_report(daily).reshape(draws, -1)
-        by_group, by_age = known or (cases, cases.sum(axis=2))
+        group_counts, age_counts = known or (cases, cases.sum(axis=2))
         value, by_noise, levels = np.zeros(draws), np.zeros(noise.shape), []
-        for level, width, counts in ((2, groups, by_group.ravel()), (1, ages, by_age.ravel())):
+        for level, width, counts in ((2, groups, group_counts.ravel()), (1, ages, age_counts.ravel())):
             if width > 1:
                 totals = counts.reshape(-1, width) @ np.ones(width)
                 term, by_share, by_noise[:, level], means = _dirichlet_multinomials(
@@ -240,15 +234,15 @@ class Observation:
         return value + term, by_mean, by_noise
 
     def sample(self, daily: Array, noise: Array, seed: int) -> NDArray[np.int32]:
-        """Counts [draw, day, K, J] whose sums by report have that density, as a Poisson mixture."""
+        """Counts [draw, day, K, J] whose sums by report follow `log_density`, drawn as a Poisson mixture."""
         cases = np.zeros(daily.shape, np.int32)
         for first, last in zip(self.first, self.last, strict=True):
             rng, days = np.random.default_rng([seed, first]), daily[:, first : last + 1]
             means = days.sum(axis=1) + FLOOR
-            by_age, size = means.sum(axis=2), noise[:, 0] ** -2
-            total = by_age.sum(axis=1) * rng.gamma(size) / size
-            by_age = total[:, None] * _dirichlet(by_age, noise[:, 1:2], rng)
-            factor = by_age[..., None] * _dirichlet(means, noise[:, 2:, None], rng) / means
+            age_means, size = means.sum(axis=2), noise[:, 0] ** -2
+            total = age_means.sum(axis=1) * rng.gamma(size) / size
+            age_means = total[:, None] * _dirichlet(age_means, noise[:, 1:2], rng)
+            factor = age_means[..., None] * _dirichlet(means, noise[:, 2:, None], rng) / means
             cases[:, first : last + 1] = rng.poisson(np.minimum(days * factor[:, None], 1e9))
         return cases
 

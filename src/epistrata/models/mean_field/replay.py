@@ -30,9 +30,9 @@ def replay(fit: xr.DataTree, data: Dataset, config: Config) -> Course:
     end, dates = date.fromisoformat(fit.attrs["end"]), fit["posterior"].indexes["date"]
     if len(dates) != 7 * config.training.weeks:
         raise InputError(f"This posterior covers {len(dates) // 7} weeks. Set training.weeks to that.")
-    window, known = fitted_window(data, config, end), background(data, config, end)
+    window, context = fitted_window(data, config, end), background(data, config, end)
     draws = Draws(fit, data, config, min(config.forecast.draws, max(_MOST_CELLS // window.cases.size, 100)))
-    model, history = draws.transmission(known.contact_factor), draws.history
+    model, history = draws.transmission(context.contact_factor), draws.history
     days, grid = len(dates), (draws.count, *data.population.shape)
 
     knots = dates.get_indexer(draws.sample.indexes["knot"])
@@ -45,9 +45,8 @@ def replay(fit: xr.DataTree, data: Dataset, config: Config) -> Course:
     for day in range(days):
         chi = np.tensordot(weights[day], chi_at_knots, 1)
         at_risk = np.exp(log_beta[:, day, None, None]) * chi * state[:, 0].reshape(grid)
-        caused[:, day] = (
-            secondary_infections(model, day, at_risk) * model.recovery * state[:, 2].reshape(grid)
-        )
+        per_person = secondary_infections(model, day, at_risk)
+        caused[:, day] = per_person * model.recovery * state[:, 2].reshape(grid)
         expected[:, day : day + 1], waiting = draws.delay.expected(
             state[:, None], waiting, draws.reported_share[:, None]
         )
@@ -57,19 +56,18 @@ def replay(fit: xr.DataTree, data: Dataset, config: Config) -> Course:
 
     # The posterior does not keep each holiday's own effect or the nowcast's error, so they are drawn anew.
     seed = derive_seed(config.seed, "replay", end)
-    normal = np.random.default_rng(seed).normal(size=(draws.count, known.uncertain_reporting.shape[2]))
-    reporting = known.reporting + np.tensordot(normal, known.uncertain_reporting, (1, 2))
+    normal = np.random.default_rng(seed).normal(size=(draws.count, context.uncertain_reporting.shape[2]))
+    reporting = context.reporting + np.tensordot(normal, context.uncertain_reporting, (1, 2))
     reporting += draws["weekday_effect"][:, dates.day_of_week] + draws["reporting"][..., None]
-    replicated = Observation(window.span).sample(
-        expected * np.exp(reporting)[..., None], draws["noise"], seed
-    )
+    means = expected * np.exp(reporting)[..., None]
+    replicated = Observation(window.span).sample(means, draws["noise"], seed)
 
-    # Infections show in the cases after a delay. A total of several days dates them by its middle.
+    # The last day whose infections show in the cases. A report of several days counts from its middle day.
     is_informative = window.span > 0
     completeness = screen(data.between(data.first, end), config).nowcast.completeness.mean(axis=1)[-days:]
     is_informative[days - len(completeness) :] &= completeness >= _MOSTLY_REPORTED
     last = np.flatnonzero(is_informative).max(initial=0)
-    seen = last - window.span[last] // 2 - math.ceil(history.latent_days + history.delay_days)
+    last_informed_day = last - window.span[last] // 2 - math.ceil(history.latent_days + history.delay_days)
     return Course(
         dates,
         caused,
@@ -77,6 +75,6 @@ def replay(fit: xr.DataTree, data: Dataset, config: Config) -> Course:
         latent + infectious,
         expected,
         replicated.sum(axis=3, dtype=np.int64),
-        int(min(days - 1 - seen, days)),
+        int(min(days - 1 - last_informed_day, days)),
         window.span,
     )

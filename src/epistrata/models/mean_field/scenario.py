@@ -1,5 +1,5 @@
-"""Model E under a scenario. Transmission stays where it is on the last training day, but for the scenario's
-change, school holidays and the depletion of susceptible people."""
+"""Model E under a scenario. Transmission stays at its level on the last training day, apart from the
+scenario's changes, school holidays and the depletion of susceptible people."""
 
 from collections.abc import Iterator
 
@@ -18,13 +18,13 @@ from epistrata.models.mean_field.stored import Draws
 from epistrata.models.protocol import ForecastTask
 
 
-def _uncounted_infections(task: ForecastTask, known: Background) -> Array:
-    """[L]: further infections for each one in the fitted state.
+def _uncounted_infections(task: ForecastTask, context: Background) -> Array:
+    """[L]: the infections that the fit leaves out, for each one that it counts.
 
     A fit with a season leaves out unreported infections, since the season stands for their depletion. A
     scenario does not follow the season, so it has to count them.
     """
-    if not known.seasonal:
+    if not context.seasonal:
         return np.zeros(task.data.population.size)
     window = fitted_window(task.data, task.config, task.end)
     share = with_possible_share(window, natural_history(task.data, task.config)).reported_share
@@ -40,7 +40,7 @@ def scenario_states(draws: Draws, task: ForecastTask, known: Background) -> Iter
         deprivation_contacts=dynamics.mixing_by_day(conditions.deprivation_contacts),
     )
     # A shift of model D's ρ − ½ changes its χ by this share, for each unit of the gradient.
-    as_in_d = task.config.model.eta / (task.config.model.phi + task.config.model.eta / 2)
+    slope_per_shift = task.config.model.eta / (task.config.model.phi + task.config.model.eta / 2)
     chi, log_beta = np.exp(draws.log_chi(-1)).reshape(draws.count, -1), draws["a"][:, -1].copy()
     state, uncounted = draws.final.copy(), _uncounted_infections(task, known)
     for day in range(task.days):
@@ -48,7 +48,7 @@ def scenario_states(draws: Draws, task: ForecastTask, known: Background) -> Iter
         state[:, 0] = np.maximum(state[:, 0] - conditions.removed[day].ravel(), 0)
         if conditions.immunised is not None:
             state[:, 0] *= 1 - conditions.immunised[day].ravel()
-        tilt = np.exp(as_in_d * np.clip(conditions.slope_shift[day], -1, 1) * draws.gradient)
+        tilt = np.exp(slope_per_shift * np.clip(conditions.slope_shift[day], -1, 1) * draws.gradient)
         changed_chi, susceptible = chi * (conditions.transmission[day] * tilt).ravel(), state[:, 0].copy()
         state = dynamics.advance(model, day, state, changed_chi, log_beta)[0]
         state[:, 0] *= (state[:, 0] / np.maximum(susceptible, 1e-300)) ** uncounted

@@ -1,8 +1,9 @@
 """Model E's posterior density for a single series, and Hamiltonian Monte Carlo on it, compiled whole.
 
 With one stratum, the general sampler spends nearly all its time in Python. This is the same model with the
-mixing cancelled out, in the same coordinates: see whitening.py, bend.py and shear.py. A test holds its
-density to that of likelihood.py. It is one file because compiled functions must not call across files.
+mixing cancelled out, in the same coordinates: see whitening.py, bend.py and shear.py. A test checks its
+density against that of likelihood.py. It is one file because compiled functions must not call across files.
+A name `by_x` means the gradient with respect to x.
 """
 
 import math
@@ -40,7 +41,7 @@ class SeriesModel(NamedTuple):
     unreported_entry: int  # −1 if every infection is reported
     log_noise: float  # the prior median of the coefficient of variation
     least_noise: float
-    floor: float  # under each expected count
+    floor: float  # added to each expected count
     susceptible: float
     first_rate: float
     latent_days: float
@@ -65,7 +66,7 @@ class Coordinates(NamedTuple):
     curvature: float
     reach: float
     attack: Array  # [knot]: the cases so far, over the susceptible
-    # The depletion's compensation is taken less a line in the parameter of unreported infections.
+    # The tangent, in the parameter of unreported infections, to subtract from the compensation for depletion.
     intercepts: Array
     slopes: Array
     least_left: float  # the lowest share of susceptible people that the compensation allows for
@@ -73,19 +74,19 @@ class Coordinates(NamedTuple):
 
 @compiled
 def _digamma(x: float) -> float:
-    """Within 1e-4 from x = 1, which is enough for a force."""
+    """Accurate to 1e-4 for x ≥ 1, which is enough for the gradients of HMC."""
     far = x + 1.5
     return math.log(far) + 1 / (24 * far * far) - 1 / x - 1 / (x + 1)
 
 
 @compiled
 def _infections_per_case(series: SeriesModel, z: float) -> tuple[float, float]:
-    """And its derivative."""
-    at = series.unreported_centre + series.unreported_spread * z
-    softplus = max(at, 0.0) + math.log1p(math.exp(-abs(at)))
-    bend = 1 + (series.unreported * softplus * series.crowding) ** 4
-    slope = series.unreported * series.unreported_spread / (1 + math.exp(-at))
-    return 1 + series.unreported * softplus / bend**0.25, slope / bend**1.25
+    """The infections per reported case, and their derivative with respect to `z`."""
+    argument = series.unreported_centre + series.unreported_spread * z
+    softplus = max(argument, 0.0) + math.log1p(math.exp(-abs(argument)))
+    soft_cap = 1 + (series.unreported * softplus * series.crowding) ** 4
+    slope = series.unreported * series.unreported_spread / (1 + math.exp(-argument))
+    return 1 + series.unreported * softplus / soft_cap**0.25, slope / soft_cap**1.25
 
 
 @compiled
@@ -98,14 +99,8 @@ def _log_likelihood(
     """
     days, people = len(series.knot), series.susceptible
     onset, recovery, release = 1 / series.latent_days, 1 / series.infectious_days, 1 / series.delay_days
-    share, beta, susceptible, infectious, cases, by_cases = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-    )
+    share, beta, susceptible = work[0], work[1], work[2]
+    infectious, cases, by_cases = work[3], work[4], work[5]
     for t in range(days):
         share[t], by_cases[t] = series.known_reporting[t], 0.0
     for i in range(len(series.reporting_day)):
@@ -181,23 +176,17 @@ def log_posterior(
     force: Array,
     work: Array,
 ) -> float:
-    """The log density of `position`, up to a constant. Fills the parameters `vector` and the gradient
-    `force`.
+    """The log density of `position`, up to a constant. Fills `vector` (parameters) and `force` (gradient).
 
     `work` is [12, n], for n no less than the days and the entries.
     """
     size, knots, log_scale = len(vector), len(series.steps), position[-1]
-    stretch, axes, gradient, bend_slope, bend_gain, shear_slope = (
-        work[6],
-        work[7],
-        work[8],
-        work[9],
-        work[10],
-        work[11],
-    )
-    tighter, value = math.expm1(2 * (at.centre - log_scale)), -((log_scale / series.scale_spread) ** 2) / 2
+    stretch, axes, gradient = work[6], work[7], work[8]
+    bend_slope, log_jacobian_slope, shear_slope = work[9], work[10], work[11]
+    precision_change = math.expm1(2 * (at.centre - log_scale))
+    value = -((log_scale / series.scale_spread) ** 2) / 2
     for a in range(size):
-        stretch[a] = 1 / math.sqrt(1 + tighter * at.shares[a])
+        stretch[a] = 1 / math.sqrt(1 + precision_change * at.shares[a])
         axes[a] = stretch[a] * (stretch[a] * at.linear[a] + position[a])
         if with_value:
             value += math.log(stretch[a])
@@ -215,11 +204,10 @@ def log_posterior(
         u = vector[k] - at.around[k]
         root = math.sqrt(1 + (u / at.reach) ** 2)
         bend_slope[k] = 1 - at.curvature * u / root
-        bend_gain[k] = -at.curvature / root**3 / bend_slope[k]
+        log_jacobian_slope[k] = -at.curvature / root**3 / bend_slope[k]
         left = 1 - per_case * at.attack[k]
-        shear_slope[k] = (per_case_slope * at.attack[k] / left if left > at.least_left else 0.0) - at.slopes[
-            k
-        ]
+        compensation_slope = per_case_slope * at.attack[k] / left if left > at.least_left else 0.0
+        shear_slope[k] = compensation_slope - at.slopes[k]
         vector[k] -= at.curvature * at.reach**2 * (root - 1)
         vector[k] -= math.log(max(left, at.least_left)) + at.intercepts[k] + at.slopes[k] * z
         if with_value:
@@ -243,7 +231,7 @@ def log_posterior(
     by_z = by_per_case * per_case_slope / per_case
     for k in range(knots):
         by_z += gradient[k] * shear_slope[k]
-        gradient[k] = gradient[k] * bend_slope[k] + bend_gain[k]
+        gradient[k] = gradient[k] * bend_slope[k] + log_jacobian_slope[k]
     if series.unreported_entry >= 0:
         gradient[series.unreported_entry] += by_z
     force[:] = 0.0
@@ -252,7 +240,7 @@ def log_posterior(
             force[a] += at.root[i, a] * gradient[i]
     for a in range(size):
         by_log_stretch = force[a] * (axes[a] + stretch[a] ** 2 * at.linear[a]) + 1
-        by_scale += by_log_stretch * (1 + tighter) * at.shares[a] * stretch[a] ** 2
+        by_scale += by_log_stretch * (1 + precision_change) * at.shares[a] * stretch[a] ** 2
         force[a] *= stretch[a]
     force[size] = by_scale
     return value
@@ -287,11 +275,12 @@ def sample(
     """
     count, size = momenta.shape
     states, draws, gradients = np.empty((count, size)), np.empty((count, size)), np.empty((count, size))
-    chances, work, yes = np.empty(count), np.empty((12, max(size, len(series.knot)))), size > 0
-    position, vector, force, here = np.empty(size), np.empty(size - 1), np.empty(size), start.copy()
+    acceptance, work = np.empty(count), np.empty((12, max(size, len(series.knot))))
+    yes = size > 0  # Always true. With literals, numba would compile `log_posterior` once for each value.
+    position, vector, force, current = np.empty(size), np.empty(size - 1), np.empty(size), start.copy()
     kept, kept_force, density = np.empty(size), np.empty(size), -np.inf
     for n in range(-1, count):  # The first pass only evaluates the start.
-        q, p = here.copy(), momenta[max(n, 0)].copy()
+        q, p = current.copy(), momenta[max(n, 0)].copy()
         kinetic = np.sum(p * p) / 2
         cos, sin = math.cos(angles[n] / 2), math.sin(angles[n] / 2)
         for half in range(2 * leaps[n] * (n >= 0)):
@@ -307,11 +296,12 @@ def sample(
                     p[a] += angles[n] * q[a]
         _place(mean, metric, q, position)
         proposed = log_posterior(series, at, position, yes, vector, force, work)
-        gain = proposed - np.sum(p * p) / 2 - density + kinetic
-        if n < 0 or (math.isfinite(proposed) and gain > thresholds[n]):
-            here, density = q, proposed if math.isfinite(proposed) else -np.inf
+        log_ratio = proposed - np.sum(p * p) / 2 - density + kinetic
+        if n < 0 or (math.isfinite(proposed) and log_ratio > thresholds[n]):
+            current, density = q, proposed if math.isfinite(proposed) else -np.inf
             kept[:-1], kept[-1], kept_force[:] = vector, position[-1], force
         if n >= 0:
-            states[n], draws[n], gradients[n] = here, kept, kept_force
-            chances[n] = math.exp(min(gain, 0.0)) if math.isfinite(proposed) and not math.isnan(gain) else 0.0
-    return states, draws, gradients, chances
+            states[n], draws[n], gradients[n] = current, kept, kept_force
+            is_valid = math.isfinite(proposed) and not math.isnan(log_ratio)
+            acceptance[n] = math.exp(min(log_ratio, 0.0)) if is_valid else 0.0
+    return states, draws, gradients, acceptance

@@ -14,12 +14,12 @@ from epistrata.models.mean_field.observation import FLOOR
 from epistrata.models.mean_field.series_kernel import Coordinates, SeriesModel, sample
 
 MOVES = ("trajectory",)
-_BLOCK = 50
+_BLOCK = 50  # iterations
 # Storing and checking a draw costs more than a trajectory, so an iteration has several.
 _TRAJECTORIES = 3
 _ACCEPTANCE, _FIRST_STEP, _SHORTEST_STEP = 0.88, 0.15, 0.02
 _TUNING_RUN = 10  # trajectories between changes of the step
-_DISPERSION = 1.5  # of the chains' starts, against the Laplace approximation's
+_DISPERSION = 1.5  # the spread of the chains' starts, relative to the Laplace approximation's
 
 
 def _knot_steps(likelihood: general.Likelihood) -> Array:
@@ -71,16 +71,16 @@ def coordinates_of(likelihood: general.Likelihood, guide: LaplaceApproximation) 
     design, steps = likelihood.design, _knot_steps(likelihood)
     sd, knots = design.sd(guide.centre), len(steps)
     root = linalg.inv(linalg.cholesky(guide.information[0] * np.outer(sd, sd) + np.eye(len(sd))))
-    shares, turn = linalg.eigh(root[1:knots].T @ root[1:knots])
-    root = sd[:, None] * root @ turn
+    shares, rotation = linalg.eigh(root[1:knots].T @ root[1:knots])
+    root = sd[:, None] * root @ rotation
     linear = guide.linear @ root
     root[:knots] = np.cumsum(steps[:, None] * root[:knots], axis=0)
     attack, intercepts, slopes = np.zeros((3, knots))
     if depletion := shear.shear_of(likelihood):
         z, attack = guide.around[depletion.entry], depletion.attack[:, 0].copy()
-        here, nudged = np.cumsum(steps * depletion.compensation(np.array([z, z + 1e-4])), axis=1)
-        slopes = (nudged - here) / 1e-4
-        intercepts = here - slopes * z
+        compensation, nudged = np.cumsum(steps * depletion.compensation(np.array([z, z + 1e-4])), axis=1)
+        slopes = (nudged - compensation) / 1e-4
+        intercepts = compensation - slopes * z
     around = np.cumsum(steps * guide.around[:knots])
     return Coordinates(
         np.ascontiguousarray(root),
@@ -98,21 +98,21 @@ def coordinates_of(likelihood: general.Likelihood, guide: LaplaceApproximation) 
 
 
 def _best_metric(positions: Array, gradients: Array, metric: Array) -> Array:
-    """A root of the geometric mean of the draws' covariance and the inverse of their gradients'.
+    """A square root of the geometric mean of the draws' covariance and their gradients' inverse covariance.
 
-    That is the covariance of a Gaussian, however few the draws. It is shrunk toward the present `metric`.
+    For a Gaussian, that mean is its covariance, however few the draws. It is shrunk toward `metric`.
     """
 
     def power(matrix: Array, exponent: float) -> Array:
         values, axes = linalg.eigh(matrix)
         return axes * values**exponent @ axes.T
 
-    spread, steepness = (
+    draw_covariance, gradient_covariance = (
         np.cov(part.T) + 0.05 * np.eye(len(metric))
         for part in (linalg.solve(metric, positions.T).T, gradients @ metric)
     )
-    half, inverse_half = power(steepness, 0.5), power(steepness, -0.5)
-    return metric @ power(inverse_half @ power(half @ spread @ half, 0.5) @ inverse_half, 0.5)
+    half, inverse_half = power(gradient_covariance, 0.5), power(gradient_covariance, -0.5)
+    return metric @ power(inverse_half @ power(half @ draw_covariance @ half, 0.5) @ inverse_half, 0.5)
 
 
 class SeriesSampler:
@@ -127,24 +127,17 @@ class SeriesSampler:
         Steps and lengths vary, so that a chain can leave a region of high curvature, and cross a long ridge.
         """
         fields = (state[name] if state[name].ndim else float(state[name]) for name in Coordinates._fields)
-        at, runs = Coordinates(*fields), []  # type: ignore[arg-type]
+        coords, runs = Coordinates(*fields), []  # type: ignore[arg-type]
+        mean, metric, step = state["mean"], state["metric"], state["step"]
         for start in state["chains"]:
-            angles = (
-                state["step"]
-                * rng.uniform(0.7, 1.2, count)
-                * rng.choice([1, 0.4, 0.1], count, p=[0.7, 0.2, 0.1])
-            )
+            angles = step * rng.uniform(0.7, 1.2, count) * rng.choice([1, 0.4, 0.1], count, p=[0.7, 0.2, 0.1])
             lengths = math.pi / 2 * rng.uniform(0.8, 1.2, count) * rng.choice([1, 3], count, p=[0.8, 0.2])
-            leaps = np.ceil(lengths / np.maximum(angles, state["step"] / 4)).astype(np.int64)
+            leaps = np.ceil(lengths / np.maximum(angles, step / 4)).astype(np.int64)
             momenta, thresholds = rng.normal(size=(count, len(start))), -rng.exponential(size=count)
-            runs.append(
-                sample(
-                    self.series, at, state["mean"], state["metric"], start, momenta, angles, leaps, thresholds
-                )
-            )
-        found = [np.stack(part, axis=1) for part in zip(*runs, strict=True)]
-        state["chains"] = found[0][-1].copy()
-        return found
+            runs.append(sample(self.series, coords, mean, metric, start, momenta, angles, leaps, thresholds))
+        results = [np.stack(part, axis=1) for part in zip(*runs, strict=True)]
+        state["chains"] = results[0][-1].copy()
+        return results
 
     def _tune(self, state: Arrays, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Adapt the step. Returns the later positions and their gradients."""
@@ -161,15 +154,13 @@ class SeriesSampler:
 
     def warm_up(self) -> Arrays:
         config, rng = self.likelihood.design.config.sampler, np.random.default_rng(self.seed)
-        guide = approximate(self.likelihood)
-        size = len(guide.linear)
-        state = {
-            name: np.asarray(value)
-            for name, value in coordinates_of(self.likelihood, guide)._asdict().items()
-        }
+        laplace = approximate(self.likelihood)
+        size = len(laplace.linear)
+        coordinates = coordinates_of(self.likelihood, laplace)
+        state = {name: np.asarray(value) for name, value in coordinates._asdict().items()}
         state |= {
-            "mean": np.append(np.zeros(size), guide.centre),
-            "metric": np.diag(np.append(np.ones(size), abs(guide.root.item()))),
+            "mean": np.append(np.zeros(size), laplace.centre),
+            "metric": np.diag(np.append(np.ones(size), abs(laplace.root.item()))),
             "step": np.array(_FIRST_STEP),
             "chains": _DISPERSION * rng.normal(size=(config.chains, size + 1)),
         }
@@ -184,16 +175,14 @@ class SeriesSampler:
             if np.isfinite(gradients).all():
                 state["metric"] = np.ascontiguousarray(_best_metric(positions, gradients, state["metric"]))
                 state["mean"] = positions.mean(axis=0)
-                state["chains"] = np.ascontiguousarray(
-                    linalg.solve(state["metric"], (last - state["mean"]).T).T
-                )
+                standardised = linalg.solve(state["metric"], (last - state["mean"]).T).T
+                state["chains"] = np.ascontiguousarray(standardised)
         self._tune(state, math.ceil(0.3 * config.warmup), rng)
         return state
 
     def __call__(self, state: Arrays, done: int) -> Block:
         state, rng = dict(state), np.random.default_rng([self.seed, done + 1])
-        _, draws, _, chances = self._run(state, _BLOCK * _TRAJECTORIES, rng)
+        _, draws, _, acceptance = self._run(state, _BLOCK * _TRAJECTORIES, rng)
         draws = draws[_TRAJECTORIES - 1 :: _TRAJECTORIES]
-        return Block(
-            state, {"vector": draws[..., :-1], "log_scales": draws[..., -1:]}, np.array([chances.mean()])
-        )
+        kept = {"vector": draws[..., :-1], "log_scales": draws[..., -1:]}
+        return Block(state, kept, np.array([acceptance.mean()]))

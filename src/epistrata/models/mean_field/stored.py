@@ -19,20 +19,16 @@ class Draws:
     def __init__(self, fit: xr.DataTree, data: Dataset, config: Config, count: int):
         self.data, self.count, self.sample = data, count, pooled_draws(fit, count)
         self.gradient = deprivation_gradient(data.population.shape[1], config.model.xi)
-        self.history, self.is_version_1 = (
-            papers_history(config, len(data.age_groups)),
-            fit.attrs["format_version"] == 1,
-        )
+        self.history = papers_history(config, len(data.age_groups))
+        self.is_version_1 = fit.attrs["format_version"] == 1
         self.final = self["final_state"][:, :3].reshape(count, 3, -1)
         if self.is_version_1:
             self.waiting, self.reported_share = self.final[:, 2], np.ones((count, len(data.age_groups)))
         else:
             stored = {name: float(fit["constant_data"][name]) for name in self.history._fields[:3]}
             self.history = self.history._replace(**stored)  # type: ignore[arg-type]
-            self.waiting, self.reported_share = (
-                self["awaiting_report"].reshape(count, -1),
-                self["reported_share"],
-            )
+            self.waiting = self["awaiting_report"].reshape(count, -1)
+            self.reported_share = self["reported_share"]
         self.delay = Delay(1 / self.history.latent_days, 1 / self.history.delay_days)
 
     def __getitem__(self, name: str) -> Array:

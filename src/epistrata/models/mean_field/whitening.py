@@ -37,7 +37,7 @@ class _Axes(NamedTuple):
 
 
 class Given(NamedTuple):
-    """The approximate posterior of the vector, given each chain's scales. Each array leads with the chain."""
+    """The approximate posterior of the vector, given each chain's scales. The chain is the first axis."""
 
     sd: Array  # of the prior
     factors: list[Array]  # for each scale's axes
@@ -56,18 +56,19 @@ class Given(NamedTuple):
 
 
 def _factorise(information: Array, sd: Array, scaled_by: Array, block: slice) -> tuple[Array, list[_Axes]]:
-    """A square root of a block's covariance, and its scales' axes. It is turned to the most numerous."""
+    """A square root of a block's covariance, rotated to the axes of the scale with the most entries, and the
+    axes of each scale."""
     factor = linalg.cholesky(information * np.outer(sd, sd) + np.eye(len(sd)))
     root = linalg.lapack.dtrtri(factor)[0]
     axes: list[_Axes] = []
     for scale in np.argsort(-scaled_by.sum(axis=1), kind="stable")[: scaled_by.any(axis=1).sum()]:
-        own = root[scaled_by[scale] > 0]
+        scaled_rows = root[scaled_by[scale] > 0]
         if axes:
-            _, values, vectors = linalg.svd(own, full_matrices=False)
+            _, values, vectors = linalg.svd(scaled_rows, full_matrices=False)
             axes.append(_Axes(scale, block, np.ascontiguousarray(vectors), values**2))
         else:
-            shares, turn = linalg.eigh(own.T @ own, driver="evd")
-            root = root @ turn
+            shares, rotation = linalg.eigh(scaled_rows.T @ scaled_rows, driver="evd")
+            root = root @ rotation
             axes.append(_Axes(scale, block, None, shares.clip(0, 1)))
     return sd[:, None] * root, axes
 
@@ -85,7 +86,7 @@ class Whitening:
 
     @cached_property
     def rough(self) -> "Whitening":
-        """The same in single precision, which is several times as fast: for forces, and never densities."""
+        """A single-precision copy, several times as fast. Use it for gradients, never for densities."""
         other = copy(self)
         other._roots = [root.astype(np.float32) for root in self._roots]
         other._axes = [
@@ -104,8 +105,9 @@ class Whitening:
         return rows
 
     def given(self, log_scales: Array) -> Given:
-        sd, tighter = self.design.sd(log_scales), np.expm1(2 * (self.centre - log_scales))
-        factors = [1 / np.sqrt(1 + tighter[:, axes.scale, None] * axes.shares) for axes in self._axes]
+        sd = self.design.sd(log_scales)
+        tightening = np.expm1(2 * (self.centre - log_scales))  # the relative change in each prior's precision
+        factors = [1 / np.sqrt(1 + tightening[:, axes.scale, None] * axes.shares) for axes in self._axes]
         log_weight = self.design.log_prior(0, log_scales) + np.log(np.hstack(factors)).sum(axis=1)
         return Given(sd, factors, log_weight, self._stretched(self._linear.repeat(len(sd), 0), factors, 1))
 
@@ -115,11 +117,10 @@ class Whitening:
 
     def whitened(self, vector: Array, given: Given) -> Array:
         """The inverse of `vector`. A root's inverse is its transpose times the precision."""
-        stretched = self._times_root(
-            times_blocks(self.design, self._information, vector) + vector * self._prior
-        )
+        times_precision = times_blocks(self.design, self._information, vector) + vector * self._prior
+        stretched = self._times_root(times_precision)
         return self._stretched(stretched, [1 / factor for factor in given.factors], 1) - given.mean
 
     def whiten(self, gradient: Array, given: Given) -> Array:
-        """A gradient in the vector, as one in the whitened coordinates."""
+        """Convert a gradient with respect to the vector into one with respect to the whitened coordinates."""
         return self._stretched(self._times_root(gradient), given.factors, 1)
