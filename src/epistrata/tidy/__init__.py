@@ -1,1 +1,1 @@
-"""Files as people have them, checked and made into tidy tables."""
+"""Reading and checking the user's files, and turning them into tidy tables."""

@@ -1,4 +1,4 @@
-"""What reading found that the user should know. Holds counts and row numbers, never a row's contents."""
+"""Notes for the user from reading the files. They hold counts and row numbers, never a row's contents."""
 
 from dataclasses import dataclass, field
 from typing import Any

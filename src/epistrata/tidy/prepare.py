@@ -58,26 +58,26 @@ def read_groups(
 
 
 def read_series(spec: CasesFile, findings: Findings) -> Dataset:
-    """A table's total over its groups. It needs no population, and gets a nominal one."""
-    return _read_cases(
-        DataConfig.model_construct(cases=spec, age_groups=("0+",), deprivation_groups=1), findings
-    )
+    """The table summed over its groups. No population is needed: a nominal one is used."""
+    one_group = DataConfig.model_construct(cases=spec, age_groups=("0+",), deprivation_groups=1)
+    return _read_cases(one_group, findings)
 
 
 def read_signal(name: str, spec: CasesFile, findings: Findings) -> Dataset:
-    """A date without a value is unreported, unless the config says otherwise."""
-    own = Findings()
+    """One of `data.signals`. A date without a value is unreported, unless the config says otherwise."""
+    signal_findings = Findings()
 
     def rekeyed(text: str) -> str:
         return text.replace("data.cases", f"data.signals.{name}")
 
-    is_list = spec.line_list or spec.missing_days
+    if not (spec.line_list or spec.missing_days):
+        spec = spec.model_copy(update={"missing_days": "unreported"})
     try:
-        signal = read_series(spec if is_list else spec.model_copy(update={"missing_days": "unreported"}), own)
+        signal = read_series(spec, signal_findings)
     except InputError as error:
         raise InputError(rekeyed(str(error))) from None
-    findings.read += map(rekeyed, own.read)
-    findings.warnings += map(rekeyed, own.warnings)
+    findings.read += map(rekeyed, signal_findings.read)
+    findings.warnings += map(rekeyed, signal_findings.warnings)
     return signal
 
 
@@ -118,7 +118,8 @@ def _read_cases(data: DataConfig, findings: Findings) -> Dataset:
             raise InputError("data.cases.completeness is for tables without report dates. Remove it.")
         dataset = dataset.from_reports(source.reports)
         if not data.cases.missing_days and (gaps := int(np.isnan(dataset.daily_cases()[:, 0, 0]).sum())):
-            remedy = " If they had no cases, set data.cases.missing_days to zero." * source.scale.is_count
+            advice = " If they had no cases, set data.cases.missing_days to zero."
+            remedy = advice if source.scale.is_count else ""
             source.table.warn(f"has no rows for {gaps:,} days, which were taken as unreported.{remedy}")
         if data.cases.last or data.cases.drop_last_days:
             dataset = dataset.between(dataset.first, dates[-1].date())

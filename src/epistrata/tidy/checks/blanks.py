@@ -1,7 +1,7 @@
 """Counts that are blank or NA because nothing was reported."""
 
 import re
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from epistrata.config.data import CasesFile
 from epistrata.tidy.formats.table import Mask, Table
 from epistrata.tidy.labels import names
 from epistrata.tidy.labels.numbers import is_suppressed
-from epistrata.tidy.shapes.timeline import Calendar
+from epistrata.tidy.shapes.timeline import Calendar, trimmed_calendar
 
 
 def _is_blank(label: str) -> bool:
@@ -21,11 +21,9 @@ def find(table: Table, spec: CasesFile) -> Mask:
     blank = table.where("count", _is_blank)
     if not isinstance(spec.suppressed, int):
         return blank
-    # A table that marks its suppressed counts, as in <5, means something else by a date without any count.
-    if (
-        spec.missing_days in ("unreported", "in_next_row")
-        and (~blank & table.where("count", is_suppressed)).any()
-    ):
+    # If suppressed counts have their own mark, such as <5, a wholly blank date is missing, not suppressed.
+    allows_gaps = spec.missing_days in ("unreported", "in_next_row")
+    if allows_gaps and (~blank & table.where("count", is_suppressed)).any():
         dates = table.cells([role for role in ("year", "date") if role in table.labels])
         return ~np.isin(dates, dates[~blank])
     return np.zeros(len(table), bool)
@@ -39,22 +37,19 @@ def _refuse(table: Table, rows: Mask, cause: str) -> None:
 
 
 def _check_is_allowed(table: Table, spec: CasesFile, blank: Mask, partial: Mask) -> None:
-    number = f"If it hides a small count, give the number to use as {table.key}.suppressed."
+    advice = f"If it hides a small count, give the number to use as {table.key}.suppressed."
     if spec.suppressed == "unreported":
         return
     if spec.missing_days in ("unreported", "in_next_row"):
         _refuse(
             table,
             blank & partial,
-            f"is missing or suppressed, while other rows of its date have counts. {number} If it was not "
+            f"is missing or suppressed, while other rows of its date have counts. {advice} If it was not "
             "reported, set that to unreported, which leaves the whole date out.",
         )
     else:
-        _refuse(
-            table,
-            blank,
-            f"is missing or suppressed. {number} If it was not reported, set that to unreported.",
-        )
+        cause = f"is missing or suppressed. {advice} If it was not reported, set that to unreported."
+        _refuse(table, blank, cause)
 
 
 def _drop_dates(table: Table, spec: CasesFile, blank: Mask, partial: Mask) -> None:
@@ -68,25 +63,19 @@ def _drop_dates(table: Table, spec: CasesFile, blank: Mask, partial: Mask) -> No
             f"with {table.key}.filter, or give the number to use as {table.key}.suppressed.",
         )
     dates = np.unique(days[blank])
-    is_carried = spec.missing_days == "in_next_row" or spec.cumulative
+    treatment = "They were taken as unreported."
+    if spec.missing_days == "in_next_row" or spec.cumulative:
+        treatment = "Their cases were taken to be in the next row."
+    if partial.any():
+        treatment += " Where only some rows of a date lack one, this holds for all of its rows."
     table.warn(
         f"counts are missing on {len(dates):,} date{'s' * (len(dates) > 1)}, from "
-        f"{date.fromordinal(dates[0])} to {date.fromordinal(dates[-1])}. "
-        + (
-            "Their cases were taken to be in the next row."
-            if is_carried
-            else "They were taken as unreported."
-        )
-        + (
-            " Where only some rows of a date lack one, this holds for all of its rows."
-            if partial.any()
-            else ""
-        )
+        f"{date.fromordinal(dates[0])} to {date.fromordinal(dates[-1])}. {treatment}"
     )
     if spec.missing_days == "in_next_row" and not spec.cumulative:
-        whole = np.unique(days[~on_blank_date])
-        moved = on_blank_date & ~blank & (days < whole[-1])
-        days[moved] = whole[np.searchsorted(whole, days[moved])]
+        complete_days = np.unique(days[~on_blank_date])
+        moved = on_blank_date & ~blank & (days < complete_days[-1])
+        days[moved] = complete_days[np.searchsorted(complete_days, days[moved])]
         on_blank_date &= ~moved
     table.drop(on_blank_date, "on a date whose counts are not all reported", lost=not spec.cumulative)
 
@@ -101,9 +90,7 @@ def _leave_out(table: Table, spec: CasesFile, calendar: Calendar, blank: Mask) -
     span = calendar.span.copy()
     span[days[blank] - calendar.first.toordinal()] = 0
     _drop_dates(table, spec, blank, partial)
-    reports = np.flatnonzero(span)
-    start = int(reports[0] - span[reports[0]] + 1)
-    return Calendar(calendar.first + timedelta(days=start), span[start : reports[-1] + 1])
+    return trimmed_calendar(calendar.first, span)
 
 
 def leave_out_blank_dates(table: Table, spec: CasesFile, calendar: Calendar) -> Calendar:
@@ -113,7 +100,7 @@ def leave_out_blank_dates(table: Table, spec: CasesFile, calendar: Calendar) -> 
 
 
 def leave_out_partial_dates(table: Table, spec: CasesFile, calendar: Calendar) -> Calendar:
-    """Once the rows are placed: a date's strata are fitted together, so one blank leaves out them all."""
+    """Make each date with a blank unreported, as its strata are fitted together. Place the rows first."""
     blank = table.values["blank"]
     if blank.any() and "released" in table.values:  # Other releases may give the count that one lacks.
         cells = table.cells(["day", "band", "place"])

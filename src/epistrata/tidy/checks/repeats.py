@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epistrata.tidy.formats.table import Mask, Table
 from epistrata.tidy.labels import names
@@ -16,19 +17,20 @@ _RELEASE = r"\b(date|as of|issue|version|release|snapshot|published)\b"
 def grouping_columns(table: Table, keys: Sequence[str], rows: int | None = None) -> list[str]:
     """The unused columns that could divide the rows of one cell into groups, as region or sex do.
 
-    Such a column has about as many labels as a cell has rows. A measurement has far more. Text comes first.
+    A cell is one combination of the `keys`. Such a column has about as many labels as a cell has rows,
+    whereas a measurement has far more. Columns of text are listed first.
     """
-    fullest = np.bincount(table.cells(keys, rows)).max()
-    found = [
+    most_rows = np.bincount(table.cells(keys, rows)).max()
+    candidates = [
         key
         for key in table.others
-        if fullest > 1 and 1 < len(np.unique(table.values[key][:rows])) <= 2 * fullest + 20
+        if most_rows > 1 and 1 < len(np.unique(table.values[key][:rows])) <= 2 * most_rows + 20
     ]
 
     def is_numeric(key: str) -> bool:
         return not any(re.search(r"[^\W\d]{3}|^[^\W\d]$", label) for label in table.labels[key][:50])
 
-    return sorted(found, key=lambda key: (is_numeric(key), table.others[key] in table.numeric_others))
+    return sorted(candidates, key=lambda key: (is_numeric(key), table.others[key] in table.numeric_others))
 
 
 def separating_columns(table: Table, keys: Sequence[str], rows: int | None = None) -> list[str]:
@@ -43,16 +45,19 @@ def separating_columns(table: Table, keys: Sequence[str], rows: int | None = Non
     return chosen
 
 
+def separating_categories(table: Table, keys: Sequence[str], rows: int | None = None) -> list[str]:
+    """The separating columns, without those that look like counts."""
+    separators = separating_columns(table, keys, rows)
+    return [key for key in separators if table.others[key] not in table.numeric_others]
+
+
 def _advice(table: Table, same: Mask, keys: Sequence[str]) -> str:
     def differs(key: str) -> bool:
         return bool(np.ptp(table.values[key][same]) > 0)
 
     text_others = [key for key in table.others if table.others[key] not in table.numeric_others]
-    candidates = [
-        *separating_columns(table, keys),
-        *text_others,
-        *(role for role in ("age", "area") if role in table.labels),
-    ]
+    roles = [role for role in ("age", "area") if role in table.labels]
+    candidates = [*separating_columns(table, keys), *text_others, *roles]
     column = next((table.heading(key) for key in candidates if differs(key)), None)
     if column is None and not table.adds_up:
         return f". Remove the wrong ones or, to keep the first of each, set {table.key}.duplicates to first."
@@ -79,29 +84,31 @@ def _advice(table: Table, same: Mask, keys: Sequence[str]) -> str:
     )
 
 
+def _repeats_earlier(cells: NDArray[np.int64]) -> Mask:
+    is_repeat = np.ones(len(cells), bool)
+    is_repeat[np.unique(cells, return_index=True)[1]] = False
+    return is_repeat
+
+
 def settle_duplicates(table: Table, keys: Sequence[str], policy: str | None, what: str) -> None:
     """Refuse, keep or drop rows that agree on the `keys`."""
     cells = table.cells(keys)
-    again = np.ones(len(table), bool)
-    again[np.unique(cells, return_index=True)[1]] = False
-    if not again.any():
+    is_repeat = _repeats_earlier(cells)
+    if not is_repeat.any():
         return
     if policy is None:
-        same = cells == cells[again.argmax()]
-        table.fail(
-            same, f"are for the same {what} ({again.sum():,} repeats in all){_advice(table, same, keys)}"
-        )
-    columns = [table.others[key] for key in separating_columns(table, keys)]
+        same = cells == cells[is_repeat.argmax()]
+        advice = _advice(table, same, keys)
+        table.fail(same, f"are for the same {what} ({is_repeat.sum():,} repeats in all){advice}")
+    separators = separating_columns(table, keys)
+    columns = [table.others[key] for key in separators]
     if policy == "first":
-        copies = np.ones(len(table), bool)
-        copies[
-            np.unique(table.cells([*keys, "number", *separating_columns(table, keys)]), return_index=True)[1]
-        ] = False
-        differing = (again & ~copies)[~copies]
+        copies = _repeats_earlier(table.cells([*keys, "number", *separators]))
+        differing = is_repeat[~copies]
         table.drop(copies, "a duplicate")
         table.drop(differing, "a later row for the same " + what, lost=True)
-    elif wrong := [column for column in columns if re.search(_NOT_ADDITIVE, names.words(column))]:
+    elif measures := [column for column in columns if re.search(_NOT_ADDITIVE, names.words(column))]:
         table.warn(
-            f"rows that differ in column {wrong[0]!r} were added up. If they count the same people, choose "
-            f"some with {table.key}.filter."
+            f"rows that differ in column {measures[0]!r} were added up. If they count the same people, "
+            f"choose some with {table.key}.filter."
         )

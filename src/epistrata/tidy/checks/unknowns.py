@@ -1,4 +1,4 @@
-"""Cases of unknown age or group. They stay in the totals, and are shared among the strata like the known."""
+"""Imputing the strata of cases of unknown age or group, in proportion to the known cases. Totals are kept."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from epistrata.core.report_dates import Reports
 from epistrata.tidy.formats.table import Table
 
-# The same day's known cases give the shares. So that few or none will do, they are joined by this many
-# cases in the proportions of earlier days, whose weight halves in this many days.
+# The shares are those of the same day's known cases. As there may be few or none, this many pseudo-cases are
+# added, in the proportions of an exponentially weighted sum of the days so far, with this half-life.
 _EARLIER_CASES, _HALF_LIFE_DAYS = 5, 14
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
@@ -22,10 +22,10 @@ def set_aside(
 ) -> Iterator[None]:
     """Hide the rows whose `role` is unknown while the others are placed.
 
-    They come back with the values in `marks`, and a negative `key` that tells their labels apart.
+    On exit they are restored, with the values in `marks` and a negative code under `key` for each label.
     """
     unknown = table.where(role, is_unknown)
-    if unknown.all():  # Placing them raises the error.
+    if unknown.all():  # Hide none, so that placing them raises the error.
         unknown[:] = False
     rows = {name: values[unknown] for name, values in table.values.items()}
     table.keep(~unknown)
@@ -42,9 +42,8 @@ def _shares(rows: pd.DataFrame, cells: pd.DataFrame, people: NDArray[np.int64]) 
     by_day = np.zeros((rows["when"].max() - first + 1, people.size))
     strata = known["age"].astype(int) * people.shape[1] + known["group"]
     np.add.at(by_day, (known["when"] - first, strata), known["number"].clip(lower=0))
-    earlier = (
-        pd.DataFrame(by_day).ewm(halflife=_HALF_LIFE_DAYS).sum().to_numpy() + people.ravel() / people.sum()
-    )
+    weighted = pd.DataFrame(by_day).ewm(halflife=_HALF_LIFE_DAYS).sum().to_numpy()
+    earlier = weighted + people.ravel() / people.sum()
     ages, groups = np.divmod(np.arange(people.size), people.shape[1])
     age, group = cells[["age"]].to_numpy(), cells[["group"]].to_numpy()
     is_possible = ((age < 0) | (age == ages)) & ((group < 0) | (group == groups))
@@ -56,7 +55,7 @@ def _shares(rows: pd.DataFrame, cells: pd.DataFrame, people: NDArray[np.int64]) 
 def impute(table: Table, people: NDArray[np.int64]) -> dict[str, Reports]:
     """Replace each row whose `age group` or `group index` is −1 by rows of whole cases in the strata.
 
-    Returns the new rows, by what was unknown. No later report has a part in them, so a backtest stays fair.
+    Returns the new rows, by what was unknown. They do not depend on later reports, so backtests stay fair.
     """
     values = table.values
     is_unknown = (values["age group"] < 0) | (values["group index"] < 0)
@@ -71,7 +70,8 @@ def impute(table: Table, people: NDArray[np.int64]) -> dict[str, Reports]:
             "number": values["number"].astype(np.int64),
         }
     )
-    rows["when"], cell = rows[["day", "released"]].max(axis=1), ["day", "age", "group"]
+    rows["when"] = rows[["day", "released"]].max(axis=1)
+    cell = ["day", "age", "group"]
     reports = (
         rows[is_unknown]
         .reset_index(names="position")
@@ -80,8 +80,8 @@ def impute(table: Table, people: NDArray[np.int64]) -> dict[str, Reports]:
     )
     by_cell = reports.groupby(cell)
     shares = _shares(rows, by_cell["when"].min().reset_index(), people)[by_cell.ngroup()]
-    # Systematic rounding of each cell's running total. Its offset varies evenly, so small groups get their
-    # due.
+    # Systematic rounding of each cell's running total. The offsets are a low-discrepancy (golden ratio)
+    # sequence, so that small groups get their share on average.
     offsets = ((reports["day"] + 1009.0 * reports["age"] + 101.0 * reports["group"]) * _GOLDEN_RATIO) % 1
     edges = shares.cumsum(axis=1) * by_cell["number"].cumsum().to_numpy()[:, None]
     running = pd.DataFrame(np.diff(np.floor(edges.round(6) + 0.999 * offsets.to_numpy()[:, None]), prepend=0))

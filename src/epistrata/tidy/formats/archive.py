@@ -23,18 +23,15 @@ def is_archive(path: Path) -> bool:
 
 
 def _choose(names: list[str], spec: TableFile, key: str) -> str:
-    files = [
-        name for name in names if not name.endswith("/") and not PurePosixPath(name).name.startswith(".")
-    ]
+    files = [name for name in names if not (name.endswith("/") or PurePosixPath(name).name.startswith("."))]
     if spec.member:
         chosen = [name for name in files if spec.member in (name, PurePosixPath(name).name)]
     else:
         tables = [name for name in files if name.lower().endswith(_TABLES)]
         chosen = tables or [name for name in files if name.lower().endswith(".txt")] or files
     if len(chosen) != 1:
-        raise InputError(
-            f"{spec.file}: holds {', '.join(files[:20]) or 'nothing'}. Choose one with {key}.member."
-        )
+        contents = ", ".join(files[:20]) or "nothing"
+        raise InputError(f"{spec.file}: holds {contents}. Choose one with {key}.member.")
     return chosen[0]
 
 

@@ -30,30 +30,30 @@ class AreaRows:
 
 @dataclass
 class ByArea:
-    """Areas are known by their names in lower case."""
+    """Areas are keyed by their names in lower case."""
 
     rows: dict[str, AreaRows]
     left_out: set[str]  # the areas that have rows, none of which `filter` chooses
 
 
 def rows_by_area(spec: TableFile, key: str, column: str, keep: Collection[str] | None = ()) -> ByArea:
-    """The rows of the areas to `keep` stay in memory, or of all if that is None. The others are only counted
-    and hashed."""
+    """Count and hash each area's rows. Store those of the areas in `keep`, or of all if `keep` is None."""
     findings = Findings()
     sheet = Sheet(spec, key, findings, lambda row: bool(names.named(row, column)))
-    if not (found := names.named(sheet.header, column)):
+    if not (positions := names.named(sheet.header, column)):
         raise InputError(f"{sheet.path}: has no column {column!r}, which regions.column names.")
+    area_at = positions[0]
     row_filter, areas, seen = RowFilter(sheet), dict[str, AreaRows](), set[str]()
     for name in row_filter.absent:
         raise InputError(f"{sheet.path}: has no column {name!r}, which {key}.filter names.")
     for numbers, cells in sheet.batches:
         cells = [pc.utf8_trim_whitespace(text) for text in cells]
         table = pd.DataFrame({at: text.to_pandas() for at, text in enumerate(cells)})
-        table = table[((table != "").sum(axis=1) > 1) & (table[found[0]] != sheet.header[found[0]])]
-        seen |= {name.casefold() for name in table[found[0]].unique()}
+        table = table[((table != "").sum(axis=1) > 1) & (table[area_at] != sheet.header[area_at])]
+        seen |= {name.casefold() for name in table[area_at].unique()}
         table = table[row_filter.matches(cells)[table.index]]
         row_hashes = pd.util.hash_pandas_object(table, index=False).to_numpy()
-        for name, rows in table.groupby(found[0], sort=False).indices.items():
+        for name, rows in table.groupby(area_at, sort=False).indices.items():
             if (area := str(name).casefold()) not in areas:
                 areas[area] = AreaRows(str(name), StoredRows(sheet.header, sheet.header_row, [], findings))
                 areas[area].hasher.update(repr(sheet.header).encode())

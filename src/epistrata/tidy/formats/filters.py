@@ -1,4 +1,4 @@
-"""The rows that `filter` chooses, and the refusal of a value that no row has."""
+"""Selecting rows by the config's `filter`. A filter value that no row has is an error."""
 
 import difflib
 import re
@@ -14,12 +14,12 @@ from epistrata.tidy.formats.sheet import Sheet
 from epistrata.tidy.labels import names
 
 _MOST_REMEMBERED, _MOST_SHOWN = 5_000, 8
-# Where a row may be a person, labels are quoted only from a column of categories, and only common ones.
+# For privacy, if a row may be one person, errors quote only the common labels of a categorical column.
 _MOST_CATEGORIES, _FEWEST_ROWS = 200, 3
 
 
 def _other_spelling(value: str) -> str:
-    """What a value stands for in a column that lacks it as written: `yes` for TRUE, or `06` for 6."""
+    """The spelling to try if a column lacks the value as written: true for `yes`, or 6 for `06`."""
     if re.fullmatch(r"0+\d+", value):
         return str(int(value))
     return {"yes": "true", "on": "true", "no": "false", "off": "false"}.get(value, value)
@@ -62,15 +62,15 @@ class _Column:
 
 
 class RowFilter:
-    """Give `matches` every batch of the sheet, and then call `check`."""
+    """Call `matches` on every batch of the sheet, and then call `check`."""
 
     def __init__(self, sheet: Sheet):
         self._path, self._key = sheet.path, sheet.key
         self._columns: dict[int, _Column] = {}
         self.absent: list[str] = []  # the filter's columns that the sheet lacks
         for name, values in sheet.spec.filter.items():
-            if found := names.named(sheet.header, name):
-                self._columns[found[0]] = _Column(sheet.header[found[0]], values)
+            if positions := names.named(sheet.header, name):
+                self._columns[positions[0]] = _Column(sheet.header[positions[0]], values)
             else:
                 self.absent.append(name)
 

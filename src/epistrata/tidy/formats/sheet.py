@@ -32,11 +32,11 @@ class StoredRows(NamedTuple):
     header: list[str]
     header_row: int
     batches: list[Batch]
-    findings: Findings  # of reading the file
+    findings: Findings  # from reading the file
 
 
 class Sheet:
-    """`key` is the file's place in the config. The header is the first row that `likeness` rates highest."""
+    """An open file, with `key` its key in the config. The header is the first row of highest `likeness`."""
 
     def __init__(
         self, spec: TableFile, key: str, findings: Findings, likeness: Callable[[Sequence[str]], float]
@@ -45,25 +45,22 @@ class Sheet:
         self.header: list[str]
         self.ignored: list[int] = []  # columns that get a role only if the config names them
         self.filter_columns = list(spec.filter)
-        self.cells_heading = ""  # what the headings of a wide table's columns call their numbers
+        self.cells_heading = ""  # in a wide table, the quantity that the headings name, such as "cases"
         source, self.header_row = self.path, 0
         if stored := spec.stored_rows:
-            self.spec, self.header, self.header_row = (
-                spec.model_copy(update={"filter": {}}),
-                list(stored.header),
-                stored.header_row,
-            )
+            self.spec = spec.model_copy(update={"filter": {}})
+            self.header = list(stored.header)
+            self.header_row = stored.header_row
             self.batches: Iterator[Batch] = iter(stored.batches)
             findings.read += stored.findings.read
             findings.warnings += stored.findings.warnings
             return
         try:
             if archive.is_archive(source):
-                self._scratch = TemporaryDirectory()  # removed when the sheet is
+                self._scratch = TemporaryDirectory()  # deleted when the sheet is garbage-collected
                 source = Path(self._scratch.name, "table")
-                findings.read.append(
-                    f"{self.path.name}: unpacked {archive.unpack(self.path, spec, key, source)}."
-                )
+                member = archive.unpack(self.path, spec, key, source)
+                findings.read.append(f"{self.path.name}: unpacked {member}.")
             with source.open("rb") as file:
                 magic, size = file.read(4), source.stat().st_size
         except OSError as error:
@@ -78,11 +75,10 @@ class Sheet:
                 raise InputError(f"{self.path}: cannot be read as Parquet ({error}).") from None
             self.header, self.batches = list(parquet.schema_arrow.names), self._parquet_batches(parquet)
             return
-        rows = (
-            workbook_rows(source, spec, key)
-            if workbook
-            else text_rows(self.path, spec, key, findings, source)
-        )
+        if workbook:
+            rows = workbook_rows(source, spec, key)
+        else:
+            rows = text_rows(self.path, spec, key, findings, source)
         top = list(islice(rows, spec.header_row or _TITLE_ROWS))
         if not any(cell.strip() for row in top for cell in row):
             raise InputError(f"{self.path}: is empty.")
@@ -115,10 +111,8 @@ class Sheet:
                             f"{self.key}.header_row."
                         )
                     batch[at] = row[:width] + [""] * (width - len(row))
-            yield (
-                np.arange(number, number + len(batch)),
-                [pa.array(cells, pa.string()) for cells in zip(*batch, strict=True)],
-            )
+            columns = [pa.array(cells, pa.string()) for cells in zip(*batch, strict=True)]
+            yield np.arange(number, number + len(batch)), columns
             number += len(batch)
 
     def _parquet_batches(self, parquet: pq.ParquetFile) -> Iterator[Batch]:

@@ -1,4 +1,4 @@
-"""The columns of a file that matter, held as small codes, so that a long line list fits in memory."""
+"""A file's columns, dictionary-encoded as small integers so that a long line list fits in memory."""
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -26,22 +26,24 @@ _TIME_OF_DAY = (
     r"\s*([ap]\.?m\.?)?\s*(Z|UTC|GMT|[+-]\d{2}:?\d{0,2})?$"
 )
 _LIKE_A_DATE = r"^([[:alpha:]]{3,9},? )?\d+[\w ./,:-]{0,20}\d$"
-# A column without a role is forgotten once it has this many labels, as it cannot be a grouping.
+# A column without a role is discarded once it has over this many labels, as it cannot be a grouping.
 _MOST_OTHER_LABELS = 50_000
-_LARGE_LOSS = 0.03
+_LARGE_LOSS = 0.03  # Warn if one cause drops more than this share of the people.
+_EMPTY_ROW, _NOTE_ROW, _FILTERED_ROW = 1, 2, 3  # why a row is skipped
 
 
 def may_count(sheet: Sheet, column: int) -> bool:
+    """Whether a column may hold counts: it is mostly numbers, and its name is neither blank nor an id's."""
     sample = sheet.sample(column)
     numbers = sum(bool(re.fullmatch(r"-?[\d.,' ]+%?", cell)) for cell in sample)
-    return numbers > len(sample) / 2 and not re.search(
-        r"\b(id|no)$|\w number$|^$", names.words(sheet.header[column])
-    )
+    heading = names.words(sheet.header[column])
+    return numbers > len(sample) / 2 and not re.search(r"\b(id|no)$|\w number$|^$", heading)
 
 
 class Table:
-    """`values` has an entry a row for each role. For a column of text, it indexes the role's `labels`.
+    """The rows of a file. A column's role is what it holds, such as "date", "age" or "count".
 
+    `values[role]` has one entry per row. For a column of text, that is a code: an index into `labels[role]`.
     Two values are derived: `id` is a hash, and `totals` counts the unused cells that say "all" or the like.
     The columns without a role are kept too, under the keys of `others`, to explain rows that repeat.
     """
@@ -62,8 +64,8 @@ class Table:
         self.others = {key: sheet.header[at] for key, at in unused.items()}
         # unused columns that look like counts
         self.numeric_others = [sheet.header[at] for at in unused.values() if may_count(sheet, at)]
-        self.adds_up = True  # whether the rows' numbers may be added, as rates may not
-        self.losses: dict[str, int] = {}  # people who were dropped, by cause, other than totals and by choice
+        self.adds_up = True  # whether the rows' numbers may be summed; false for rates
+        self.losses: dict[str, int] = {}  # people dropped, by cause; excludes totals and deliberate drops
         self._seen: dict[str, dict[str, int]] = {role: {} for role in (*columns, *unused) if role != "id"}
         row_filter = RowFilter(sheet)
         for name in row_filter.absent:
@@ -73,10 +75,8 @@ class Table:
             if rows[-1] > limits.MAX_ROWS:
                 raise InputError(f"{self.path}: has more than {limits.MAX_ROWS:,} rows, which is the limit.")
             cells = [pc.utf8_trim_whitespace(column) for column in cells]
-            for name, values in {
-                "row": rows.astype(np.int32),
-                **self._encode(sheet.header, cells, columns, row_filter.matches(cells)),
-            }.items():
+            encoded = self._encode(sheet.header, cells, columns, row_filter.matches(cells))
+            for name, values in {"row": rows.astype(np.int32), **encoded}.items():
                 parts.setdefault(name, []).append(values)
             for key in list(self.others):
                 parts.setdefault(key, []).append(self._codes(key, cells[unused[key]], compact=True))
@@ -87,17 +87,13 @@ class Table:
         row_filter.check(private="count" not in columns)
         self.values = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
         self.labels = {role: list(seen) for role, seen in self._seen.items()}
-        self.keep(self.values["skip"] != 1)
-        self.drop(self.values["skip"] == 2, "a note, a comment or the header again")
-        self.drop(self.values["skip"] == 3, f"left out by {self.key}.filter")
+        self.keep(self.values["skip"] != _EMPTY_ROW)
+        self.drop(self.values["skip"] == _NOTE_ROW, "a note, a comment or the header again")
+        self.drop(self.values["skip"] == _FILTERED_ROW, f"left out by {self.key}.filter")
         del self.values["skip"]
 
     def _encode(
-        self,
-        header: Sequence[str],
-        cells: Sequence[pa.Array],
-        columns: Mapping[str, int],
-        wanted: Mask,
+        self, header: Sequence[str], cells: Sequence[pa.Array], columns: Mapping[str, int], wanted: Mask
     ) -> dict[str, NDArray[Any]]:
         filled = sum(np.asarray(pc.not_equal(column, ""), np.int32) for column in cells)
         repeated = np.all([np.asarray(pc.equal(cells[at], header[at])) for at in columns.values()], axis=0)
@@ -105,29 +101,27 @@ class Table:
         sparse = filled < self._fewest_cells
         if self._keep_dates:
             sparse &= ~np.asarray(pc.match_substring_regex(cells[columns["date"]], _LIKE_A_DATE))
-        skip = np.select([filled == 0, sparse | repeated | comment, ~wanted], [1, 2, 3])
-        found = {"skip": skip.astype(np.int8)}
+        is_note = sparse | repeated | comment
+        skip = np.select([filled == 0, is_note, ~wanted], [_EMPTY_ROW, _NOTE_ROW, _FILTERED_ROW])
+        values = {"skip": skip.astype(np.int8)}
         if "count" in columns:
-            others = (
-                pc.match_substring_regex(column, f"(?i)^({names.TOTAL})$")
-                for at, column in enumerate(cells)
-                if at not in columns.values()
-            )
-            found["totals"] = sum(
-                (np.asarray(flags, np.int8) for flags in others), np.zeros(len(skip), np.int8)
-            )
+            values["totals"] = np.zeros(len(skip), np.int8)
+            for at, column in enumerate(cells):
+                if at not in columns.values():
+                    is_total = pc.match_substring_regex(column, f"(?i)^({names.TOTAL})$")
+                    values["totals"] += np.asarray(is_total, np.int8)
         for role, at in columns.items():
             if role == "id":
                 text = cells[at].to_numpy(zero_copy_only=False)
-                found[role] = np.where(text == "", 0, pd.util.hash_array(text, categorize=False))
+                values[role] = np.where(text == "", 0, pd.util.hash_array(text, categorize=False))
                 continue
-            found[role] = self._codes(role, cells[at])
+            values[role] = self._codes(role, cells[at])
             if len(self._seen[role]) > limits.MAX_DISTINCT_VALUES:
                 raise InputError(
                     f"{self.path}: column {header[at]!r} has over {limits.MAX_DISTINCT_VALUES:,} different "
                     "values, which is the limit."
                 )
-        return found
+        return values
 
     def _codes(self, role: str, column: pa.Array, compact: bool = False) -> NDArray[Any]:
         encoded, seen = column.dictionary_encode(), self._seen[role]
@@ -135,9 +129,8 @@ class Table:
         if role.endswith("date"):
             labels = pc.replace_substring_regex(labels, _TIME_OF_DAY, "")
         codes = np.array([seen.setdefault(label, len(seen)) for label in labels.to_pylist()], np.int32)
-        return codes.astype(np.min_scalar_type(len(seen)) if compact else np.int32)[
-            encoded.indices.to_numpy()
-        ]
+        dtype = np.min_scalar_type(len(seen)) if compact else np.int32
+        return codes.astype(dtype)[encoded.indices.to_numpy()]
 
     def __len__(self) -> int:
         return len(self.values["row"])
@@ -155,7 +148,7 @@ class Table:
         return self.having(role, [code for code, label in self.present(role).items() if test(label)])
 
     def translate(self, role: str, meaning: Mapping[int, Any], dtype: type = np.int32) -> NDArray[Any]:
-        """Each row's value, from that of each code."""
+        """Each row's value, where `meaning` maps the role's codes to values."""
         lookup: NDArray[Any] = np.zeros(len(self.labels[role]), dtype)
         lookup[list(meaning)] = list(meaning.values())
         return lookup[self.values[role]]
@@ -164,8 +157,8 @@ class Table:
         """For each row, or each of the first `rows`, a code from 0 for its combination of the `keys`."""
         codes = np.zeros(len(self.values["row"][:rows]), np.int64)
         for key in keys:
-            own, labels = pd.factorize(self.values[key][:rows])
-            codes = pd.factorize(codes * len(labels) + own)[0].astype(np.int64)
+            key_codes, labels = pd.factorize(self.values[key][:rows])
+            codes = pd.factorize(codes * len(labels) + key_codes)[0].astype(np.int64)
         return codes
 
     def heading(self, key: str) -> str:
@@ -182,31 +175,24 @@ class Table:
                 self.values[name] = self.values[name][mask]
 
     def drop(self, mask: Mask, reason: str, lost: bool = False) -> None:
-        """Take rows out, and record why. `lost` says that they count people whom no other row does."""
+        """Remove rows, and record why. `lost` means that their people are not counted in any other row."""
         if mask.all():
             raise InputError(f"{self.path}: no rows are left after dropping those that are: {reason}.")
         if mask.any():
             rows = np.unique(self.values["row"][mask])
-            count = (
-                int(self.values["number"][mask].sum()) if "number" in self.values and self.adds_up else None
-            )
+            has_counts = "number" in self.values and self.adds_up
+            count = int(self.values["number"][mask].sum()) if has_counts else None
             if lost and count:
                 self.losses[reason] = self.losses.get(reason, 0) + count
-            entry = {
-                "file": self.path.name,
-                "reason": reason,
-                "rows": len(rows),
-                "count": count,
-                "where": name_rows(rows),
-            }
-            self.findings.dropped.append(entry)
+            entry = {"file": self.path.name, "reason": reason, "rows": len(rows), "count": count}
+            self.findings.dropped.append({**entry, "where": name_rows(rows)})
             self.keep(~mask)
 
     def warn(self, text: str) -> None:
         self.findings.warnings.append(f"{self.path.name}: {text}")
 
     def warn_of_losses(self, noun: str) -> None:
-        """Call once every row is placed."""
+        """Warn of each cause that dropped many people. Call it after all rows are placed in strata."""
         everyone = self.values["number"].sum() + sum(self.losses.values())
         for reason, count in self.losses.items():
             if count > _LARGE_LOSS * everyone:
@@ -218,17 +204,14 @@ class Table:
                 )
 
     def fail(self, mask: ArrayLike, cause: str) -> NoReturn:
-        raise InputError(
-            f"{self.path}, {name_rows(np.unique(self.values['row'][np.asarray(mask)]))}: {cause}"
-        )
+        rows = np.unique(self.values["row"][np.asarray(mask)])
+        raise InputError(f"{self.path}, {name_rows(rows)}: {cause}")
 
     def refuse(self, role: str, code: int, cause: str) -> NoReturn:
-        """Fail on the rows that have one label."""
-        label, rows, place = (
-            self.labels[role][code],
-            self.values[role] == code,
-            f"column {self.heading(role)!r}",
-        )
+        """Raise an InputError that quotes the label with this `code` and names its rows."""
+        label = self.labels[role][code]
+        rows = self.values[role] == code
+        place = f"column {self.heading(role)!r}"
         if self.heading(role) == HEADER:
             place = "the header"
         elif self.heading(role) == CELLS:
@@ -247,15 +230,15 @@ def open_sheet(
 ) -> Sheet:
     """The file, with the row that names the most of the roles as its header.
 
-    A row that `is_wide` names two: the count, and the ages or the dates.
+    If `is_wide` is true of a row, it names two more roles: the count, and the ages or the dates.
     """
 
     def likeness(row: Sequence[str]) -> float:
-        found = (
+        matches = (
             names.named(row, name) if (name := given.get(role)) else names.candidates(row, vocabulary, role)
             for role in vocabulary
         )
-        return len({columns[0] for columns in found if columns}) + 2 * bool(is_wide and is_wide(row))
+        return len({columns[0] for columns in matches if columns}) + 2 * bool(is_wide and is_wide(row))
 
     return Sheet(spec, key, findings, likeness)
 
@@ -272,19 +255,19 @@ def find_columns(
     header = ["" if at in sheet.ignored else cell for at, cell in enumerate(sheet.header)]
     for role in sorted((*required, *optional), key=lambda role: not given.get(role)):
         name, setting = given.get(role), f"{sheet.key}.columns.{role}"
-        found = names.named(sheet.header, name) if name else names.candidates(header, vocabulary, role)
-        found = [at for at in found if at not in columns.values()]
-        if len(found) > 1:
-            options = " or ".join(repr(sheet.header[at]) for at in found)
+        matches = names.named(sheet.header, name) if name else names.candidates(header, vocabulary, role)
+        matches = [at for at in matches if at not in columns.values()]
+        if len(matches) > 1:
+            options = " or ".join(repr(sheet.header[at]) for at in matches)
             raise InputError(
                 f"{sheet.path}: the {role} column could be {options}. Choose one with {setting}."
             )
-        if found:
-            columns[role] = found[0]
+        if matches:
+            columns[role] = matches[0]
         elif name or role in required:
             # With nothing recognised, the row may be data rather than a header, and is not shown.
-            known = any(names.candidates(sheet.header, vocabulary, other) for other in vocabulary)
-            listed = f" among {', '.join(map(repr, sheet.header[:30]))}" if known else ""
+            is_header = any(names.candidates(sheet.header, vocabulary, other) for other in vocabulary)
+            listed = f" among {', '.join(map(repr, sheet.header[:30]))}" if is_header else ""
             remedy = f" Name it with {setting}." if hasattr(sheet.spec, "columns") else ""
             raise InputError(
                 f"{sheet.path}: has no {role} column{f' {name!r}' if name else ''}{listed}.{remedy}"

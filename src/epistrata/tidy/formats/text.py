@@ -19,7 +19,7 @@ from epistrata.config.data import TableFile
 from epistrata.core.errors import InputError
 from epistrata.tidy.findings import Findings
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -27,8 +27,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp850", "cp932", "gb18030"]
-_DAMAGED = "utf-8:replace"
-_BLOCK = 2**20
+_DAMAGED_UTF8 = "utf-8:replace"
+_BLOCK_BYTES = 2**20
 _SAMPLE_LINES = 300
 
 
@@ -42,8 +42,8 @@ def _open(path: Path) -> IO[bytes]:
 
 def _encoding(path: Path, source: Path, key: str, findings: Findings) -> str:
     with _open(source) as file:
-        block = file.read(_BLOCK)
-        for mark, encoding in _MARKS.items():
+        block = file.read(_BLOCK_BYTES)
+        for mark, encoding in _BYTE_ORDER_MARKS.items():
             if block.startswith(mark):
                 return encoding
         if block[:200].count(0) > len(block[:200]) / 4:
@@ -52,19 +52,18 @@ def _encoding(path: Path, source: Path, key: str, findings: Findings) -> str:
         try:
             while block:
                 decoder.decode(block)
-                block = file.read(_BLOCK)
+                block = file.read(_BLOCK_BYTES)
             return "utf-8"
         except UnicodeDecodeError:
             lines = b"\n".join(line for line in block.splitlines() if not line.isascii())
     text = lines.decode("utf-8", "replace")
     if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
         findings.warnings.append(f"{path.name} is UTF-8 with a few damaged characters.")
-        return _DAMAGED
+        return _DAMAGED_UTF8
     matches = charset_normalizer.from_bytes(lines, cp_isolation=_CODE_PAGES, threshold=1)
-    least = min((match.chaos for match in matches), default=0)
-    likely = {
-        name for match in matches if match.chaos <= least + 0.05 for name in match.could_be_from_charset
-    }
+    least_chaos = min((match.chaos for match in matches), default=0)
+    plausible = [match for match in matches if match.chaos <= least_chaos + 0.05]
+    likely = {name for match in plausible for name in match.could_be_from_charset}
     guess = next((name for name in _CODE_PAGES if name in likely), "latin-1")
     findings.warnings.append(
         f"{path.name} is not Unicode, and was read as {guess}. If that is wrong, set {key}.encoding."
@@ -88,7 +87,7 @@ def _separator(lines: list[str]) -> str:
 def text_rows(
     path: Path, spec: TableFile, key: str, findings: Findings, source: Path | None = None
 ) -> Iterator[list[str]]:
-    """Each row of the file, empty ones too, so that their places are their numbers in a spreadsheet.
+    """Each row of the file. Empty rows are included, so that row numbers match those in a spreadsheet.
 
     `source` is the unpacked table, if `path` is an archive.
     """
@@ -105,13 +104,9 @@ def text_rows(
             reader = csv.reader(chain(head, file), delimiter=separator, skipinitialspace=True)
             for row in reader:
                 # An unclosed quote swallows the rows after it into one cell.
-                if (
-                    row
-                    and row[-1].count("\n") > 1
-                    and row[-1].count(separator) > 1
-                    and row[-1].endswith("\n")
-                ):
-                    start = reader.line_num - row[-1].count("\n") + 1
+                last = row[-1] if row else ""
+                if last.count("\n") > 1 and last.count(separator) > 1 and last.endswith("\n"):
+                    start = reader.line_num - last.count("\n") + 1
                     raise InputError(f"{path}, line {start}: opens a quotation mark that is never closed.")
                 yield row
     except (UnicodeError, LookupError) as error:

@@ -14,10 +14,10 @@ from python_calamine import CalamineError, CalamineWorkbook
 from epistrata.config.data import TableFile
 from epistrata.core.errors import InputError
 
-# A typed number such as 1.234 gets a fourth decimal, so that it is not read as a thousand and more.
+# A numeric cell such as 1.234 is written as 1.2340, so that its point is not read as a thousands separator.
 THREE_DECIMALS = r"(\.\d{3})$"
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c (?:[^>]* )?r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
-# A sheet is loaded as a full rectangle. It is refused if that is larger than this, and nearly empty.
+# A sheet is loaded as a full rectangle. It is refused if that has over this many cells and is nearly empty.
 _LARGE_AREA, _EMPTY_RATIO = 5_000_000, 20
 
 
@@ -38,10 +38,12 @@ def _sheet_part(archive: zipfile.ZipFile, name: str) -> str:
 
 
 def _stray_cell(source: Path, name: str) -> str | None:
-    """The far cell, if there is one, that would make an xlsx sheet too large to load."""
+    """The address of any cell so far from the table that the xlsx sheet would be too large to load."""
     if not zipfile.is_zipfile(source):
         return None
-    lowest, widest, filled, rest = (0, b""), (0, b"", b""), 0, b""
+    bottom = (0, b"")  # row, column letters
+    rightmost = (0, b"", b"")  # number of letters, column letters, row
+    filled, rest = 0, b""
     with zipfile.ZipFile(source) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             return None
@@ -50,12 +52,12 @@ def _stray_cell(source: Path, name: str) -> str | None:
                 whole, _, rest = (rest + block).rpartition(b">")
                 if cells := _FILLED_CELL.findall(whole + b">"):
                     filled += len(cells)
-                    lowest = max(lowest, max((int(row), column) for column, row in cells))
-                    widest = max(widest, max((len(column), column, row) for column, row in cells))
-    columns = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(widest[1])))
-    if lowest[0] * columns <= max(_LARGE_AREA, _EMPTY_RATIO * filled):
+                    bottom = max(bottom, max((int(row), column) for column, row in cells))
+                    rightmost = max(rightmost, max((len(column), column, row) for column, row in cells))
+    columns = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(rightmost[1])))
+    if bottom[0] * columns <= max(_LARGE_AREA, _EMPTY_RATIO * filled):
         return None
-    return " or ".join(sorted({f"{lowest[1].decode()}{lowest[0]}", (widest[1] + widest[2]).decode()}))
+    return " or ".join(sorted({f"{bottom[1].decode()}{bottom[0]}", (rightmost[1] + rightmost[2]).decode()}))
 
 
 def workbook_rows(source: Path, spec: TableFile, key: str) -> Iterator[list[str]]:

@@ -63,16 +63,11 @@ ALL_AGES = Band(0, OLDEST)
 
 
 def _simplify(label: str) -> str:
-    text = (
-        unicodedata.normalize("NFKC", without_exponent(label))
-        .casefold()
-        .replace("≤", "<=")
-        .replace("≥", ">=")
-    )
+    text = unicodedata.normalize("NFKC", without_exponent(label)).casefold()
+    text = text.replace("≤", "<=").replace("≥", ">=")
     text = re.sub(r"[‐-―−~]|\.\.+", "-", text)
-    text = re.sub(r"(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)", " ", re.sub(r"(?<=\d)_(?=\d)", "-", text)).replace(
-        "_", " "
-    )
+    text = re.sub(r"(?<=\d)_(?=\d)", "-", text)
+    text = re.sub(r"(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)", " ", text).replace("_", " ")
     return " ".join(re.sub(_FILLER, " ", text).strip("'\"=. ").replace("( )", "").split())
 
 
@@ -124,13 +119,13 @@ def _years(age: Years) -> Years:
 
 
 def looks_like_date(label: str) -> bool:
-    """Whether a spreadsheet may have made this of a band, as it makes Oct-19 of 10-19."""
+    """Whether this may be a band that a spreadsheet turned into a date, as 10-19 becomes Oct-19."""
     has_month = any(month_number(word) for word in re.findall(r"[a-z]+", label.casefold()))
     return has_month or any(parse_date(label[:10], order) for order in ("day_first", "month_first"))
 
 
 def parse_bands(labels: Mapping[int, str]) -> dict[int, Band | None]:
-    """Labels read together. If each band ends where the next begins, as 0-5, 5-10, the ends are excluded."""
+    """A column's bands. If each ends where the next begins, as in 0-5, 5-10, the upper ends are exclusive."""
     ends = {band.high for label in labels.values() if (band := parse_band(label))}
     bands = {code: parse_band(label, ends) for code, label in labels.items()}
     starts = {band.low for band in bands.values() if band}
@@ -152,7 +147,7 @@ def bands_from(starts: Sequence[int]) -> list[Band]:
 
 
 def finest(bands: Collection[Band]) -> list[Band]:
-    """The bands that hold no other, in order."""
+    """The bands that contain no other, in order."""
     distinct = set(bands)
     return sorted(band for band in distinct if not any(band.holds(other) for other in distinct - {band}))
 
@@ -172,12 +167,9 @@ def read_bands(table: Table, role: str) -> dict[int, Band]:
     bands = {}
     for code, band in parse_bands(table.present(role)).items():
         if band is None:
-            dated = looks_like_date(table.labels[role][code])
-            cause = (
-                "looks like a band that a spreadsheet turned into a date"
-                if dated
-                else "is not an age or a band"
-            )
+            cause = "is not an age or a band"
+            if looks_like_date(table.labels[role][code]):
+                cause = "looks like a band that a spreadsheet turned into a date"
             table.refuse(role, code, f"{cause}. Say what it means in {table.key}.age_labels.")
         bands[code] = band
     return bands

@@ -1,4 +1,4 @@
-"""Dates as people write them. A column is read in one order of day, month and year, never a guessed one."""
+"""Parsing dates. A whole column has one order of day, month and year, and is refused if that is ambiguous."""
 
 import re
 import unicodedata
@@ -37,7 +37,7 @@ def month_number(word: str) -> int | None:
 
 
 def parse_date(label: str, order: str) -> date | None:
-    """The date, with `order` for what the spelling leaves open. A week's number gives its Monday."""
+    """The date, or None. `order` applies where the spelling is ambiguous. An ISO week gives its Monday."""
     text = unicodedata.normalize("NFKC", label).casefold().strip(" '")
     try:
         if week := re.fullmatch(ISO_WEEK, text):
@@ -72,6 +72,7 @@ def read_days(table: Table, spec: CasesFile, role: str = "date") -> NDArray[np.i
     }
 
     def flaws(order: str) -> tuple[int, bool]:
+        """How many labels this order cannot read, and whether it spreads the dates implausibly far."""
         days = [day for day in readings[order].values() if day]
         return len(labels) - len(days), bool(days) and (max(days) - min(days)).days > _PLAUSIBLE_DAYS
 
@@ -79,27 +80,17 @@ def read_days(table: Table, spec: CasesFile, role: str = "date") -> NDArray[np.i
     ordinals = {}
     for code, day in readings[best].items():
         if day is None:
-            other = any(parse_date(labels[code], order) for order in ORDERS)
-            cause = (
-                f"is not written {best.replace('_', ' ')} like the rest (see {table.key}.date_order)"
-                if other
-                else "is not a date"
-            )
-            table.refuse(
-                role,
-                code,
-                f"{cause}. Write it as 2024-03-26, or name another column as {table.key}.columns.{role}.",
-            )
+            cause = "is not a date"
+            if any(parse_date(labels[code], order) for order in ORDERS):
+                cause = f"is not written {best.replace('_', ' ')} like the rest (see {table.key}.date_order)"
+            remedy = f"Write it as 2024-03-26, or name another column as {table.key}.columns.{role}."
+            table.refuse(role, code, f"{cause}. {remedy}")
         ordinals[code] = day.toordinal()
     for order in readings:
         for code, day in readings[order].items():
             # Nobody writes the month first with dots, or the year first with a month's name and two digits.
             settled = re.search(r"[a-zA-Z]", labels[code]) or (order == "month_first" and "." in labels[code])
             if flaws(order) == flaws(best) and day != readings[best][code] and not settled:
-                table.refuse(
-                    role,
-                    code,
-                    f"could be {readings[best][code]} or {day}. Set {table.key}.date_order to {best} or "
-                    f"{order}.",
-                )
+                remedy = f"Set {table.key}.date_order to {best} or {order}."
+                table.refuse(role, code, f"could be {readings[best][code]} or {day}. {remedy}")
     return table.translate(role, ordinals)

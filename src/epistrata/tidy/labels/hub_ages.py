@@ -1,4 +1,4 @@
-"""A hub's age groups, in terms of a run's."""
+"""Matching a forecast hub's age groups to those of a run."""
 
 import re
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ def same_group(label: str, groups: Sequence[str]) -> str | None:
 
 
 def leave_out_ages(groups: Sequence[str]) -> bool:
-    """Whether the labels show that the groups together are not everyone."""
+    """Whether the labels show that the groups together do not cover all ages."""
     return all(map(_band, groups)) and not groups_within(str(ALL_AGES), groups)
 
 

@@ -13,6 +13,7 @@ _FILES_READ, _ROWS_READ = 9, 500
 
 
 def _shifts_in(file: Path, origin_id: str, end_id: str, step: int, keys: Json) -> Iterator[int]:
+    """For each of the target's first rows, the days from the origin to the end of horizon 0."""
     with file.open(encoding="utf-8-sig", errors="replace", newline="") as text:
         rows = csv.DictReader(text)
         if not {origin_id, end_id, "horizon"} <= set(rows.fieldnames or ()):
@@ -30,7 +31,7 @@ def shift_in_files(hub: Path, hub_round: HubRound, task: Json, step: int, keys: 
     if not (end_id and hub_round.origin_id and origin):
         return None
     dated = [(day, file) for file in hub.glob("model-output/*/*.csv") if (day := as_date(file.name[:10]))]
-    nearest = [file for _, file in sorted(dated, key=lambda one: (abs(one[0] - origin), one[1]))]
+    nearest = [file for _, file in sorted(dated, key=lambda pair: (abs(pair[0] - origin), pair[1]))]
     weekdays = {date.fromisoformat(day).weekday() for day in allowed(task["task_ids"][end_id])}
     for files in (sorted(hub.glob("*/*.csv")), nearest[:_FILES_READ]):
         votes: Counter[int] = Counter()
@@ -47,7 +48,7 @@ def shift_in_files(hub: Path, hub_round: HubRound, task: Json, step: int, keys: 
 
 
 def shift_in_lists(hub_round: HubRound, task: Json, step: int) -> int | None:
-    """The same by the dates that the task lists, or None if they fit two answers equally.
+    """As `shift_in_files`, but from the dates that the task lists. None if two shifts fit equally well.
 
     The hubverse's usual rule is 0. If weeks end on another weekday than the origin's, horizon 0 may be the
     origin's week or either of the two before it.
@@ -61,8 +62,7 @@ def shift_in_lists(hub_round: HubRound, task: Json, step: int) -> int | None:
     origins = [day.toordinal() for day in listed if day and day.weekday() == origin.weekday()]
 
     def misfit(shift: int) -> tuple[int, int]:
-        """How many forecasts would have a date that is not listed, and how many listed dates would have
-        none."""
+        """The numbers of forecasts whose date is not listed, and of listed dates without a forecast."""
         days = [day + shift + 7 * int(horizon) for day in origins for horizon in allowed(ids["horizon"])]
         return sum(day not in ends for day in days), len(ends - set(days))
 

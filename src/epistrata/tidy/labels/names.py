@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Literal
 
-# For each role: names that settle it, the surest first, and a pattern that does if one column alone has it.
+# For each role: exact column names, the surest first, and a fallback pattern that only one column may match.
 Vocabulary = Mapping[str, tuple[tuple[str, ...], str]]
 
 _NEVER = r"(?!)"
@@ -75,7 +75,7 @@ MATRIX: Vocabulary = {
     "value": (("contacts", "mixing", "value", "mean contacts", "mean", "rate"), r"\bcontacts\b|contact rate"),
 }
 
-# The roles whose values place a count: two dates, and then the strata.
+# The roles that identify the cell to which a count belongs: two dates, and then the strata.
 CELL_ROLES = ("date", "report_date", "age", "deprivation", "area", "group")
 TOTAL = (
     r"(grand |sub ?)?totals?( .*)?|all( ages?| groups?| persons| deciles| quintiles| areas| sexes)?"
@@ -99,11 +99,8 @@ _RATE = (
 @lru_cache(maxsize=65_536)
 def plain(text: str) -> str:
     """Lower case, without accents or punctuation, for comparing labels."""
-    letters = (
-        c
-        for c in unicodedata.normalize("NFKD", text.casefold())
-        if unicodedata.category(c) not in ("Mn", "Cf")
-    )
+    decomposed = unicodedata.normalize("NFKD", text.casefold())
+    letters = (c for c in decomposed if unicodedata.category(c) not in ("Mn", "Cf"))
     return re.sub(r"[\W_]+", " ", "".join(letters)).strip()
 
 
@@ -119,7 +116,7 @@ def words_and_numbers(name: str) -> str:
 
 
 def quantity(heading: str) -> Literal["percentage", "proportion", "rate"] | None:
-    """What a heading names, if that is no count. "Incidence" alone and "cases per week" may be counts."""
+    """What a heading names, if not a count. "Incidence" alone and "cases per week" may be counts."""
     text = words_and_numbers(heading.replace("/", " per "))
     if "%" in heading or re.search(_PERCENTAGE, text):
         return "percentage"
@@ -151,13 +148,14 @@ def named(header: Sequence[str], name: str) -> list[int]:
 
 
 def candidates(header: Sequence[str], vocabulary: Vocabulary, role: str) -> list[int]:
-    sure, pattern = vocabulary[role]
-    for name in sure:
-        if found := named(header, name):
-            return found
-    found = [at for at, cell in enumerate(header) if re.search(pattern, words(cell))]
+    """The columns that may have this role: by exact name if there are any, and otherwise by pattern."""
+    exact_names, pattern = vocabulary[role]
+    for name in exact_names:
+        if matches := named(header, name):
+            return matches
+    matches = [at for at, cell in enumerate(header) if re.search(pattern, words(cell))]
     if role == "date":  # A date says more than the number of its week.
-        return [at for at in found if not re.search(WEEK_NUMBER, words(header[at]))] or found
+        return [at for at in matches if not re.search(WEEK_NUMBER, words(header[at]))] or matches
     if role == "count":
-        return [at for at in found if not quantity(header[at])]
-    return found
+        return [at for at in matches if not quantity(header[at])]
+    return matches

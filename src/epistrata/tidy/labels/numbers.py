@@ -29,17 +29,20 @@ def _parse(text: str, decimal: str) -> float | None:
 
 
 def decimal_mark(texts: Collection[str], whole: bool) -> str | None:
-    """The mark that reads a column best, or None if both do and they disagree."""
+    """The decimal mark that parses the most texts, or None if ambiguous. `whole` expects integers."""
     readings = {mark: [_parse(text, mark) for text in texts] for mark in ".,"}
     failures = {mark: values.count(None) for mark, values in readings.items()}
     if failures["."] != failures[","] or readings["."] == readings[","]:
         return min(".,", key=failures.__getitem__)
-    # Every mark stands before three digits, as in 1,234. Contacts come in fractions; people do not.
+    # Every mark precedes three digits, as in 1,234. That is a thousands separator in whole numbers, such as
+    # counts of people, and a decimal mark in others, such as contact rates.
     marks = [mark for mark in ".," if any(mark in text for text in texts)]
     if len(marks) > 1:
         return None
-    if not whole or all(text.endswith(f"{marks[0]}000") for text in texts):
-        return None if whole else marks[0]
+    if not whole:
+        return marks[0]
+    if all(text.endswith(f"{marks[0]}000") for text in texts):
+        return None
     return "," if marks == ["."] else "."
 
 
@@ -67,7 +70,7 @@ def read_numbers(
 ) -> NDArray[np.float64]:
     """Each row's number. A blank or a count such as `<5` is refused, unless `suppressed` stands in for it.
 
-    The numbers of the rows to `skip` mean nothing.
+    Rows in `skip` are not checked, and the numbers returned for them are meaningless.
     """
     used = table.values[role] if skip is None else table.values[role][~skip]
     rows_by_code = np.bincount(used, minlength=len(table.labels[role]))
@@ -84,18 +87,14 @@ def read_numbers(
             if not np.isnan(suppressed):
                 table.warn(f"{rows_by_code[code]:,} counts of {text!r} were read as {suppressed:g}.")
         if value is None and role == "count" and text.endswith("%"):
-            table.refuse(
-                role,
-                code,
-                f"is a percentage. Name a column of counts as {table.key}.columns.count"
-                + (", or set data.cases.unit to percent." if table.key == "data.cases" else "."),
-            )
+            remedy = f"Name a column of counts as {table.key}.columns.count"
+            if table.key == "data.cases":
+                remedy += ", or set data.cases.unit to percent"
+            table.refuse(role, code, f"is a percentage. {remedy}.")
         if value is None:
-            remedy = (
-                f" It stands for a small count, so give the number to use as {table.key}.suppressed."
-                if hidden and table.key == "data.cases"
-                else ""
-            )
+            remedy = ""
+            if hidden and table.key == "data.cases":
+                remedy = f" It stands for a small count, so give the number to use as {table.key}.suppressed."
             table.refuse(role, code, f"is {'missing or suppressed' if hidden else 'not a number'}.{remedy}")
         values[code] = value
     return table.translate(role, values, np.float64)

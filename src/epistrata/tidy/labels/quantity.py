@@ -53,7 +53,7 @@ def check_is_not_a_rate(table: Table, spec: CasesFile) -> None:
 
 
 def _contradiction(heading: str, spec: CasesFile) -> str | None:
-    """What to do if a heading rules the unit out. "Rate", "share" and "positivity" may each mean several."""
+    """Advice if the heading contradicts `spec.unit`. "Rate", "share" and "positivity" fit several units."""
     text, kind = names.words_and_numbers(heading.replace("/", " per ")), names.quantity(heading)
     if "‰" in heading or re.search(_PER_OTHER, text):
         return "Convert the rates to per 100,000, and rename them."
@@ -67,11 +67,9 @@ def _contradiction(heading: str, spec: CasesFile) -> str | None:
         units = ["percent", "proportion"]
     else:
         return None
-    return (
-        None
-        if spec.unit in units
-        else f"Set it to {' or '.join(units)} or, if the name is wrong, change that."
-    )
+    if spec.unit in units:
+        return None
+    return f"Set it to {' or '.join(units)} or, if the name is wrong, change that."
 
 
 def check_unit(table: Table, spec: CasesFile) -> None:
@@ -85,12 +83,12 @@ def check_unit(table: Table, spec: CasesFile) -> None:
 
 
 def column_of_rates(sheet: Sheet, spec: CasesFile) -> str | None:
-    """The heading that names a rate or a share, if there is one. It goes before a column of counts."""
-    found = [cell for cell in sheet.header if names.quantity(cell) or "incidence" in names.words(cell)]
-    found = [cell for cell in found if not _contradiction(cell, spec)] or found
-    if len(found) > 1:
+    """The heading that names a rate or a share, if there is one. It is preferred to a column of counts."""
+    headings = [cell for cell in sheet.header if names.quantity(cell) or "incidence" in names.words(cell)]
+    headings = [cell for cell in headings if not _contradiction(cell, spec)] or headings
+    if len(headings) > 1:
         raise InputError(
-            f"{sheet.path}: the values could be in column {' or '.join(map(repr, found))}. Choose one with "
-            f"{sheet.key}.columns.count."
+            f"{sheet.path}: the values could be in column {' or '.join(map(repr, headings))}. Choose one "
+            f"with {sheet.key}.columns.count."
         )
-    return found[0] if found else None
+    return headings[0] if headings else None

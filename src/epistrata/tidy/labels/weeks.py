@@ -13,7 +13,7 @@ from epistrata.core.errors import InputError
 from epistrata.tidy.formats.table import Table
 from epistrata.tidy.labels import names
 
-_YEAR, _MARK = r"((?:19|20)\d\d)", r"(?:w|kw|cw|wk|ew|s|se|week|woche)\.? ?"
+_YEAR, _WEEK_WORD = r"((?:19|20)\d\d)", r"(?:w|kw|cw|wk|ew|s|se|week|woche)\.? ?"
 _ENDING = r"\b(end|ends|ending|ended|weekending)\b|^w e$"
 _STARTING = r"\b(start|starts|starting|beginning|commencing)\b|^w [cb]$"
 _US_WEEKS = r"mmwr|cdc|epi ?(week|wk)"
@@ -24,17 +24,17 @@ _FURTHEST_SHIFT = 3  # days
 def split_week(label: str) -> tuple[int, int] | None:
     """The year and the week of a label such as 2024-W10, 2024-KW10, 2024-10, 202410 or week 10 2024."""
     text = unicodedata.normalize("NFKC", names.without_exponent(label)).casefold().strip(" '")
-    if found := re.fullmatch(rf"{_YEAR}(?:[-_/ ]*{_MARK}|[-_/ ]|(?=\d\d$))(\d\d?)", text):
-        return int(found[1]), int(found[2])
-    if found := re.fullmatch(rf"(?:{_MARK})?(\d\d?)[-_/, ]+{_YEAR}", text):
-        return int(found[2]), int(found[1])
+    if match := re.fullmatch(rf"{_YEAR}(?:[-_/ ]*{_WEEK_WORD}|[-_/ ]|(?=\d\d$))(\d\d?)", text):
+        return int(match[1]), int(match[2])
+    if match := re.fullmatch(rf"(?:{_WEEK_WORD})?(\d\d?)[-_/, ]+{_YEAR}", text):
+        return int(match[2]), int(match[1])
     return None
 
 
 def join_year_and_week(table: Table) -> None:
     """If the dates are bare week numbers beside a column of years, make one label of the two."""
     numbers = {
-        code: re.fullmatch(rf"(?:{_MARK})?(\d\d?)", names.without_exponent(label).casefold())
+        code: re.fullmatch(rf"(?:{_WEEK_WORD})?(\d\d?)", names.without_exponent(label).casefold())
         for code, label in table.present("date").items()
     }
     if "year" not in table.labels or not any(numbers.values()):
@@ -46,7 +46,7 @@ def join_year_and_week(table: Table) -> None:
     pairs = table.cells(["year", "date"])
     firsts = np.unique(pairs, return_index=True)[1]
     table.labels["date"] = [
-        f"{years[year]} week {found[1]}" if (found := numbers[week]) else table.labels["date"][week]
+        f"{years[year]} week {match[1]}" if (match := numbers[week]) else table.labels["date"][week]
         for year, week in zip(table.values["year"][firsts], table.values["date"][firsts], strict=True)
     ]
     table.values["date"] = pairs.astype(np.int32)
@@ -61,7 +61,7 @@ def _week_start(year: int, week: int, system: str) -> int | None:
 
 
 def _check_week_53(table: Table, spec: CasesFile, starts: dict[tuple[int, int], int], system: str) -> None:
-    """Question a missing week 53 that the other system of weeks does not have."""
+    """Refuse or warn of a missing week 53 if the other week system (ISO or US) has none in that year."""
     other = _OTHER_SYSTEM[system]
     if any(week == 53 and not _week_start(year, 53, other) for year, week in starts):
         return  # The table has a week that only this system has.
@@ -96,11 +96,8 @@ def read_week_starts(table: Table, spec: CasesFile) -> NDArray[np.int32] | None:
     if len(weeks) <= len(labels) / 2:
         return None
     marked = any(re.search("[a-zA-Z]", labels[code]) for code in weeks)
-    if (
-        not marked
-        and max(week for _, week in weeks.values()) <= 12
-        and len({year for year, _ in weeks.values()}) > 1
-    ):
+    years = {year for year, _ in weeks.values()}
+    if not marked and max(week for _, week in weeks.values()) <= 12 and len(years) > 1:
         table.refuse("date", next(iter(weeks)), "seems to be a month. Counts must be by day or by week.")
     if not spec.weekly:
         table.refuse(
@@ -149,18 +146,18 @@ def align_reports(table: Table, spec: CasesFile) -> None:
     if not (gaps % 7).any() or (spec.missing_days and gaps.min() >= 7):
         return
     if spec.cumulative:
-        active = np.diff(np.bincount(index, table.values["number"]), prepend=np.nan) != 0
+        has_report = np.diff(np.bincount(index, table.values["number"]), prepend=np.nan) != 0
     else:
-        active = np.bincount(index, table.values["number"] != 0) > 0
-    usual = int(np.bincount(dates[active] % 7, minlength=7).argmax())
-    shift = (usual - dates + _FURTHEST_SHIFT) % 7 - _FURTHEST_SHIFT
+        has_report = np.bincount(index, table.values["number"] != 0) > 0
+    report_weekday = int(np.bincount(dates[has_report] % 7, minlength=7).argmax())
+    shift = (report_weekday - dates + _FURTHEST_SHIFT) % 7 - _FURTHEST_SHIFT
     if spec.cumulative:
-        active[0] = shift[0] == 0  # It only sets the start of the running totals.
-    weeks = (dates + shift)[active]
+        has_report[0] = shift[0] == 0  # The first date is only the baseline of the running totals.
+    weeks = (dates + shift)[has_report]
     if len(np.unique(weeks)) < len(weeks):
-        return  # Daily counts, which the calendar refuses.
-    padding = ~active & ((shift != 0) | np.isin(dates, weeks))
-    if (moved := active & (shift != 0)).any():
+        return  # The counts are daily, and `read_calendar` refuses them.
+    padding = ~has_report & ((shift != 0) | np.isin(dates, weeks))
+    if (moved := has_report & (shift != 0)).any():
         table.warn(
             f"{moved.sum()} weekly reports, first that of {date.fromordinal(int(dates[moved][0]))}, are not "
             f"dated on a {date.fromordinal(int(weeks[0])):%A} like the rest, and were moved to the nearest "
@@ -174,7 +171,7 @@ def check_not_weekly(table: Table, first: date, span: NDArray[np.int64], totals:
     """Refuse daily counts in which cases come once a week. Warn if only a stretch of them does."""
     days = np.flatnonzero((span == 1) & (totals > 0))
     gaps = np.diff(days)
-    # Cases that are so few could fall a week apart by chance.
+    # Counts below 3 are ignored, as sparse cases could fall a week apart by chance.
     weekly = (np.abs(gaps - 7) <= 1) & (totals[days[1:]] >= 3)
     advice = (
         f"Set {table.key}.weekly to ending if each count is of the week up to its date, or to starting if of "
@@ -186,6 +183,7 @@ def check_not_weekly(table: Table, first: date, span: NDArray[np.int64], totals:
             f"cases come only once a week, so the counts seem to be weekly. {advice} If only some are "
             f"weekly, set {table.key}.missing_days to in_next_row.",
         )
+    # Warn at the first run of five weekly gaps.
     for at in np.flatnonzero(np.convolve(np.append(weekly, False), np.ones(5))[4:] == 5)[:1]:
         table.warn(
             f"from {date.fromordinal(first.toordinal() + int(days[at]))}, cases come only once a week, but "

@@ -10,36 +10,26 @@ from numpy.typing import NDArray
 from epistrata.config.data import CasesFile
 from epistrata.core.errors import InputError
 from epistrata.core.report_dates import net_of_corrections
-from epistrata.tidy.checks.repeats import separating_columns
+from epistrata.tidy.checks.repeats import separating_categories
 from epistrata.tidy.formats.table import Table
 from epistrata.tidy.labels import names
 
 _FEWEST_RISES = 14  # dates on which counts rise, before they look like running totals
-# Counts that fall this seldom are asked about, or warned of. Daily counts fall about half of the time.
+# Falls per rise, up to which counts are refused, or get a warning. Daily counts fall about half of the time.
 _SELDOM, _NOT_OFTEN = 0.03, 0.1
-_SMALL_CORRECTIONS = 0.02  # of all cases
+_SMALL_CORRECTIONS = 0.02  # Falls of a running total up to this share of all cases need no setting.
 
 
 def _by_series(table: Table, keys: Sequence[str]) -> pd.DataFrame:
     """Each series' count on each of its dates, in order, with the `change` since its last one."""
-    separators = [
-        key
-        for key in separating_columns(table, ["day", *keys])
-        if table.others[key] not in table.numeric_others
-    ]
-    rows = pd.DataFrame(
-        {
-            "series": table.cells([*keys, *separators]),
-            "day": table.values["day"],
-            "number": table.values["number"],
-        }
-    )
-    found = (
+    series = table.cells([*keys, *separating_categories(table, ["day", *keys])])
+    rows = pd.DataFrame({"series": series, "day": table.values["day"], "number": table.values["number"]})
+    sums = (
         rows.reset_index(names="position")
         .groupby(["series", "day"], as_index=False)
         .agg(number=("number", "sum"), position=("position", "first"))
     )
-    return found.assign(change=found.groupby("series")["number"].diff())
+    return sums.assign(change=sums.groupby("series")["number"].diff())
 
 
 def check_not_running_totals(table: Table, keys: Sequence[str]) -> None:
@@ -88,14 +78,13 @@ def settle_negatives(
     """The counts [day, K, J] without negative ones. `index` is each row's place in them."""
     if not (negative := cases < 0).any():
         return cases
-    size, what = (
-        -int(cases[negative].sum()),
-        "falls of a running total" if spec.cumulative else "negative counts",
-    )
-    excess, in_all = (f"{size:,} ", f", of {size:,} cases in all,") if table.adds_up else ("", "")
+    size = -int(cases[negative].sum())
+    what = "falls of a running total" if spec.cumulative else "negative counts"
+    by_how_much = f"{size:,} " if table.adds_up else ""
+    in_all = f", of {size:,} cases in all," if table.adds_up else ""
     if spec.negative == "zero":
         table.warn(
-            f"{negative.sum():,} {what} were read as zero, which leaves the total {excess}too high. "
+            f"{negative.sum():,} {what} were read as zero, which leaves the total {by_how_much}too high. "
             f"{table.key}.negative: net would take them off the days before."
         )
         return np.maximum(cases, 0)

@@ -88,8 +88,11 @@ class HubRound(NamedTuple):
 
     @property
     def deadline(self) -> date:
-        """Some hubs keep old rounds open for months, or open them years later. A forecast is then made by the
-        round's own date."""
+        """The last day for submissions, unless that is over two weeks after the origin.
+
+        Some hubs keep old rounds open for months, or open them years later. The deadline is then the window's
+        first day if that is in the two weeks after the origin, and otherwise the origin.
+        """
         first, last = self.window
         if self.origin and last > (limit := self.origin + timedelta(weeks=2)):
             return first if self.origin < first <= limit else self.origin

@@ -11,11 +11,12 @@ from epistrata.tidy.formats.table import Table
 from epistrata.tidy.shapes.timeline import Calendar
 
 _LONGEST_PADDING = 31  # days
-_UNLIKELY = 0.01
-# The usual count near a row is that of this many ordinary rows on each side, within twice as many steps.
+_UNLIKELY = 0.01  # A run of zeros with a lower probability than this means that nothing was reported.
+# A step is the days that a row normally covers, such as 1 or 7. A row's baseline comes from this many rows
+# on each side that do not follow a gap, within twice as many steps.
 _NEIGHBOURS = 7
-_DRIFT = 0.03  # by how much the log of the usual count may change in a step
-# The log likelihood ratios, of one row and of all together, that show rows to hold the gaps before them.
+_DRIFT = 0.03  # the standard deviation of the change in the log baseline, per step of distance
+# Log likelihood ratios, for one row and summed over all, above which rows include the gaps before them.
 _ONE_ROW, _ALL_ROWS = 8, 5
 
 
@@ -41,23 +42,22 @@ def extend_rows(
     step = int(calendar.span.max())
     padding = _padding(calendar.span, cases.sum(axis=(1, 2)), step)
     if spec.cumulative:
-        padding[:step] = False  # The first date sets the start of the running totals.
+        padding[:step] = False  # The first date is the baseline of the running totals.
     reports = np.flatnonzero((calendar.span > 0) & ~padding)
     covers = np.diff(reports, prepend=reports[0] - step)
     if len(reports) > 1 and not spec.cumulative:
-        # Nothing comes before the first row. It is taken to be like the next rows of its weekday, if any.
+        # The first row's length is unknown. Use that of the next rows on its weekday, or else the next three.
         alike = covers[np.isin(reports - reports[0], (7, 14, 21))]
         covers[0] = median_low(alike if len(alike) else covers[1:4])
-    table.findings.read.append(
+    note = (
         f"{table.path.name}: each row holds all cases since the one before, and {np.sum(covers > step):,} "
         f"of {len(covers):,} dates follow a gap."
-        + (f" The first was taken to cover {covers[0]} days." if covers[0] > step else "")
-        + (
-            f" {padding.sum():,} dates with a count of 0 were read as having no report."
-            if padding.any()
-            else ""
-        )
     )
+    if covers[0] > step:
+        note += f" The first was taken to cover {covers[0]} days."
+    if padding.any():
+        note += f" {padding.sum():,} dates with a count of 0 were read as having no report."
+    table.findings.read.append(note)
     if padding[reports[-1] :].any():
         table.warn(
             f"the zeros after {calendar.first + timedelta(days=int(reports[-1]))} were left out, as days "
@@ -73,7 +73,10 @@ def extend_rows(
 def _rows_that_hold_gaps(
     days: NDArray[np.int64], counts: NDArray[np.int64], step: int, shortest: int = 2
 ) -> NDArray[np.int64]:
-    """Those of the `days` whose count is about the usual one times the steps since the day before it."""
+    """The `days` whose count seems to include the cases of the gap before, of at least `shortest` steps.
+
+    A likelihood ratio test on normal log counts: is the count baseline × steps, or just the baseline?
+    """
     steps = np.diff(days, prepend=days[:1] - step) / step
     ordinary = np.flatnonzero(steps == 1)
     evidence = np.zeros(len(days))
@@ -85,12 +88,12 @@ def _rows_that_hold_gaps(
         if len(near) < 3:
             continue
         sides = [np.log(counts[side] + 0.5) for side in (near[near < at], near[near > at]) if len(side)]
-        usual = max(np.median(side) for side in sides)
+        log_baseline = max(np.median(side) for side in sides)
         scatter = np.mean(np.concatenate([side - side.mean() for side in sides]) ** 2)
-        variance = max(scatter, np.exp(-usual)) + 0.01 + (_DRIFT * distance.min()) ** 2
-        excess, expected = np.log(counts[at] + 0.5) - usual, np.log(steps[at])
-        if excess < expected + 1:  # A far higher count is a backlog or an outbreak.
-            evidence[at] = (excess**2 - (excess - expected) ** 2) / (2 * variance)
+        variance = max(scatter, np.exp(-log_baseline)) + 0.01 + (_DRIFT * distance.min()) ** 2
+        log_ratio, log_steps = np.log(counts[at] + 0.5) - log_baseline, np.log(steps[at])
+        if log_ratio < log_steps + 1:  # A far higher count is a backlog or an outbreak.
+            evidence[at] = (log_ratio**2 - (log_ratio - log_steps) ** 2) / (2 * variance)
     if evidence.sum() > _ALL_ROWS:
         return days[evidence > 0]
     return days[evidence > _ONE_ROW]
@@ -99,7 +102,7 @@ def _rows_that_hold_gaps(
 def check_rows_hold_no_gaps(
     table: Table, spec: CasesFile, calendar: Calendar, totals: NDArray[np.int64]
 ) -> None:
-    """Question rows after gaps that seem to hold the gaps' cases too."""
+    """Refuse or warn of rows that seem to include the cases of the gap before them."""
     origin, step = calendar.first.toordinal(), int(calendar.span.max())
     days = np.flatnonzero(np.bincount(table.values["day"] - origin))
     advice = f"If a row holds all cases since the one before, set {table.key}.missing_days to in_next_row."

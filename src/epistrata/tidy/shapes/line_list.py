@@ -6,7 +6,7 @@ import numpy as np
 
 from epistrata.config.data import CasesFile
 from epistrata.core.errors import InputError
-from epistrata.tidy.checks.repeats import separating_columns
+from epistrata.tidy.checks.repeats import separating_categories
 from epistrata.tidy.formats.table import Table
 from epistrata.tidy.labels import names, quantity
 from epistrata.tidy.shapes import rolling_sums
@@ -16,7 +16,7 @@ _CASE_WORDS = (
 )
 _PLAIN_COUNT = r"((daily|weekly|new|total|observed|event|record|patient|person) )*counts?"
 _NOT_CASES = r"\b(contacts?|secondary|linked|household|related|previous|cluster|cum\w*|rate|per|percent\w*)\b"
-_ROWS = 500_000  # are enough to judge by
+_SAMPLE_ROWS = 500_000  # Only this many rows are examined.
 # A line list does not fill this many days and strata evenly by chance.
 _SMALLEST_GRID = 8
 # With this many pairs of cases expected to share a cell, finding almost none rules out a line list.
@@ -29,18 +29,16 @@ def _keys(table: Table) -> list[str]:
 
 def _pairs(table: Table, keys: list[str]) -> float:
     """How many pairs of rows agree on the keys."""
-    sizes = np.bincount(table.cells(keys, _ROWS)).astype(float)
+    sizes = np.bincount(table.cells(keys, _SAMPLE_ROWS)).astype(float)
     return float(np.sum(sizes * (sizes - 1)) / 2)
 
 
 def _avoids_repeats(table: Table) -> bool:
     """Whether rows share a day and a group far less often than independent cases would."""
     keys = _keys(table)
-    keys += [
-        key for key in separating_columns(table, keys, _ROWS) if table.others[key] not in table.numeric_others
-    ]
+    keys += separating_categories(table, keys, _SAMPLE_ROWS)
     if len(keys) == 1:
-        days = table.values["day"][:_ROWS]
+        days = table.values["day"][:_SAMPLE_ROWS]
         expected = _pairs(table, []) / (np.ptp(days) + 1)
     else:
         # Of the pairs that agree on all keys but the date, those that would agree on the date too.
@@ -50,15 +48,13 @@ def _avoids_repeats(table: Table) -> bool:
 
 def _says_cases(heading: str) -> bool:
     text = names.words(heading)
-    if names.quantity(heading):
+    if names.quantity(heading) or re.search(_NOT_CASES, text):
         return False
-    return bool(re.search(_CASE_WORDS, text) or re.fullmatch(_PLAIN_COUNT, text)) and not re.search(
-        _NOT_CASES, text
-    )
+    return bool(re.search(_CASE_WORDS, text) or re.fullmatch(_PLAIN_COUNT, text))
 
 
 def check_is_counts(table: Table, spec: CasesFile) -> None:
-    """Question a count column that was recognised only by a word in its name, such as "Contact count"."""
+    """Refuse or warn of a count column recognised only by a word in its name, such as "Contact count"."""
     heading = table.names["count"]
     if spec.line_list is False or spec.columns.count or _says_cases(heading):
         return
@@ -83,14 +79,13 @@ def _ask_for_counts(table: Table, spec: CasesFile) -> str:
     likely, faults = [], []
     for heading in [*filter(_says_cases, table.numeric_others), *reversed(table.numeric_others)]:
         window = None if spec.rolling_days else rolling_sums.window_named(heading)
+        is_population = re.search(names.POPULATION["count"][1], names.words(heading))
         if names.quantity(heading) and not spec.unit:
             faults.append(quantity.describe(table, heading))
         elif window and (window.is_mean or rolling_sums.overlaps(table, window)):
             cause = rolling_sums.describe(table, heading, window)
             faults.append(f"{cause} Either way, name it as {table.key}.columns.count.")
-        elif heading not in with_decimals and not re.search(
-            names.POPULATION["count"][1], names.words(heading)
-        ):
+        elif heading not in with_decimals and not is_population:
             likely.append(heading)
     line_list = f"each row is one case, set {table.key}.line_list to true."
     if faults and not likely:
@@ -110,7 +105,7 @@ def check_is_line_list(table: Table, spec: CasesFile) -> None:
     if spec.line_list:
         return
     keys = _keys(table)
-    repeats = np.bincount(table.cells(keys, _ROWS))
+    repeats = np.bincount(table.cells(keys, _SAMPLE_ROWS))
     full = len(repeats) == np.prod([len(np.unique(table.values[key])) for key in keys]) >= _SMALLEST_GRID
     even = np.ptp(repeats) == 0 and "id" not in table.names and (full or table.numeric_others)
     if even or (table.numeric_others and _avoids_repeats(table)):
@@ -127,17 +122,17 @@ def settle_repeated_cases(table: Table, spec: CasesFile) -> None:
     if "id" not in table.values or spec.duplicates == "sum":
         return
     ids = table.values.pop("id")
-    known = ids > 0
+    has_id = ids > 0
     ids += table.values["day"].astype(np.uint64)
-    ordered = np.sort(ids[known])
+    ordered = np.sort(ids[has_id])
     repeated = ordered[1:][ordered[1:] == ordered[:-1]]
     if len(repeated) and not spec.duplicates:
         table.fail(
-            known & (ids == repeated[0]),
+            has_id & (ids == repeated[0]),
             f"have the same {table.names['id']!r} and date. Set {table.key}.duplicates to first if they are "
             "one case, or to sum if they are several.",
         )
-    suspects = np.flatnonzero(known & np.isin(ids, repeated))
-    again = np.zeros(len(table), bool)
-    again[np.delete(suspects, np.unique(ids[suspects], return_index=True)[1])] = True
-    table.drop(again, "a duplicate")
+    suspects = np.flatnonzero(has_id & np.isin(ids, repeated))
+    is_repeat = np.zeros(len(table), bool)
+    is_repeat[np.delete(suspects, np.unique(ids[suspects], return_index=True)[1])] = True
+    table.drop(is_repeat, "a duplicate")

@@ -1,11 +1,11 @@
 """Reading rates and shares, which must never be added over ages, areas or totals.
 
-Until they become working counts, the table's numbers are whole cases per `PARTS` people, so that snapshots
-and running totals are differenced exactly.
+Until `working_counts` converts them, the values are held as integer cases per `PARTS` people, so that
+snapshots and running totals are differenced exactly.
 """
 
 from collections.abc import Mapping
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -20,11 +20,11 @@ from epistrata.tidy.labels import names, quantity
 from epistrata.tidy.labels.ages import ALL_AGES, Band, parse_bands, shares_of_years
 from epistrata.tidy.labels.numbers import check_decimal_mark, read_numbers
 from epistrata.tidy.shapes import rolling_sums
-from epistrata.tidy.shapes.timeline import Calendar
+from epistrata.tidy.shapes.timeline import Calendar, trimmed_calendar
 from epistrata.tidy.tables.population import Population, configured_bands
 
 PARTS = 10**9
-_COVERED = 0.99  # of an age group's people, by the bands that stand for it
+_COVERED = 0.99  # the share of an age group's people that its bands must cover
 
 
 def read_values(table: Table, spec: CasesFile) -> NDArray[np.int64]:
@@ -58,13 +58,13 @@ def choose_total_or_parts(table: Table, data: DataConfig) -> None:
     if "age" in table.labels and len(data.age_groups or ()) == 1:
         (group,) = configured_bands(data.age_groups or ())
         labels = table.present("age")
-        own = [
+        matching = [
             code
             for code, band in parse_bands(labels).items()
             if band == group or (group == ALL_AGES and names.is_total(labels[code]))
         ]
-        if own:
-            table.drop(~table.having("age", own), f"for other ages than {group}")
+        if matching:
+            table.drop(~table.having("age", matching), f"for other ages than {group}")
     totals.drop_named_totals(table)
 
 
@@ -99,11 +99,9 @@ def weigh_bands(table: Table, bands: Mapping[int, Band], data: DataConfig, popul
 
 
 def check_one_series_each(table: Table, deprivation: NDArray[np.int32], population: Population) -> None:
-    """Refuse strata that have no values, or those of several areas or ranks."""
-    rows = pd.DataFrame(
-        {"age": table.values["age group"], "rank": deprivation, "place": table.values["place"]}
-    )
-    places = rows.groupby(["age", "rank"])["place"].nunique()
+    """Refuse a stratum that has no values, or has values from several areas or ranks."""
+    columns = {"age": table.values["age group"], "rank": deprivation, "place": table.values["place"]}
+    places = pd.DataFrame(columns).groupby(["age", "rank"])["place"].nunique()
     if (places > 1).any():
         raise InputError(
             f"{table.path}: rates and shares of several areas or deprivation ranks cannot be merged into one "
@@ -123,7 +121,7 @@ def check_one_series_each(table: Table, deprivation: NDArray[np.int32], populati
 
 
 def warn_if_never_revised(table: Table) -> None:
-    """A rate comes whole. With one release of each, its report dates say nothing about later changes."""
+    """Warn if each rate has only one release, as the report dates then say nothing about revisions."""
     if table.cells(["day", "band", "place"]).max() + 1 == len(table):
         table.warn(
             f"no date has a second release in column {table.names['report_date']!r}, so the nowcast cannot "
@@ -161,6 +159,4 @@ def leave_out_unreported(table: Table, spec: CasesFile, calendar: Calendar) -> C
     table.drop(np.isin(table.values["day"], days[is_left_out]), f"0, and unreported by {table.key}.zeros")
     span = calendar.span.copy()
     span[days[is_left_out] - origin] = 0
-    reports = np.flatnonzero(span)
-    start = int(reports[0] - span[reports[0]] + 1)
-    return Calendar(calendar.first + timedelta(days=start), span[start : reports[-1] + 1])
+    return trimmed_calendar(calendar.first, span)

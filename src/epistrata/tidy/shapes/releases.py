@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from epistrata.config.data import CasesFile
 from epistrata.core.errors import InputError
 from epistrata.core.report_dates import Reports
-from epistrata.tidy.checks.repeats import separating_columns
+from epistrata.tidy.checks.repeats import separating_categories
 from epistrata.tidy.findings import name_rows
 from epistrata.tidy.formats.sheet import Sheet
 from epistrata.tidy.formats.table import CELLS, HEADER, Table
@@ -19,26 +19,24 @@ from epistrata.tidy.labels.days import read_days
 from epistrata.tidy.shapes import wide
 
 _DELAY_COLUMN = r"(?i)(?:value|delay|lag|cases|count|d|w)[_ .]?(>)?(\d{1,3})[_ ]?(d|w|days?|weeks?)?\+?"
-# The last row of a date is its largest if rows are snapshots, and a small one if they are increments.
+# Limits on the ratio of a date's last row to its largest: near 1 for snapshots, and small for increments.
 _LIKE_SNAPSHOTS, _LIKE_INCREMENTS = 0.9, 0.6
 
 
 def melt_triangle(sheet: Sheet, spec: CasesFile, given: dict[str, str | None]) -> None:
     """If the sheet has a column for each delay or each release, make it long, and say so in `given`."""
     header = sheet.header
-    delays = {
-        at: found for at, cell in enumerate(header) if (found := re.fullmatch(_DELAY_COLUMN, cell.strip()))
-    }
+    matches = (re.fullmatch(_DELAY_COLUMN, cell.strip()) for cell in header)
+    delays = {at: match for at, match in enumerate(matches) if match}
     has_dates = given["date"] or any(names.named(header, name) for name in ("date", "reference date"))
     if given["count"] or given["report_date"]:
         return
-    if len(delays) >= 3 and {0, 1} <= {int(found[2]) for found in delays.values()}:
+    if len(delays) >= 3 and {0, 1} <= {int(match[2]) for match in delays.values()}:
         columns = {}
-        for at, found in delays.items():
-            unit = (found[3] or ("w" if spec.weekly else "d"))[0].lower()
-            columns[at] = [
-                f"+{(int(found[2]) + bool(found[1])) * (7 if unit == 'w' else 1) + spec.first_report_days}"
-            ]
+        for at, match in delays.items():
+            unit = (match[3] or ("w" if spec.weekly else "d"))[0].lower()
+            delay = int(match[2]) + bool(match[1])  # ">4" is read as 5
+            columns[at] = [f"+{delay * (7 if unit == 'w' else 1) + spec.first_report_days}"]
         sheet.findings.read.append(
             f"{sheet.path.name}: a reporting triangle, whose first column was published "
             f"{spec.first_report_days} days after each date ({sheet.key}.first_report_days)."
@@ -64,7 +62,7 @@ def drop_future_cells(table: Table) -> None:
 
 
 def read_report_days(table: Table, spec: CasesFile, dated: NDArray[np.int32]) -> None:
-    """Set each row's `released`: its report date's ordinal, or 0. `dated` is that of its own date."""
+    """Set each row's `released` to its report date's ordinal, or 0. `dated` has each row's own date."""
     blank = table.where("report_date", names.is_unknown)
     if blank.all():
         table.fail(blank, f"column {table.names['report_date']!r} has no report dates.")
@@ -81,45 +79,33 @@ def read_report_days(table: Table, spec: CasesFile, dated: NDArray[np.int32]) ->
     if (early & (table.values["number"] != 0)).any():
         table.warn(f"{early.sum():,} rows were reported before their date, and were taken as reported on it.")
     table.values["released"] = np.where(early, dated, table.values["released"])
-    # History comes before the dated rows. Among them, a blank would pass for a report without delay.
+    # Blanks are expected in the history before report dates begin. Later ones would pass for zero delay.
     if (undated := blank & (dated > dated[~blank].min())).sum() > 0.03 * len(table):
         table.warn(f"{undated.sum():,} recent rows have no report date, and were taken as reported at once.")
 
 
 def as_increments(table: Table, spec: CasesFile, keys: Sequence[str]) -> None:
     """If the rows are snapshots, make each one's number the change since the snapshot before."""
-    others = [
-        key
-        for key in separating_columns(table, ["released", *keys])
-        if table.others[key] not in table.numeric_others
-    ]
-    rows = pd.DataFrame(
-        {
-            "series": table.cells([*keys, *others]),
-            "released": table.values["released"],
-            "number": table.values["number"],
-        }
-    )
+    series = table.cells([*keys, *separating_categories(table, ["released", *keys])])
+    rows = pd.DataFrame({"series": series, **{name: table.values[name] for name in ("released", "number")}})
     by_series = rows.sort_values("released", kind="stable").groupby("series")["number"]
     snapshots = spec.cumulative if spec.snapshots is None else spec.snapshots
     if snapshots is None:
         sizes = by_series.agg(["size", "last", "max"])
         revised = sizes[sizes["size"] >= min(max(sizes["size"].max(), 2), 3)]
-        likeness = revised["last"].sum() / max(revised["max"].sum(), 1)
-        if _LIKE_INCREMENTS < likeness < _LIKE_SNAPSHOTS or (
-            likeness >= _LIKE_SNAPSHOTS and revised["max"].mean() < 2
-        ):
+        last_to_max = revised["last"].sum() / max(revised["max"].sum(), 1)
+        too_few_to_tell = last_to_max >= _LIKE_SNAPSHOTS and revised["max"].mean() < 2
+        if _LIKE_INCREMENTS < last_to_max < _LIKE_SNAPSHOTS or too_few_to_tell:
             raise InputError(
                 f"{table.path}: is each row a date's whole count as it stood on the report date, or what "
                 f"that report added? Set {table.key}.snapshots to true or false."
             )
-        snapshots = likeness >= _LIKE_SNAPSHOTS
+        snapshots = last_to_max >= _LIKE_SNAPSHOTS
     meaning = "a date's whole count as it then stood" if snapshots else "what a report added"
     table.findings.read.append(f"{table.path.name}: each row is {meaning} ({table.key}.snapshots).")
     if snapshots:
-        table.values["number"] = (
-            by_series.diff().reindex(rows.index).fillna(rows["number"]).to_numpy(np.int64)
-        )
+        changes = by_series.diff().reindex(rows.index).fillna(rows["number"])
+        table.values["number"] = changes.to_numpy(np.int64)
 
 
 def collect_reports(table: Table, deprivation: NDArray[np.int32]) -> Reports:

@@ -21,8 +21,8 @@ _LENGTH = r"\b(\d\d?) ?(d|days?|dma|tages?n?|jours?|j|dias?|giorni|weeks?|wks?)\
 _NOT_A_WINDOW = r"\b(within|after|ago|lag|delay|aged?|old|under|over)\b"
 
 _FEWEST_DAYS = 21
-_FEWEST_CASES = 3  # a day, below which the noise of counts says little
-# The variance as a share of that of Poisson counts. Rolling sums of seven such counts have a tenth.
+_FEWEST_CASES = 3  # per day; below this, the noise of counts says little
+# The variance of second differences, relative to Poisson counts. For 7-day rolling sums it is about 0.1.
 _TOO_SMOOTH = 0.3
 _ROUNDING = 1.2  # Rounding a smooth curve gives second differences with a smaller root mean square.
 # How many standard errors below zero the correlation of changes a window apart must be.
@@ -35,7 +35,7 @@ class Window(NamedTuple):
 
 
 def window_named(heading: str) -> Window | None:
-    """The window that a heading such as "7-day average" speaks of. Without a length, it is a week."""
+    """The window that a heading such as "7-day average" names. Without a length, it is a week."""
     text = names.words_and_numbers(heading).replace("seven", "7").replace("fourteen", "14")
     is_mean = bool(re.search(_MEAN, text))
     is_rolling = is_mean or bool(re.search(_ROLLING, text))
@@ -107,7 +107,7 @@ def keep_separate_windows(table: Table, spec: CasesFile, days: int) -> None:
 
 
 def _correlation(values: NDArray[np.float64], lag: int) -> float:
-    """Of each value with that `lag` days later. Square roots keep a few large values from deciding it."""
+    """The uncentred autocorrelation at `lag`, of signed square roots so that outliers do not dominate."""
     damped = np.sign(values) * np.sqrt(np.abs(values))
     pairs = np.array([damped[:-lag], damped[lag:]])
     earlier, later = pairs[:, np.isfinite(pairs).all(axis=0)]
@@ -116,7 +116,7 @@ def _correlation(values: NDArray[np.float64], lag: int) -> float:
 
 
 def check_shape(table: Table, span: NDArray[np.int64], totals: NDArray[np.int64]) -> None:
-    """Question daily counts that vary as rolling sums do.
+    """Refuse or warn of daily counts that vary as rolling sums do.
 
     Such sums are smoother than Poisson counts. And each day's noise enters the sum once and leaves it a
     window later, so changes that far apart have a correlation of -0.5. In daily counts it is 0 or, with a
@@ -127,28 +127,28 @@ def check_shape(table: Table, span: NDArray[np.int64], totals: NDArray[np.int64]
     counts = np.where(span == 1, totals, np.nan)
     level = (counts[:-2] + counts[1:-1] + counts[2:]) / 3
     level[level < _FEWEST_CASES] = np.nan
-    bends = np.diff(counts, 2) / np.sqrt(level)
-    known = np.isfinite(bends)
-    if known.sum() < _FEWEST_DAYS - 2 or not bends[known].any():
+    second_diffs = np.diff(counts, 2) / np.sqrt(level)
+    valid = np.isfinite(second_diffs)
+    if valid.sum() < _FEWEST_DAYS - 2 or not second_diffs[valid].any():
         return
     changes = np.diff(counts)[1:] / np.sqrt(level)
-    is_smooth = np.mean(bends[known] ** 2) / 6 < _TOO_SMOOTH
+    is_smooth = np.mean(second_diffs[valid] ** 2) / 6 < _TOO_SMOOTH
     is_noisy = (
-        np.sqrt(np.mean(np.diff(counts, 2)[known] ** 2)) > _ROUNDING
-        and min(np.mean(changes[known] != 0), np.mean(bends[known] != 0)) > 0.5
-        and _correlation(bends, 1) < 0
-        and max(_correlation(bends, lag) for lag in range(2, 7)) < 0.9
+        np.sqrt(np.mean(np.diff(counts, 2)[valid] ** 2)) > _ROUNDING
+        and min(np.mean(changes[valid] != 0), np.mean(second_diffs[valid] != 0)) > 0.5
+        and _correlation(second_diffs, 1) < 0
+        and max(_correlation(second_diffs, lag) for lag in range(2, 7)) < 0.9
     )
     # In daily counts a high day is followed by a fall. In rolling sums it is not.
-    is_persistent = _correlation(changes - np.median(changes[known]), 1) > (-0.25 if is_smooth else -0.15)
+    is_persistent = _correlation(changes - np.median(changes[valid]), 1) > (-0.25 if is_smooth else -0.15)
     days, evidence = 7, 0.0
     for window in (7, 14):
-        echo = _correlation(bends, window)
+        at_window = _correlation(second_diffs, window)
         # A wave or a cycle, unlike noise, comes back after two windows.
-        comes_back = _correlation(bends, 2 * window) > max(-echo, 0.3) or echo < -0.85
-        score = -echo * np.sqrt(max(known.sum() - window, 0))
-        if is_noisy and is_persistent and not comes_back and echo < -0.2 and score > evidence:
-            days, evidence = window, score
+        is_periodic = _correlation(second_diffs, 2 * window) > max(-at_window, 0.3) or at_window < -0.85
+        z_score = -at_window * np.sqrt(max(valid.sum() - window, 0))
+        if is_noisy and is_persistent and not is_periodic and at_window < -0.2 and z_score > evidence:
+            days, evidence = window, z_score
     if evidence > (_ENOUGH_IF_SMOOTH if is_smooth else _ENOUGH):
         raise InputError(
             f"{table.path}: the counts seem to be rolling sums or means, since they are smooth, and each "

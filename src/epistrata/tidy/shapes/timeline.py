@@ -16,7 +16,7 @@ from epistrata.tidy.limits import MAX_DAYS
 from epistrata.tidy.shapes import rolling_sums
 
 _LONG_GAP = 90  # days
-# A day is suspect below this share of the lower of the same weekday one and two weeks before.
+# A count is suspect below this share of the lower of the counts 7 and 14 days before.
 _LOW_SHARE = 0.65
 _DECADE = 3_660  # days
 
@@ -31,8 +31,15 @@ class Series(NamedTuple):
     cases: NDArray[np.int64]  # [day, K, J]
 
 
+def trimmed_calendar(first: date, span: NDArray[np.int64]) -> Calendar:
+    """The calendar without the unreported days at either end."""
+    reports = np.flatnonzero(span)
+    start = int(reports[0] - span[reports[0]] + 1)
+    return Calendar(first + timedelta(days=start), span[start : reports[-1] + 1])
+
+
 def _check_strays(table: Table, spec: CasesFile, counted: bool) -> None:
-    """Point to the few rows whose date lies far from all others, as a mistyped year does."""
+    """Refuse or warn of the few rows whose date lies far from all others, as with a mistyped year."""
     days = table.values["day"]
     dates = days.min() + np.flatnonzero(np.bincount(days - days.min()))
     gaps = np.diff(dates)
@@ -42,9 +49,8 @@ def _check_strays(table: Table, spec: CasesFile, counted: bool) -> None:
         later = days >= after
         strays, nearest = (later, after) if later.mean() <= 0.5 else (~later, before)
         cause = f"the date {date.fromordinal(nearest)} is {gaps.max():,} days from the rest. {remedy}"
-        if (gaps.max() > 365 and np.ptp(dates) >= _DECADE) or (
-            counted and not spec.missing_days and strays.mean() < 0.1
-        ):
+        is_implausible = gaps.max() > 365 and np.ptp(dates) >= _DECADE
+        if is_implausible or (counted and not spec.missing_days and strays.mean() < 0.1):
             table.fail(strays, cause)
         if not counted or spec.missing_days:
             table.warn(f"{name_rows(np.unique(table.values['row'][strays]))}: {cause}")
@@ -80,7 +86,10 @@ def _a_week_apart(gaps: NDArray[np.int64], counted: bool) -> bool:
 
 
 def read_calendar(table: Table, spec: CasesFile, counted: bool) -> Calendar:
-    """The days that the table reports on. Moves each row's `day` to the last that it covers."""
+    """The days that the table reports on. Sets each row's `day` to the last day that it covers.
+
+    `counted` is true for a table of counts, and false for a line list.
+    """
     if spec.first:
         table.drop(table.values["day"] < spec.first.toordinal(), f"before {table.key}.first")
     if spec.last:
@@ -105,9 +114,8 @@ def read_calendar(table: Table, spec: CasesFile, counted: bool) -> Calendar:
     gaps = np.diff(reported)
     covers = np.full(len(reported), step)
     if "days" in table.labels:
-        covers[np.searchsorted(reported, days)] = np.clip(
-            read_numbers(table, "days", None, whole=True), 1, 366
-        )
+        lengths = read_numbers(table, "days", None, whole=True)
+        covers[np.searchsorted(reported, days)] = np.clip(lengths, 1, 366)
     elif spec.weekly is None and step == 1 and not spec.missing_days and _a_week_apart(gaps, counted):
         table.fail(
             days == reported[1],
@@ -147,19 +155,19 @@ def read_calendar(table: Table, spec: CasesFile, counted: bool) -> Calendar:
 def incomplete_days(totals: NDArray[np.int64]) -> int:
     """How many days at the end are far below the same weekday in both of the two weeks before.
 
-    Release 0.1.0 offered this, so it stays. The workflow checks counts with `models.doubtful.screening`.
+    Kept for compatibility with release 0.1.0. The workflow checks counts with `models.doubtful.screening`.
     """
-    low = 0
+    low_days = 0
     for day in range(len(totals) - 1, 13, -1):
-        usual = min(totals[day - 7], totals[day - 14])
-        if totals[day] >= min(_LOW_SHARE * usual, usual - 3 * np.sqrt(usual)):
+        baseline = min(totals[day - 7], totals[day - 14])
+        if totals[day] >= min(_LOW_SHARE * baseline, baseline - 3 * np.sqrt(baseline)):
             break
-        low += 1
-    return low
+        low_days += 1
+    return low_days
 
 
 def finish(table: Table, spec: CasesFile, calendar: Calendar, cases: NDArray[np.int64]) -> Series:
-    """Start running totals after their first date, and question weekly totals."""
+    """Drop the first date of running totals, their baseline, and check that daily counts are not weekly."""
     reports = np.flatnonzero(calendar.span)
     if spec.cumulative:
         span, after = calendar.span.copy(), int(reports[0]) + 1

@@ -48,13 +48,13 @@ def _age_column(heading: str) -> AgeColumn | None:
         return None
     if heading.isascii() and heading.isdigit():
         return AgeColumn("", "", heading) if int(heading) < OLDEST else None
-    cuts = [0, *(found.end() for found in re.finditer(r"[\s_:(.]+|(?<=[a-zA-Z])-?(?=\d)", heading))]
-    ends = [len(heading), *(found.start() for found in re.finditer(r"[\s_)]+", heading))]
-    for start, end in sorted(((a, b) for a in cuts for b in ends if a < b), key=lambda cut: cut[0] - cut[1]):
+    starts = [0, *(match.end() for match in re.finditer(r"[\s_:(.]+|(?<=[a-zA-Z])-?(?=\d)", heading))]
+    ends = [len(heading), *(match.start() for match in re.finditer(r"[\s_)]+", heading))]
+    cuts = [(start, end) for start in starts for end in ends if start < end]
+    for start, end in sorted(cuts, key=lambda cut: cut[0] - cut[1]):
         rest = f"{heading[:start]} {heading[end:]}"
-        if parse_band(heading[start:end]) and not re.search(
-            r"\d", re.sub(r"\b(19|20)\d\d\b", "", names.plain(rest))
-        ):
+        rest_without_years = re.sub(r"\b(19|20)\d\d\b", "", names.plain(rest))
+        if parse_band(heading[start:end]) and not re.search(r"\d", rest_without_years):
             return AgeColumn(*_stem(rest), heading[start:end])
     return None
 
@@ -77,13 +77,13 @@ def age_families(header: Sequence[str]) -> dict[str, dict[int, AgeColumn]]:
 
 def date_columns(header: Sequence[str]) -> list[int]:
     """The columns whose heading is a date or a week, if they are at least half of all."""
-    found = [
+    dated = [
         at
         for at, cell in enumerate(header)
         if re.search(r"\d[^\d.,]+\d|\d\.\d+\.\d|^(19|20)\d{4}(\d\d)?$", cell)
         and (split_week(cell) or any(parse_date(cell.partition("T")[0] or cell, order) for order in ORDERS))
     ]
-    return found if len(found) >= max(_FEWEST_DATES, len(header) / 2) else []
+    return dated if len(dated) >= max(_FEWEST_DATES, len(header) / 2) else []
 
 
 def is_wide(header: Sequence[str]) -> bool:
@@ -93,17 +93,16 @@ def is_wide(header: Sequence[str]) -> bool:
 def melt(
     sheet: Sheet, columns: Mapping[int, Sequence[str]], headings: Sequence[str], drop: Sequence[int] = ()
 ) -> None:
-    """Give the sheet a row for each cell of `columns`, each with its column's labels under `headings`."""
+    """Reshape to long: a row for each cell of `columns`, with that column's labels under `headings`."""
     kept = [at for at in range(len(sheet.header)) if at not in columns and at not in drop]
     batches, header = sheet.batches, sheet.header
 
     def long_batches() -> Iterator[Batch]:
         for rows, cells in batches:
             filled = sum(np.asarray(pc.not_equal(pc.utf8_trim_whitespace(cell), ""), int) for cell in cells)
-            repeats_header = np.all(
-                [np.asarray(pc.equal(cells[at], header[at])) for at in (*kept, *columns)], axis=0
-            )
-            # Empty rows and notes stay single, and gain no labels, so that they are still seen as such.
+            equals_heading = [np.asarray(pc.equal(cells[at], header[at])) for at in (*kept, *columns)]
+            repeats_header = np.all(equals_heading, axis=0)
+            # Empty rows and notes are neither repeated nor labelled, so that `Table` still recognises them.
             is_data = (np.asarray(filled) > 1) & ~repeats_header
             copies = np.where(is_data, len(columns), 1)
             row = np.repeat(np.arange(len(rows)), copies)
@@ -144,14 +143,14 @@ def _choose_family(sheet: Sheet, stems: list[str], vocabulary: names.Vocabulary,
 
 
 def _pass_over_age_columns(sheet: Sheet, members: Sequence[int]) -> None:
-    """Beside the column of counts that the config names, a column for one age band holds nobody's age."""
+    """When the config names the count column, keep columns for single age bands from being read as ages."""
     for at, heading in enumerate(sheet.header):
         column = _age_column(heading.strip())
         band = parse_band(column.band) if column else None
         words = names.words(heading)
         names_a_band = band and band.low != band.high and re.search(r"\bage", words)
         is_in_family = at in members or (members and re.search(_NO_AGE, words))
-        # A column such as "Age group (0-99)" holds bands, where that of one band holds numbers or marks.
+        # A column such as "Age group (0-99)" holds bands, whereas one band's column holds numbers or marks.
         if is_in_family or (names_a_band and not any(re.search(_BAND, cell) for cell in sheet.sample(at))):
             sheet.ignored.append(at)
 
@@ -181,8 +180,8 @@ def melt_ages(sheet: Sheet, vocabulary: names.Vocabulary, given: dict[str, str |
     if oldest.low == oldest.high >= _OPEN_FROM:
         columns |= {at: (f"{oldest.low}+", columns[at][1]) for at in bands if bands[at] == oldest}
     for at, heading in enumerate(header):
-        rest, found = re.subn(r"\b(unknown|missing|unbekannt)\b", "", names.words(heading))
-        if found and _stem(rest)[0] == stem:
+        rest, is_unknown = re.subn(r"\b(unknown|missing|unbekannt)\b", "", names.words(heading))
+        if is_unknown and _stem(rest)[0] == stem:
             columns[at] = ("unknown", _stem(rest)[1])
     sheet.findings.read.append(
         f"{sheet.path.name}: a column for each age, from {header[min(columns)]!r} to "

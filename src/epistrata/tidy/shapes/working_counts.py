@@ -13,18 +13,18 @@ from epistrata.tidy.shapes.rates import PARTS
 from epistrata.tidy.shapes.timeline import Calendar
 from epistrata.tidy.tables.population import CaseGroups, Population, configured_bands
 
-# Without real counts, a value is taken to rest on this many visits or people, which resolves 0.001% or 0.1
-# per 100,000. Several groups share ten times as many. The population is so large that nothing is depleted.
+# Without real counts, the denominator is taken to be this many visits or people, which resolves 0.001% or 0.1
+# per 100,000. Several groups share ten times as many. The nominal population is too large to be depleted.
 _SHARE_DENOMINATOR, _RATE_DENOMINATOR, _NOMINAL_PEOPLE = 10**5, 10**6, 10**9
 # Rates that add up to more than this share of a group in this many days count people repeatedly.
 _MOST_OF_A_GROUP, _DAYS = 2 / 3, 84
 _MUCH_OF_A_GROUP = 1 / 3  # enough for depletion to bend a forecast
-# Where values round to zero, one step of the rounding is this many counts, so that chance can explain it.
+# Where values round to zero, one step of the rounding is this many counts, so that zeros can arise by chance.
 _COUNTS_IN_A_STEP = 3
 
 
 def unknown_population(data: DataConfig, cases: CaseGroups) -> Population:
-    """One group, of a size that means nothing."""
+    """A placeholder population of one group, whose size is meaningless."""
     if len(cases.bands) > 1 or len(data.age_groups or ()) > 1 or (data.deprivation_groups or 1) > 1:
         raise InputError(
             "data.population: is required with several groups, to weigh them. For age groups, data.country "
@@ -38,18 +38,18 @@ def unknown_population(data: DataConfig, cases: CaseGroups) -> Population:
 def _denominator(
     table: Table, data: DataConfig, calendar: Calendar, per_person: NDArray[np.float64]
 ) -> float:
-    usual = _RATE_DENOMINATOR if data.cases.unit == "per_100k" else _SHARE_DENOMINATOR
+    default = _RATE_DENOMINATOR if data.cases.unit == "per_100k" else _SHARE_DENOMINATOR
     if per_person[0].size > 1:
-        return 10 * usual
+        return 10 * default
     latest = per_person[-_DAYS:, 0, 0][calendar.span[-_DAYS:] > 0]
     step = int(np.gcd.reduce(table.values["number"]))
     if not step or (latest > 0.5 / PARTS).all():
-        return usual
+        return default
     coarse = _COUNTS_IN_A_STEP * PARTS / step
     if data.cases.unit != "per_100k":
         coarse *= 7 / int(calendar.span[-1])
-    if coarse >= usual:
-        return usual
+    if coarse >= default:
+        return default
     table.findings.read.append(
         f"{table.path.name}: some of the last 12 weeks round to 0, so all values were taken as less precise."
     )
@@ -72,7 +72,7 @@ def _choose_scale(
     calendar: Calendar,
     per_person: NDArray[np.float64],
 ) -> tuple[Scale, NDArray[np.int64]]:
-    """From the values [day, K, J], as cases a person."""
+    """The scale and its population [K, J]. `per_person` [day, K, J] holds the values as cases per person."""
     if data.cases.unit != "per_100k" or not data.knows_people:
         return _nominal(data, population.people, _denominator(table, data, calendar, per_person))
     sums = pd.DataFrame(per_person.reshape(len(per_person), -1)).rolling(_DAYS, min_periods=1).sum()
