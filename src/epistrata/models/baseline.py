@@ -43,13 +43,10 @@ class Baseline(Model):
 
     def forecast(self, task: ForecastTask) -> NDArray[np.int32]:
         data = task.data.between(task.data.first, task.end)
-        window, estimate = (
-            data.latest_weeks(task.end, task.config.training.weeks),
-            screen(data, task.config).nowcast,
-        )
-        if days := min(
-            len(estimate), len(window.dates)
-        ):  # To repeat an incomplete week would be too easy to beat.
+        window = data.latest_weeks(task.end, task.config.training.weeks)
+        estimate = screen(data, task.config).nowcast
+        # Correct for late reports, since repeating an incomplete week would be too easy to beat.
+        if days := min(len(estimate), len(window.dates)):
             cases = window.cases.copy()
             cases[-days:] = np.round(cases[-days:] / estimate.completeness[-days:, :, None])
             window = replace(window, cases=cases)

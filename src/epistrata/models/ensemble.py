@@ -16,16 +16,16 @@ from epistrata.models.common.sharing import rescale_smoothly, share_by_day_and_g
 from epistrata.models.learned.setting import is_like_the_corpus
 from epistrata.models.protocol import ForecastTask, Model, sum_by_week
 
-# docs/forecasts.md says how they were chosen.
+# For settings like the learned model's training data, and for others. docs/forecasts.md explains them.
 _WEIGHTS, _WEIGHTS_BEYOND_THE_CORPUS = {"learned": 0.8, "E": 0.2}, {"learned": 0.5, "E": 0.5}
 
 
 def average_quantiles(
     members: Sequence[NDArray[np.int64]], weights: Sequence[float], rng: np.random.Generator
 ) -> NDArray[np.int64]:
-    """The weighted mean of the draws [week, draw, K] of equal rank, in the order of the first member's.
+    """Quantile averaging: the weighted mean of the members' draws [week, draw, K] of equal rank.
 
-    The mean is geometric, as the errors of growth are multiplicative.
+    The result keeps the first member's ranks. The mean is geometric, as errors of growth are multiplicative.
     """
     ranks = np.argsort(np.argsort(members[0] + rng.random(members[0].shape), axis=1), axis=1)
     mean = np.expm1(np.average(np.log1p(np.sort(members, axis=2)), axis=0, weights=weights))
@@ -46,7 +46,7 @@ class Ensemble(Model):
         return "the ensemble"
 
     def members(self, config: Config) -> dict[Model, float]:
-        """With their weights, the heaviest first."""
+        """The member models and their weights, the heaviest first."""
         default = _WEIGHTS if is_like_the_corpus(config) else _WEIGHTS_BEYOND_THE_CORPUS
         ordered = sorted((config.ensemble.weights or default).items(), key=lambda item: -item[1])
         try:
@@ -62,9 +62,8 @@ class Ensemble(Model):
             model.check(data, config, end)
 
     def trained_until(self, config: Config) -> date | None:
-        return max(
-            filter(None, (model.trained_until(config) for model in self.members(config))), default=None
-        )
+        last_dates = (model.trained_until(config) for model in self.members(config))
+        return max(filter(None, last_dates), default=None)
 
     def notes(self, data: Dataset, config: Config, end: date) -> list[str]:
         return [note for model in self.members(config) for note in model.notes(data, config, end)]

@@ -1,5 +1,4 @@
-"""Models from other packages, which name a subclass of `Model` in the entry-point group
-`epistrata.models`."""
+"""Plug-in models: subclasses of `Model` that other packages list in the entry points `epistrata.models`."""
 
 import inspect
 import re
@@ -19,7 +18,7 @@ _GROUP = "epistrata.models"
 
 
 def installed() -> list[str]:
-    """Their names. None of them is imported."""
+    """The names of the installed plug-in models, without importing them."""
     return sorted(entry_points(group=_GROUP).names)
 
 
@@ -47,10 +46,10 @@ def load(name: str) -> Model:
             raise ValueError(f"{others[0].value} has the same name")
         if not re.fullmatch(r"\w+", name, re.ASCII):
             raise ValueError("a model's name may have only letters, digits and underscores")
-        kind = entry.load()
-        if not (isinstance(kind, type) and issubclass(kind, Model)) or kind.forecast is Model.forecast:
+        cls = entry.load()
+        if not (isinstance(cls, type) and issubclass(cls, Model)) or cls.forecast is Model.forecast:
             raise TypeError("it is not a subclass of epistrata.api.Model with a method forecast")
-        model = kind()
+        model = cls()
         if getattr(model, "name", name) != name:
             raise ValueError(f"its name is {model.name!r}, and must be that of its entry point")
     except (Exception, SystemExit) as error:  # Another package's import may fail in any way.
@@ -60,6 +59,6 @@ def load(name: str) -> Model:
         ) from error
     model.name = name
     model.forecast = _checked(name, model.forecast)  # type: ignore[method-assign]
-    source = Path(inspect.getfile(kind))
+    source = Path(inspect.getfile(cls))
     model.plugin_key = digest(entry.dist and entry.dist.version, source.is_file() and source.read_bytes())
     return model

@@ -19,8 +19,7 @@ from epistrata.models.common.feasibility import check_window
 
 @dataclass(frozen=True)
 class ForecastTask:
-    """A request for `draws` trajectories over the `days` days after `end`, with random numbers from
-    `seed`."""
+    """A request for `draws` trajectories over the `days` days after `end`."""
 
     data: Dataset
     config: Config
@@ -29,9 +28,8 @@ class ForecastTask:
     draws: int
     seed: int
     posteriors: Mapping[str, xr.DataTree]  # of the models in `Model.fits_needed`
-    conditions: Conditions | None = None  # a scenario's
-    # Keep transmission where it is on the last day, as a scenario and its baseline do. A forecast lets it
-    # change.
+    conditions: Conditions | None = None  # of a scenario, if this is one
+    # Whether transmission stays at its last fitted value, as in a scenario and its baseline.
     holds_transmission: bool = False
 
 
@@ -41,7 +39,7 @@ def sum_by_week(cases: NDArray[np.int32]) -> NDArray[np.int64]:
 
 
 class Model:
-    """A model subclasses this, and overrides what it has. Only `name` and `forecast` are required.
+    """The base class of all models. Only `name` and `forecast` are required.
 
     Its module must be quick to import, so a slow library is imported inside the methods that need it.
     """
@@ -56,7 +54,7 @@ class Model:
     is_mechanistic: bool = False
     # Whether its forecast lets transmission change, so that scenarios need a baseline of their own.
     forecasts_transmission: bool = False
-    # Whether it has a `course`, and its posterior a `rate_ratio` of the most to the least deprived.
+    # Whether it has a `course`, and its posterior has a `rate_ratio` (most over least deprived group).
     describes_window: bool = False
     # The most strata that it can be fitted to, if that is fewer than the readers allow.
     most_strata: int | None = None

@@ -28,8 +28,8 @@ def get_model(name: str) -> Model:
             choices = dict.fromkeys([*MODELS, *plugins.installed()])
             raise InputError(f"There is no model {name!r}. Choose from {', '.join(choices)}.")
         MODELS[name] = plugins.load(name)
-        for later in (*sorted(one for one in MODELS if MODELS[one].plugin_key), Ensemble.name):
-            MODELS[later] = MODELS.pop(later)  # So the order is the same whichever was asked for first.
+        for later in (*sorted(key for key in MODELS if MODELS[key].plugin_key), Ensemble.name):
+            MODELS[later] = MODELS.pop(later)  # Move it to the end, so that loading order is irrelevant.
     return MODELS[name]
 
 
@@ -43,9 +43,9 @@ _REGISTERED: list[Model] = [
     Ensemble(get_model),
 ]
 MODELS: dict[str, Model] = {model.name: model for model in _REGISTERED}
-# The model of a config that names none, the one that the paper's figures show, and the one to beat.
+# The default model, the model in the paper's figures, and the reference for relative scores.
 DEFAULT_MODEL, PAPER_MODEL, REFERENCE_MODEL = "E", "D", "baseline"
-# It can be named among a config's models, but completes the last counts, and forecasts nothing.
+# A config may list this among its models, but it only completes the latest counts and makes no forecast.
 NOWCAST = "nowcast"
 
 
@@ -71,9 +71,8 @@ def forecast(
 ) -> NDArray[np.int32]:
     """Cases [day, draw, K, J] from the day after a fit's end, under the model that was fitted."""
     name, end = fit.attrs["model"], date.fromisoformat(fit.attrs["end"])
-    return get_model(name).forecast(
-        ForecastTask(data, config, end, days, draws, seed, {name: fit}, conditions, conditions is not None)
-    )
+    task = ForecastTask(data, config, end, days, draws, seed, {name: fit}, conditions, conditions is not None)
+    return get_model(name).forecast(task)
 
 
 def reproduction_numbers(

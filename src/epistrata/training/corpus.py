@@ -49,7 +49,7 @@ def public_tables() -> dict[str, str]:
 
 
 def _weeks(data: Dataset) -> pd.DataFrame:
-    """By age group and the week's last day. Daily counts are summed over weeks that end on Saturday."""
+    """Weekly counts by age group and the week's last day. Daily counts make weeks that end on Saturday."""
     days = pd.DataFrame(data.daily_cases().sum(axis=2), data.dates, list(data.age_groups))
     last_day = data.dates[-1].day_name()[:3].upper() if data.span[-1] > 1 else "SAT"
     weeks = days.resample(f"W-{last_day}").sum(min_count=7).rename_axis("date")
@@ -58,20 +58,16 @@ def _weeks(data: Dataset) -> pd.DataFrame:
 
 def _public_series(name: str, folder: Path) -> Iterator[pd.DataFrame]:
     table = _contents()["tables"][name]
-    settings = {
-        "missing_days": "unreported",
-        "suppressed": "unreported",
-        "rolling_days": 1,
-        "cumulative": False,
-    }
-    spec = CasesFile.model_validate(settings | table["cases"], context={"folder": folder})
+    gaps = {"missing_days": "unreported", "suppressed": "unreported"}
+    defaults = {**gaps, "rolling_days": 1, "cumulative": False}
+    spec = CasesFile.model_validate(defaults | table["cases"], context={"folder": folder})
     choices = [{column: (age,)} for column, ages in table.get("ages", {}).items() for age in ages]
     for choice in choices or [{}]:
         chosen = spec.model_copy(update={"filter": spec.filter | choice})
         for area in rows_by_area(chosen, "data.cases", table["areas"], keep=None).rows.values():
-            own = chosen.model_copy(update={"filter": chosen.filter | {table["areas"]: (area.name,)}})
+            area_spec = chosen.model_copy(update={"filter": chosen.filter | {table["areas"]: (area.name,)}})
             try:
-                data = read_series(own.with_rows(area.stored), Findings())
+                data = read_series(area_spec.with_rows(area.stored), Findings())
             except InputError as error:
                 log.warning("Warning: %s, %s, is left out. %s", name, area.name, error)
                 continue
@@ -79,7 +75,7 @@ def _public_series(name: str, folder: Path) -> Iterator[pd.DataFrame]:
 
 
 def read_public(name: str, folder: Path) -> pd.DataFrame:
-    """`table, area, age_group, date, count, is_typical`, and the table's `disease, syndromic, signals`."""
+    """Columns: table, area, age_group, date, count, is_typical, is_northern, disease, syndromic, signals."""
     table, rows = _contents()["tables"][name], pd.concat(_public_series(name, folder), ignore_index=True)
     periods = [table.get("unreliable"), None if table["disease"] == "covid-19" else _PANDEMIC]
     is_typical = np.ones(len(rows), bool)
@@ -108,10 +104,10 @@ def read_own(name: str, config: Config) -> pd.DataFrame:
         areas = {config.name: read_checked(config)[0]}
     parts = []
     for area, data in areas.items():
-        signals = {f"{name}.{signal}": one for signal, one in data.signals.items()}
+        signals = {f"{name}.{signal}": series for signal, series in data.signals.items()}
         weeks = _weeks(settled_counts(data, config))
         parts.append(weeks.assign(table=name, area=area, signals=" ".join(signals)))
-        parts += [_weeks(one).assign(table=table, area=area, signals="") for table, one in signals.items()]
+        parts += [_weeks(series).assign(table=key, area=area, signals="") for key, series in signals.items()]
     rows = pd.concat(parts, ignore_index=True)
     return rows.assign(
         is_northern=is_like_the_corpus(config),

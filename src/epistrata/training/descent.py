@@ -32,20 +32,18 @@ def descend(
     @tf.function(jit_compile=True)
     def step(features: tf.Tensor, changes: tf.Tensor, rate: tf.Tensor) -> None:
         weights = tf.where(tf.math.is_nan(changes), 0.0, _HORIZON_WEIGHTS)[..., None]
+        targets = tf.where(tf.math.is_nan(changes), 0.0, changes)[..., None]
         with tf.GradientTape() as tape:
-            misses = tf.where(tf.math.is_nan(changes), 0.0, changes)[..., None] - quantiles(
-                variables, features, tf
-            )
-            loss = tf.reduce_sum(weights * tf.maximum(_LEVELS * misses, (_LEVELS - 1) * misses))
-        for layer, (mean, square), gradient in zip(
-            variables, moments, tape.gradient(loss, variables), strict=True
-        ):
+            errors = targets - quantiles(variables, features, tf)
+            loss = tf.reduce_sum(weights * tf.maximum(_LEVELS * errors, (_LEVELS - 1) * errors))
+        gradients = tape.gradient(loss, variables)
+        for layer, (mean, square), gradient in zip(variables, moments, gradients, strict=True):
             mean.assign(0.9 * mean + 0.1 * gradient)
             square.assign(0.99 * square + 0.01 * gradient**2)
             layer.assign_sub(rate * (mean / (tf.sqrt(square) + 1e-6) + _WEIGHT_DECAY * layer))
 
-    batches = np.stack([rng.choice(np.flatnonzero(own), (steps, _BATCH)) for own in usable], axis=1)
+    batches = np.stack([rng.choice(np.flatnonzero(mask), (steps, _BATCH)) for mask in usable], axis=1)
     for at, batch in enumerate(batches):
-        rate = _RATE * min(20 * (at + 1) / steps, 1) * (1 - at / steps)  # a short rise, and a linear fall
+        rate = _RATE * min(20 * (at + 1) / steps, 1) * (1 - at / steps)  # warm-up, then linear decay
         step(examples.features[batch], examples.changes[batch], tf.constant(rate, tf.float32))
     return [layer.numpy() for layer in variables]

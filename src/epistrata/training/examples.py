@@ -1,6 +1,6 @@
-"""Examples to train on: weeks of the series, made as varied and as untidy as a user's data.
+"""Training examples: weeks of the series, augmented to be as varied and as untidy as a user's data.
 
-The shares and ranges here say what untidy data look like. The scores hardly change with them.
+The probabilities and ranges here describe untidy data. Forecast scores are not sensitive to them.
 """
 
 from typing import NamedTuple
@@ -40,7 +40,7 @@ def joined(parts: list[Examples]) -> Examples:
 
 
 class _Dice:
-    """Random columns [example, 1]."""
+    """Draws one random value for each example, as a column [example, 1]."""
 
     def __init__(self, rng: np.random.Generator, count: int):
         self.rng, self.shape = rng, (count, 1)
@@ -62,10 +62,9 @@ def _cut(values: Array, rows: Integers, weeks: Integers) -> Array:
 
 
 def _draw_weeks(series: SeriesSet, count: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
-    """Series, and weeks that have a next one to forecast."""
-    chances = (
-        series.weight.astype(float) * series.is_typical * np.pad(series.is_typical[:, 1:], [(0, 0), (0, 1)])
-    )
+    """Draw `count` pairs of a series and a week, among the typical weeks whose next week is typical too."""
+    is_next_typical = np.pad(series.is_typical[:, 1:], [(0, 0), (0, 1)])
+    chances = series.weight.astype(float) * series.is_typical * is_next_typical
     return np.divmod(rng.choice(chances.size, count, p=chances.ravel() / chances.sum()), chances.shape[1])
 
 
@@ -81,19 +80,16 @@ def _companions(series: SeriesSet, rows: Integers, last: Integers, dice: _Dice) 
     return others, np.where(dice.share(0.08), _cut(series.counts, rows[unrelated], weeks[unrelated]), signal)
 
 
-def _reshaped(counts: Array, syndromic: NDArray[np.bool_], dice: _Dice) -> tuple[Array, Array]:
-    """Large `counts` raised to a power, which is returned too, and sometimes thinned to small ones.
+def _power_and_thin(counts: Array, syndromic: NDArray[np.bool_], dice: _Dice) -> tuple[Array, Array]:
+    """Raise large `counts` to a random power, and thin some to small counts. Return them and the power.
 
-    That makes waves steeper or flatter. Steeper waves of symptoms resemble those of confirmed cases.
+    The power makes waves steeper or flatter. Steeper waves of symptoms resemble those of confirmed cases.
     """
     year = counts[:, PAST_WEEKS - 52 : PAST_WEEKS]
-    size, is_large = (
-        np.nanmax(year, axis=1, keepdims=True) + 1,
-        np.nanmean(year[:, -12:], axis=1)[:, None] > 30,
-    )
-    power = dice.log_uniform(0.65, 1.5) * np.where(
-        syndromic[:, None] & dice.share(0.6), dice.log_uniform(1.2, 2), 1
-    )
+    size = np.nanmax(year, axis=1, keepdims=True) + 1
+    is_large = np.nanmean(year[:, -12:], axis=1)[:, None] > 30
+    power = dice.log_uniform(0.65, 1.5)
+    power = power * np.where(syndromic[:, None] & dice.share(0.6), dice.log_uniform(1.2, 2), 1)
     power = np.where(is_large, power, 1)
     counts = size * (counts / size) ** power
     thinned = np.flatnonzero(dice.share(0.3) & is_large)
@@ -105,22 +101,20 @@ def _reshaped(counts: Array, syndromic: NDArray[np.bool_], dice: _Dice) -> tuple
 def _add_nowcast_error(counts: Array, others: Array, dice: _Dice) -> Array:
     """Change the last weeks in place, and return the error that the nowcast would state.
 
-    The true error is often larger, and the other areas share a part of it. A few last counts are plain
-    mistakes.
+    The true error is often larger, and the other areas share part of it. A few last counts are outliers.
     """
     stated, shared = dice.share(0.6) * dice.log_uniform(0.01, 0.3), dice.student()
     actual = np.hypot(stated, dice.share(0.5) * dice.log_uniform(0.01, 0.08))
-    miss = actual * (0.5 * shared + 0.7 * dice.student())
-    counts[:, -2:] *= np.exp(np.hstack([0.4 * miss, miss]).clip(-1.5, 1.5))
+    log_error = actual * (0.5 * shared + 0.7 * dice.student())
+    counts[:, -2:] *= np.exp(np.hstack([0.4 * log_error, log_error]).clip(-1.5, 1.5))
     counts[:, -1:] *= np.exp(dice.share(0.01) * 1.5 * dice.student().clip(-2, 2))
-    others[:, PAST_WEEKS - 2 :] += (
-        0.4 * actual * shared * np.array([0.4, *[1] * (LEAD_WEEKS + 1)], np.float32)
-    )
+    by_week = np.array([0.4, *[1] * (LEAD_WEEKS + 1)], np.float32)
+    others[:, PAST_WEEKS - 2 :] += 0.4 * actual * shared * by_week
     return stated[:, 0]
 
 
 def _add_gaps(counts: Array, others: Array, signal: Array, dice: _Dice) -> None:
-    """In place. Tables start late and skip weeks, and their companions end earlier or later than they do."""
+    """Set weeks to NaN in place, so that series start late, skip weeks and end on different dates."""
     is_too_early = -np.where(dice.share(0.35), dice.log_uniform(1, 150), np.inf) >= _WEEKS
     is_gap = dice.share(0.1) & (dice.rng.random(others.shape, np.float32) < 0.15)
     counts[(is_too_early | (is_gap & (_WEEKS < 0)))[:, :PAST_WEEKS]] = np.nan
@@ -134,7 +128,7 @@ def _chunk(series: SeriesSet, rows: Integers, last: Integers, rng: np.random.Gen
     dice, now = _Dice(rng, len(rows)), last[:, None]
     future = _cut(np.where(series.is_typical, series.counts, np.nan), rows, now + np.array(HORIZONS))
     whole = np.hstack([_cut(series.counts, rows, now + _WEEKS[:PAST_WEEKS]), future])
-    whole, power = _reshaped(whole, series.syndromic[rows], dice)
+    whole, power = _power_and_thin(whole, series.syndromic[rows], dice)
     counts, future = whole[:, :PAST_WEEKS], whole[:, PAST_WEEKS:]
     others, signal = _companions(series, rows, last, dice)
     others, signal = others * power, signal**power
@@ -144,8 +138,8 @@ def _chunk(series: SeriesSet, rows: Integers, last: Integers, rng: np.random.Gen
     days, is_hidden = series.first_day[rows] + 7 * last, dice.share(0.2)[:, 0]
     is_unnamed = is_hidden & dice.share(0.75)[:, 0]
     if series.is_simulated:
-        # A short table of a known disease may be a new outbreak. Beside a history of its seasons, only real
-        # series say what that disease does.
+        # A short table of a known disease may be a new outbreak. With a longer history, the disease and date
+        # are hidden, so that only real series teach how a known disease behaves.
         has_history = ~np.isnan(counts[:, :-_NEW_OUTBREAK_WEEKS]).all(axis=1)
         is_hidden, is_unnamed = is_hidden | has_history, is_unnamed | has_history
     day_of_year = np.where(series.is_northern[rows] & ~is_hidden, days % YEAR_DAYS + 1, np.nan)

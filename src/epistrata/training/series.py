@@ -1,4 +1,4 @@
-"""Series on one grid of weeks, each with its companions, from which examples are cut."""
+"""Series on one grid of weeks, with their other areas, ages and signals. Examples are cut from them."""
 
 from typing import NamedTuple
 
@@ -39,17 +39,17 @@ def _courses(counts: Array, labels: pd.DataFrame) -> tuple[Array, NDArray[np.int
 
 
 def _signals(labels: pd.DataFrame) -> NDArray[np.int64]:
-    first = labels.reset_index().drop_duplicates(["table", "area"], keep="last")
-    row_of, signals = first.set_index(["table", "area"])["index"].to_dict(), np.full((len(labels), 2), -1)
+    unique = labels.reset_index().drop_duplicates(["table", "area"], keep="last")
+    row_of, signals = unique.set_index(["table", "area"])["index"].to_dict(), np.full((len(labels), 2), -1)
     for row, (area, tables) in enumerate(zip(labels["area"], labels["signals"], strict=True)):
-        found = [row_of[table, area] for table in tables.split() if (table, area) in row_of]
-        signals[row] = np.resize(found or [-1], 2)
+        signal_rows = [row_of[table, area] for table in tables.split() if (table, area) in row_of]
+        signals[row] = np.resize(signal_rows or [-1], 2)
     return signals
 
 
 def _weights(counts: Array, is_typical: NDArray[np.bool_], labels: pd.DataFrame) -> Array:
     """Weeks near a peak weigh more, since most is at stake there, and so do recent ones. A table's series
-    mostly repeat each other, so their joint weight is the root of their number."""
+    mostly repeat each other, so their joint weight is the square root of their number."""
     past = pd.DataFrame(counts.T + 1)
     level = past.rolling(4, min_periods=1).mean() / past.rolling(156, min_periods=1).quantile(0.95)
     in_table = pd.DataFrame(is_typical).groupby(labels["table"]).transform("sum").to_numpy().clip(1)
@@ -63,7 +63,7 @@ def _weights(counts: Array, is_typical: NDArray[np.bool_], labels: pd.DataFrame)
 
 
 def on_one_grid(rows: pd.DataFrame) -> SeriesSet:
-    """From the tidy corpus."""
+    """Put the tidy corpus, which has a row for each series and week, on one grid of weeks."""
     by_series = rows.groupby(["table", "area", "age_group"])
     series, labels = by_series.ngroup().to_numpy(), by_series.first().reset_index()
     days = (rows["date"] - pd.Timestamp(0)).dt.days.to_numpy()

@@ -15,11 +15,11 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float, size: int | 
     return np.exp(rng.uniform(np.log(low), np.log(high), size))
 
 
-def _wandering(rng: np.random.Generator, sd: Floats, kept: float | Floats) -> Floats:
-    """[..., week]: an autoregression with this standard deviation."""
+def _ar1(rng: np.random.Generator, sd: Floats, correlation: float | Floats) -> Floats:
+    """[..., week]: a stationary AR(1) process with this standard deviation and lag-one correlation."""
     path = rng.normal(size=(_WEEKS, *sd.shape))
     for week in range(1, _WEEKS):
-        path[week] = kept * path[week - 1] + np.sqrt(1 - kept**2) * path[week]
+        path[week] = correlation * path[week - 1] + np.sqrt(1 - correlation**2) * path[week]
     return np.moveaxis(sd * path, 0, -1)
 
 
@@ -30,13 +30,10 @@ def _waves(rng: np.random.Generator, count: int) -> Floats:
     waning, imported = 1 / _log_uniform(rng, 150, 3000, count), _log_uniform(rng, 1e-7, 1e-4, count)
     season = rng.uniform(0, 0.3, count) * (rng.random(count) < 0.5)
     weeks = np.arange(_WEEKS) + rng.uniform(0, 52, (count, 1))
-    drift = _wandering(rng, _log_uniform(rng, 0.02, 0.2, count), 0.9)
+    drift = _ar1(rng, _log_uniform(rng, 0.02, 0.2, count), 0.9)
     transmission = r0[:, None] * np.exp(season[:, None] * np.cos(2 * np.pi * weeks / 52.18) + drift)
-    susceptible, infectious, incidence = (
-        rng.uniform(0.7, 1, count),
-        imported.copy(),
-        np.zeros((count, _WEEKS)),
-    )
+    susceptible, infectious = rng.uniform(0.7, 1, count), imported.copy()
+    incidence = np.zeros((count, _WEEKS))
     for week in np.repeat(np.arange(_WEEKS), 7):
         infected = -susceptible * np.expm1(-(transmission[:, week] * infectious + imported) / generation)
         susceptible += waning * (1 - susceptible) - infected
@@ -48,7 +45,7 @@ def _waves(rng: np.random.Generator, count: int) -> Floats:
 def _steady_spells(rng: np.random.Generator, count: int) -> Floats:
     """Log incidence that grows, falls or stays level for months, at rates that change abruptly."""
     logs, level, growth, target = np.zeros((count, _WEEKS)), *np.zeros((3, count))
-    drift = _wandering(rng, _log_uniform(rng, 0.001, 0.05, count), 0.8)
+    drift = _ar1(rng, _log_uniform(rng, 0.001, 0.05, count), 0.8)
     for week in range(_WEEKS):
         is_new = rng.random(count) < np.where(level * np.sign(target) > 9, 0.3, 1 / 30)
         rate = rng.normal(-0.04 * level, 0.35) * (rng.random(count) < 0.75)
@@ -59,12 +56,11 @@ def _steady_spells(rng: np.random.Generator, count: int) -> Floats:
 
 
 def simulated_outbreaks(count: int, rng: np.random.Generator) -> SeriesSet:
-    """Each has several areas. One area's series, moved by some weeks, is the others' second signal."""
+    """Each has several areas. One area's series, shifted by some weeks, is the others' second signal."""
     course = np.concatenate([_waves(rng, count // 3), _steady_spells(rng, count - count // 3)])
-    course += np.log(_log_uniform(rng, 30, 10**5, (count, 1))) - np.quantile(
-        course, 0.7, axis=1, keepdims=True
-    )
-    local = _wandering(rng, np.tile(_log_uniform(rng, 0.005, 0.2, (count, 1)), _AREAS), 0.95)
+    log_size = np.log(_log_uniform(rng, 30, 10**5, (count, 1)))
+    course += log_size - np.quantile(course, 0.7, axis=1, keepdims=True)
+    local = _ar1(rng, np.tile(_log_uniform(rng, 0.005, 0.2, (count, 1)), _AREAS), 0.95)
     logs = course[:, None] + local + rng.normal(size=(count, _AREAS, 1))
     lead = rng.integers(-1, 4, (count, 1))
     logs[:, 0] = np.take_along_axis(logs[:, 0], (np.arange(_WEEKS) + lead).clip(0, _WEEKS - 1), axis=1)

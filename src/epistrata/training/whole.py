@@ -1,4 +1,4 @@
-"""From the tidy corpus to the weights."""
+"""The whole training run, from the tidy corpus to the weights."""
 
 import logging
 from datetime import date
@@ -29,9 +29,8 @@ def train(rows: pd.DataFrame, last_date: date, steps: int, seed: int) -> Weights
             f"last_date: the series have {weeks} weeks up to {last_date}, and training needs {_FEWEST_WEEKS}."
         )
     rng, series = np.random.default_rng(derive_seed(seed, "train")), on_one_grid(rows)
-    log.info(
-        "Training on %s weeks of %s series, up to %s.", f"{weeks:,}", f"{len(series.counts):,}", last_date
-    )
+    size = f"{weeks:,} weeks of {len(series.counts):,} series"
+    log.info("Training on %s, up to %s.", size, last_date)
     simulated = round(_SIMULATED_SHARE * _EXAMPLES_IN_A_STEP * steps)
     real = draw_examples(series, _EXAMPLES_IN_A_STEP * steps - simulated, rng)
     outbreaks = simulated_outbreaks(simulated // _EXAMPLES_OF_AN_OUTBREAK, rng)

@@ -22,6 +22,5 @@ def unchanged(days: int, age_contacts: ArrayLike, deprivation_contacts: ArrayLik
     by_age = np.tile(np.asarray(age_contacts, np.float64), (days, 1, 1))
     by_deprivation = np.tile(np.asarray(deprivation_contacts, np.float64), (days, 1, 1))
     shape = (days, by_age.shape[-1], by_deprivation.shape[-1])
-    return Conditions(
-        by_age, by_deprivation, np.zeros(shape), np.ones(shape), np.zeros(shape), np.zeros(shape)
-    )
+    slope_shift, removed, immunised = (np.zeros(shape) for _ in range(3))
+    return Conditions(by_age, by_deprivation, slope_shift, np.ones(shape), removed, immunised)

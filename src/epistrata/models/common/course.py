@@ -17,4 +17,4 @@ class Course(NamedTuple):
     expected: Array  # [draw, day, K, J]: cases, without the effects of the calendar or of late reports
     replicated: NDArray[np.int64]  # [draw, day, K]: reports drawn from the posterior predictive distribution
     provisional_days: int  # at the end, whose infections have mostly yet to be reported
-    span: NDArray[np.int64] | None = None  # of the reports that were fitted, if not of all in the table
+    span: NDArray[np.int64] | None = None  # `Dataset.span` of the fitted reports, if not the table's own

@@ -11,20 +11,17 @@ def check_totals(window: Dataset, limit: NDArray[np.int64], meaning: str) -> Non
     """Name the first stratum and date at which the cases so far exceed `limit` [K, J]."""
     totals = window.cases.cumsum(axis=0)
     for day, age, group in np.argwhere(totals > limit)[:1]:
-        remedy = (
-            "" if window.scale.is_count else " If the rates count people repeatedly, lower training.weeks."
-        )
+        advice = " If the rates count people repeatedly, lower training.weeks."
         raise InputError(
-            f"Age {window.age_groups[age]}, "
-            f"{window.group_column} {window.groups[group]} has {totals[day, age, group]:,} "
-            f"cases from {window.first} to {window.dates[day].date()}, more than "
-            f"{limit[age, group]:,}, {meaning}.{remedy}"
+            f"Age {window.age_groups[age]}, {window.group_column} {window.groups[group]} has "
+            f"{totals[day, age, group]:,} cases from {window.first} to {window.dates[day].date()}, "
+            f"more than {limit[age, group]:,}, {meaning}.{'' if window.scale.is_count else advice}"
         )
 
 
 def check_window(window: Dataset) -> None:
     """What every model needs: some cases, and no more than there are people."""
     if not window.cases.any():
-        found = "There are no cases" if window.scale.is_count else "Every value is 0 or unreported"
-        raise InputError(f"{found} from {window.first} to {window.last}, so there is nothing to fit.")
+        problem = "There are no cases" if window.scale.is_count else "Every value is 0 or unreported"
+        raise InputError(f"{problem} from {window.first} to {window.last}, so there is nothing to fit.")
     check_totals(window, window.population, "its population")

@@ -21,7 +21,7 @@ _PRIOR_EFFECT, _PRIOR_SD = -0.2, 0.5
 # The log effect of the days from Christmas Eve to New Year on a week's count has mean zero, since
 # consultations fall while admissions rise, and this standard deviation.
 _YEAR_END_SD = 0.4
-_DAYS_FOR_FULL_EFFECT = 3  # of those days, in a weekly count
+_DAYS_FOR_FULL_EFFECT = 3  # A weekly count with this many of those days has the full effect.
 
 
 def within(dates: pd.DatetimeIndex, periods: Iterable[Period]) -> NDArray[np.bool_]:
@@ -37,18 +37,15 @@ def _holidays_of(country: str, year: int) -> list[np.datetime64]:
 
     # A program that loads its own YAML passes Norway's code, NO, as false.
     code, _, subdivision = ("NO" if country == "False" else country).partition("-")
+    code = code.upper() if len(code) <= 3 else code.title().replace(" ", "")
     try:
-        found = holidays.country_holidays(
-            code.upper() if len(code) <= 3 else code.title().replace(" ", ""),
-            subdivision.upper() or None,
-            year,
-        )
+        days = holidays.country_holidays(code, subdivision.upper() or None, year)
     except (NotImplementedError, AttributeError):
         raise InputError(
             f"calendar.country: there are no holidays for {country!r}. Give an ISO code, such as DE or "
             "GB-ENG."
         ) from None
-    return [np.datetime64(day) for day in found]
+    return [np.datetime64(day) for day in days]
 
 
 def public_holidays(dates: pd.DatetimeIndex, config: Config) -> NDArray[np.bool_]:
@@ -69,9 +66,8 @@ def holiday_effect(data: Dataset, config: Config) -> tuple[float, float]:
     share = np.convolve(public_holidays(data.dates, config), np.ones(step) / step)[: len(totals)]
     days = np.flatnonzero((data.span == step) & ~within(data.dates, config.history.exclude))
     days = days[np.isin(days - 7, days) & np.isin(days + 7, days) & (days < len(totals) - 21)]
-    exposure, residual = (
-        values[days] - (values[days - 7] + values[days + 7]) / 2 for values in (share, totals)
-    )
+    exposure = share[days] - (share[days - 7] + share[days + 7]) / 2
+    residual = totals[days] - (totals[days - 7] + totals[days + 7]) / 2
     if len(days) < 10 or not exposure.any():
         return _PRIOR_EFFECT, _PRIOR_SD
     noise = np.var(residual) + (_PRIOR_SD * exposure) ** 2 + 1e-4
@@ -84,9 +80,8 @@ def year_end(dates: pd.DatetimeIndex, config: Config) -> NDArray[np.bool_]:
     country, is_inside = config.calendar.country, np.asarray((dates + pd.Timedelta(days=8)).day_of_year <= 9)
     if country and not dates[is_inside].empty:
         year = dates[is_inside][0].year
-        if not {np.datetime64(f"{year}-12-25"), np.datetime64(f"{year}-01-01")} & set(
-            _holidays_of(country, year)
-        ):
+        christmas_and_new_year = {np.datetime64(f"{year}-12-25"), np.datetime64(f"{year}-01-01")}
+        if not christmas_and_new_year & set(_holidays_of(country, year)):
             return np.zeros(len(dates), bool)
     return is_inside
 
@@ -118,9 +113,9 @@ class HolidayEffects(NamedTuple):
 def holiday_effects(
     data: Dataset, config: Config, dates: pd.DatetimeIndex, has_season: bool = False
 ) -> HolidayEffects:
-    """On `dates`, as learned from the table. Without past holidays, the priors are wide.
+    """The holiday effects on `dates`, estimated from the table. Without past holidays, wide priors apply.
 
-    A learned season has the mean effect on whole weeks already.
+    With `has_season`, the mean effect on whole weeks is left out, since the seasonal curve includes it.
     """
     mean, terms = np.zeros(len(dates)), [np.zeros((len(dates), 0))]
     is_weekly = bool(data.span[data.span > 0][-1:].sum() == 7)
@@ -150,11 +145,11 @@ def school_age_shares(data: Dataset) -> Array:
     """The share of each age group's years that lie from 5 to 17, by its label."""
     shares = []
     for label in data.age_groups:
-        found = re.fullmatch(r"(\d+)(?:-(\d+)|(\+))?", label)
-        if not found:
+        match = re.fullmatch(r"(\d+)(?:-(\d+)|(\+))?", label)
+        if not match:
             shares.append(float(bool(re.search(r"child|school|pupil", label.casefold()))))
             continue
-        low, high = int(found[1]), int(found[2] or (max(int(found[1]), 84) if found[3] else found[1]))
+        low, high = int(match[1]), int(match[2] or (max(int(match[1]), 84) if match[3] else match[1]))
         shares.append(max(min(high, 17) - max(low, 5) + 1, 0) / (high - low + 1))
     return np.array(shares)
 

@@ -1,4 +1,4 @@
-"""The table as weekly totals, and the season that they show."""
+"""The table as weekly totals, and their seasonal pattern."""
 
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -16,8 +16,8 @@ from epistrata.models.doubtful.screening import Screened
 Array = NDArray[np.float64]
 
 YEAR = 365.25
-# Waves end, through immunity, caution or policy, and lulls end too. Without a season, E takes this
-# share of `Weeks.excess` off each week's growth, until all of it is gone.
+# Waves end, through immunity, caution or policy, and lulls end too. So without a season, model E reverts
+# to the mean: it subtracts this share of `Weeks.excess` from each week's growth, until all of it is gone.
 WEEKLY_PULL = 0.12
 _LOWEST_EXCESS = -0.6
 _FEWEST_WEEKS = 104
@@ -42,9 +42,8 @@ class Weeks:
         """A small count's variance over its mean: large if counts are scaled up from sentinel sites."""
         counts = self.counts[self.is_typical] if self.is_typical.sum() > 20 else self.counts
         means = (counts[:-2] + counts[1:-1] + counts[2:]) / 3
-        ratios, means = (
-            part[means >= 5] for part in (np.diff(counts, 2, axis=0) ** 2 / 6 / (means + 1e-9), means)
-        )
+        ratios = (np.diff(counts, 2, axis=0) ** 2 / 6 / (means + 1e-9))[means >= 5]
+        means = means[means >= 5]
         if len(means) < 200:
             return 1.0
         # The median of a chi-squared with one degree of freedom is 0.455.
@@ -57,9 +56,9 @@ class Weeks:
 
     @cached_property
     def excess(self) -> Array:
-        """[week]: the log of the total over the last year's mean week. It is clipped below.
+        """[week]: the log ratio of the total to the last year's weekly mean, clipped below at −0.6.
 
-        Less than a year says less about what is high, so it counts in proportion.
+        With less than a year of data that mean is less reliable, so the value is shrunk in proportion.
         """
         totals = pd.Series(self.counts.sum(axis=1) + self.offset)
         year = totals[self.is_typical].dropna().rolling(52, min_periods=1)
@@ -69,12 +68,9 @@ class Weeks:
 
     def from_last_years(self, values: Array) -> Array:
         """`values` [week, ...] less their median over the 52 latest typical weeks that have a count."""
-        usual = (
-            pd.DataFrame(values)[self.is_typical & ~np.isnan(self.counts[:, 0])]
-            .rolling(52, min_periods=13)
-            .median()
-        )
-        return values - usual.reindex(range(len(values))).ffill().to_numpy().reshape(values.shape)
+        typical = pd.DataFrame(values)[self.is_typical & ~np.isnan(self.counts[:, 0])]
+        median = typical.rolling(52, min_periods=13).median()
+        return values - median.reindex(range(len(values))).ffill().to_numpy().reshape(values.shape)
 
 
 def weekly_totals(screened: Screened, config: Config, week_end: date | None = None) -> Weeks:
@@ -84,11 +80,8 @@ def weekly_totals(screened: Screened, config: Config, week_end: date | None = No
     last = np.flatnonzero(data.span)
     report = np.minimum(np.searchsorted(last, np.arange(len(counts))), len(last) - 1)
     distance = last[report] - np.arange(len(counts))
-    daily = np.where(
-        ((distance >= 0) & (distance < data.span[last[report]]))[:, None],
-        counts[last[report]] / data.span[last[report], None],
-        np.nan,
-    )
+    is_covered = (distance >= 0) & (distance < data.span[last[report]])
+    daily = np.where(is_covered[:, None], counts[last[report]] / data.span[last[report], None], np.nan)
     beyond = ((week_end or data.last) - data.last).days % 7
     daily = np.pad(daily, [(-(len(daily) + beyond) % 7, beyond), (0, 0)], constant_values=np.nan)
     days, partial = daily.reshape(-1, 7, counts.shape[1]), int(len(daily) > len(counts) + beyond)
@@ -108,12 +101,12 @@ def nearness_in_year(days_ago: Array) -> Array:
 
 
 class Season:
-    """Each age group's usual log count by time of year, less its yearly level."""
+    """Each age group's kernel-smoothed log count by time of year, less its yearly level."""
 
     def __init__(self, weeks: Weeks):
         usable = weeks.is_typical & ~np.isnan(weeks.logs[:, 0])
         self._days, logs = _day_numbers(weeks.ends[usable]), weeks.logs[usable]
-        # Backfitting: the level is the mean, over the surrounding year, of what the season leaves.
+        # Backfitting: the level is the mean, over the surrounding year, of the deseasonalised logs.
         nearby = 1.0 * (np.abs(self._days[:, None] - self._days) <= YEAR / 2)
         nearby /= nearby.sum(axis=1, keepdims=True)
         same_time, season = self._weights(self._days, other_years=False), np.zeros_like(logs)
@@ -125,9 +118,8 @@ class Season:
     def _weights(self, days: Array, other_years: bool) -> Array:
         apart = days[:, None] - self._days
         distance = (apart + YEAR / 2) % YEAR - YEAR / 2
-        weights = (np.exp(-((distance / _BANDWIDTH) ** 2) / 2) + 1e-9) * 0.5 ** (
-            (self._days[-1] - self._days) / _HALF_LIFE
-        )
+        recency = 0.5 ** ((self._days[-1] - self._days) / _HALF_LIFE)
+        weights = (np.exp(-((distance / _BANDWIDTH) ** 2) / 2) + 1e-9) * recency
         if other_years:
             weights *= np.abs(apart) > YEAR / 2
         return weights / weights.sum(axis=1, keepdims=True)
@@ -145,27 +137,26 @@ def learn_season(weeks: Weeks, config: Config) -> Season | None:
 
 
 class SeasonalFit(NamedTuple):
-    """How the total's change over four weeks has followed the season."""
+    """A regression of the log total's four-week change on the seasonal change and on the departure."""
 
-    weight: float  # the share of the seasonal change that comes true
-    pull: float  # the share of a departure from the season that is undone
-    departure: float  # the present one, in the log total
-    error: float  # the standard deviation of what is left, at this time of year
+    weight: float  # the coefficient of the seasonal change, from 0 to 1
+    pull: float  # mean reversion: the share of a departure from the season that is undone in four weeks
+    departure: float  # the log total's present departure from the season
+    error: float  # the residual standard deviation, at this time of year
 
 
 def fit_departures(weeks: Weeks, season: Season) -> SeasonalFit:
-    """By least squares, with each year's season taken from the other years."""
+    """Fit by weighted least squares, with each year's season taken from the other years."""
     shares = np.nanmean(weeks.counts[-52:], axis=0) + weeks.offset
-    logs, usual = (values @ (shares / shares.sum()) for values in (weeks.logs, season.at(weeks.ends)))
-    departure = weeks.from_last_years(logs - usual)
-    x, y = np.stack([usual[4:] - usual[:-4], departure[:-4]], axis=1), logs[4:] - logs[:-4]
+    logs, seasonal = (values @ (shares / shares.sum()) for values in (weeks.logs, season.at(weeks.ends)))
+    departure = weeks.from_last_years(logs - seasonal)
+    x, y = np.stack([seasonal[4:] - seasonal[:-4], departure[:-4]], axis=1), logs[4:] - logs[:-4]
     usable = weeks.is_typical[4:] & weeks.is_typical[:-4] & np.isfinite(y) & np.isfinite(x).all(axis=1)
-    age = 7.0 * np.arange(len(y))[::-1][usable] + 28
-    recency = 0.5 ** (age / _HALF_LIFE / 2)
-    weight, pull = np.linalg.lstsq(x[usable] * recency[:, None], y[usable] * recency)[0]
-    weight, pull = float(np.clip(weight, 0, 1)), float(np.clip(-pull, 0, 0.8))
-    nearness = recency**2 * nearness_in_year(age)
-    error = (
-        np.average(np.abs(y[usable] - x[usable] @ [weight, -pull]), weights=nearness) if usable.any() else 0.5
-    )
-    return SeasonalFit(weight, pull, float(np.nan_to_num(departure[-1])), 1.25 * float(error))
+    days_ago = 7.0 * np.arange(len(y))[::-1][usable] + 28
+    recency = 0.5 ** (days_ago / _HALF_LIFE / 2)
+    weight, reversion = np.linalg.lstsq(x[usable] * recency[:, None], y[usable] * recency)[0]
+    weight, reversion = float(np.clip(weight, 0, 1)), float(np.clip(-reversion, 0, 0.8))
+    nearness = recency**2 * nearness_in_year(days_ago)
+    residuals = y[usable] - x[usable] @ [weight, -reversion]
+    error = np.average(np.abs(residuals), weights=nearness) if usable.any() else 0.5
+    return SeasonalFit(weight, reversion, float(np.nan_to_num(departure[-1])), 1.25 * float(error))

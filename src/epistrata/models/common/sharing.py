@@ -15,9 +15,8 @@ Array = NDArray[np.float64]
 def apportion(totals: NDArray[np.int64], weights: Array, rng: np.random.Generator) -> NDArray[np.int32]:
     """Whole numbers that add up to `totals`, in proportion to `weights` [..., cell], rounded at random."""
     running = np.cumsum(weights, axis=-1)
-    edges = np.floor(
-        running / running[..., -1:] * totals[..., None] + rng.uniform(0, 0.999, (*totals.shape, 1))
-    )
+    jitter = rng.uniform(0, 0.999, (*totals.shape, 1))
+    edges = np.floor(running / running[..., -1:] * totals[..., None] + jitter)
     return np.diff(edges, axis=-1, prepend=0).astype(np.int32)
 
 
@@ -30,7 +29,7 @@ def linear_weights(points: ArrayLike, knots: ArrayLike) -> Array:
 
 
 def _smooth_days(weekly: NDArray[np.int64], task: ForecastTask) -> Array:
-    """[week, 7, draw, K]: the logarithm of an unbroken path through the weekly totals [week, draw, K].
+    """[week, 7, draw, K]: the logarithm of a continuous path through the weekly totals [week, draw, K].
 
     It is linear between the weeks' middles, starts from the table's last week, and has each week's mean.
     """
@@ -44,12 +43,12 @@ def _smooth_days(weekly: NDArray[np.int64], task: ForecastTask) -> Array:
 def rescale_smoothly(
     cases: NDArray[np.int32], weekly: NDArray[np.int64], task: ForecastTask, rng: np.random.Generator
 ) -> NDArray[np.int32]:
-    """The `cases` [day, draw, K, J], brought to the totals [week, draw, K] by a factor that has no steps."""
+    """Rescale `cases` [day, draw, K, J] to the totals [week, draw, K], by a factor continuous in time."""
     factors = np.exp(_smooth_days(weekly, task) - _smooth_days(sum_by_week(cases), task))
     rescaled = np.empty((len(weekly), 7, *cases.shape[1:]), np.int32)
     for week, counts in enumerate(cases.reshape(rescaled.shape)):
-        usual = counts.mean(axis=1, keepdims=True) + 1e-6  # for a draw that has few cases or none
-        weights = (counts + usual / usual.sum(axis=(0, 3), keepdims=True)) * factors[week, ..., None]
+        mean = counts.mean(axis=1, keepdims=True) + 1e-6  # for a draw that has few cases or none
+        weights = (counts + mean / mean.sum(axis=(0, 3), keepdims=True)) * factors[week, ..., None]
         shared = apportion(weekly[week], np.moveaxis(weights, 0, 2).reshape(*weekly.shape[1:], -1), rng)
         rescaled[week] = np.moveaxis(shared.reshape(*weekly.shape[1:], 7, -1), 2, 0)
     return rescaled.reshape(cases.shape)

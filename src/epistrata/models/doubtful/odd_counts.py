@@ -2,8 +2,8 @@
 
 Log counts are modelled as a smooth trend (an integrated random walk), weekday effects and noise. Each
 candidate fault is a regressor, which is tested by generalised least squares, as in intervention analysis
-(de Jong & Penzer 1998). The roughness of the trend and the size of the noise are estimated beside each
-candidate, so that a large fault cannot hide itself by passing for noise.
+(de Jong & Penzer 1998). The roughness of the trend and the size of the noise are estimated jointly with
+each candidate, so that a large fault is not mistaken for noise.
 """
 
 from collections.abc import Iterator
@@ -23,12 +23,11 @@ _OFFSET = 3.0  # added to a count before its logarithm is taken
 # The standard deviations that are tried: of a week's change in the weekly growth rate, and of a log count
 # beyond Poisson noise. Growth may always change a little, however steady it has been.
 _ROUGHNESS, _NOISE = np.array([0.1, 0.2, 0.4, 0.8]), np.array([0.03, 0.07, 0.15, 0.3, 0.6])
-# The latest week is odd this many standard errors from its expected value. Earlier counts are less often
-# wrong and matter less, so the limit rises by one for each week. docs/doubtful-counts.md has the false
-# alarms.
+# The z-score at which the latest week is doubtful. Earlier counts are less often wrong and matter less, so
+# the limit rises by one for each week back. docs/doubtful-counts.md has the false-alarm rates.
 _LATEST_LIMIT, _HIGHEST_LIMIT = 3.0, 6.0
 _LONGEST_SHORTFALL = 14  # days
-_NEXT_TO_NOTHING = 0.1  # of the count beside a run of counts
+_NEXT_TO_NOTHING = 0.1  # A run of counts below this share of the adjacent count is a candidate fault.
 _CONVINCING_DAYS = 21
 _FEWEST_COUNTS = 4
 
@@ -46,8 +45,7 @@ class CountSeries(NamedTuple):
 class Fault(NamedTuple):
     kind: Kind
     counts: Integers  # positions in the series
-    # What the counts should still weigh. Just past the limit, a fault may be a real change, and weighs nearly
-    # one. At twice the limit it weighs a sixteenth.
+    # (limit / z-score)⁴: near 1 just past the limit, where the change may be real, and 1/16 at twice it.
     weight: float
     error: Array  # [count]: a shared error in their logarithms, of the size that gives them this weight
 
@@ -59,7 +57,7 @@ class _Candidate(NamedTuple):
 
 
 class Smoother:
-    """The model of a series, for each pair of a roughness and a noise."""
+    """A Gaussian-process model of the log counts, over a grid of the trend's roughness and the noise."""
 
     def __init__(self, series: CountSeries):
         self.series, days = series, series.days
@@ -76,8 +74,7 @@ class Smoother:
         self._errors = series.covariance + np.diag(level / days / (level + self._offset) ** 2)
 
     def _fits(self, kept: Integers) -> Iterator[tuple[float, Array, Array, Array]]:
-        """Each pair's log likelihood, the precision matrix, that times the log counts, and the signal's
-        covariance."""
+        """For each grid point: log likelihood, precision, precision @ log counts, and signal covariance."""
         among = np.ix_(kept, kept)
         for roughness in _ROUGHNESS:
             signal = self._fixed + roughness**2 * self._walk
@@ -87,33 +84,32 @@ class Smoother:
                 inverse = lapack.dtrtri(factor, lower=True)[0]
                 precision = inverse.T @ inverse
                 residuals = precision @ self._logs[kept]
-                fit = -np.log(factor.diagonal()).sum() - residuals @ self._logs[kept] / 2
-                yield fit, precision, residuals, signal
+                log_likelihood = -np.log(factor.diagonal()).sum() - residuals @ self._logs[kept] / 2
+                yield log_likelihood, precision, residuals, signal
 
     def test(self, kept: Integers, regressors: Array) -> tuple[Array, Array, Array]:
         """For each of the `regressors` [count, candidate]: its coefficient, that coefficient's standard
         error, and the log likelihood with it."""
         parts = []
-        for fit, precision, residuals, _ in self._fits(kept):
+        for log_likelihood, precision, residuals, _ in self._fits(kept):
             variance = 1 / np.sum(regressors * (precision @ regressors), axis=0)
             effect = variance * (residuals @ regressors)
-            parts.append((fit + (effect**2 / variance + np.log(variance)) / 2, effect, variance))
-        fits, effects, variances = np.array(parts).swapaxes(0, 1)
-        weights = np.exp(fits - fits.max(axis=0))
+            parts.append((log_likelihood + (effect**2 / variance + np.log(variance)) / 2, effect, variance))
+        log_likelihoods, effects, variances = np.array(parts).swapaxes(0, 1)
+        weights = np.exp(log_likelihoods - log_likelihoods.max(axis=0))
         effect = np.average(effects, axis=0, weights=weights)
         variance = np.average(variances + (effects - effect) ** 2, axis=0, weights=weights)
-        return effect, np.sqrt(variance), fits.max(axis=0) + np.log(weights.sum(axis=0))
+        return effect, np.sqrt(variance), log_likelihoods.max(axis=0) + np.log(weights.sum(axis=0))
 
     def _without_speeding_up(self, logs: Array, last: int) -> Array:
-        """Past the count `last`, growth is at most the median of the three weeks before.
+        """After the count `last`, cap growth at the median of the three weeks before, or 0 if higher.
 
-        The trend's slope at its end rests on a few days, and would run away if it were extended for two
-        weeks.
+        The trend's final slope rests on a few days, and would run away if extrapolated for two weeks.
         """
         days, logs = self.series.last_day, logs.copy()
         for at in range(last + 1, len(days)):
-            known = days[: last + 1], logs[: last + 1]
-            weeks = np.interp(days[last] - np.arange(28), *known).reshape(4, 7).mean(axis=1)
+            observed = days[: last + 1], logs[: last + 1]
+            weeks = np.interp(days[last] - np.arange(28), *observed).reshape(4, 7).mean(axis=1)
             growth = max(np.median(weeks[:-1] - weeks[1:]), 0)
             logs[at] = min(logs[at], np.interp(days[at] - 7, days[:at], logs[:at]) + growth)
         return logs
@@ -122,9 +118,8 @@ class Smoother:
         """Every count's expected value from those `kept`, and the standard error of its logarithm."""
         _, precision, residuals, signal = max(self._fits(kept), key=lambda fit: fit[0])
         variance = signal.diagonal() - np.sum(signal[:, kept] @ precision * signal[:, kept], axis=1)
-        rates = np.maximum(
-            np.exp(self._without_speeding_up(signal[:, kept] @ residuals, kept[-1])) - self._offset, 0
-        )
+        logs = self._without_speeding_up(signal[:, kept] @ residuals, kept[-1])
+        rates = np.maximum(np.exp(logs) - self._offset, 0)
         return rates * self.series.days, np.sqrt(np.maximum(variance, 0))
 
 
@@ -152,16 +147,16 @@ def _candidates(series: CountSeries, kept: Integers) -> Iterator[_Candidate]:
     days_to_end = series.last_day[-1] - (series.last_day - series.days)[kept]
     for first in np.flatnonzero(days_to_end <= _LONGEST_SHORTFALL):
         if first < count - 1:
-            # Reports may have dropped at once, or be ever less complete toward the end.
+            # Reports may have dropped at once, or be less and less complete toward the end.
             latest = np.arange(first, count)
             yield _Candidate("incomplete", latest)
             yield _Candidate("incomplete", latest, np.linspace(0, 1, len(latest) + 1)[1:] ** 2)
 
 
 def _limits(series: CountSeries, kept: Integers, candidates: list[_Candidate]) -> Array:
-    """A week has seven chances of an odd day, so a fault shorter than a week gets a Bonferroni correction."""
-    days = np.array([series.days[kept[one.counts]].sum() for one in candidates])
-    weeks_ago = (series.last_day[-1] - series.last_day[kept[[one.counts[-1] for one in candidates]]]) / 7
+    """The z-score that each candidate must exceed, with a Bonferroni correction if it is under a week."""
+    days = np.array([series.days[kept[fault.counts]].sum() for fault in candidates])
+    weeks_ago = (series.last_day[-1] - series.last_day[kept[[fault.counts[-1] for fault in candidates]]]) / 7
     latest = -ndtri(ndtr(-_LATEST_LIMIT) * np.minimum(days / 7, 1))
     return np.minimum(latest + weeks_ago, _HIGHEST_LIMIT)
 
@@ -171,15 +166,15 @@ def find_faults(smoother: Smoother) -> list[Fault]:
     series, faults = smoother.series, list[Fault]()
     kept = np.arange(len(series.counts))
     while len(kept) > _FEWEST_COUNTS:
-        candidates = [one for one in _candidates(series, kept) if len(kept) - len(one.counts) >= 2]
+        candidates = [fault for fault in _candidates(series, kept) if len(kept) - len(fault.counts) >= 2]
         regressors = np.zeros((len(kept), len(candidates)))
-        for column, one in enumerate(candidates):
-            regressors[one.counts, column] = one.shape if one.kind == "high" else -one.shape
-        effects, errors, fits = smoother.test(kept, regressors)
+        for column, fault in enumerate(candidates):
+            regressors[fault.counts, column] = fault.shape if fault.kind == "high" else -fault.shape
+        effects, errors, log_likelihoods = smoother.test(kept, regressors)
         ratios = effects / errors / _limits(series, kept, candidates)
         if not (ratios > 1).any():
             break
-        best = np.argmax(np.where(ratios > 1, fits, -np.inf))
+        best = np.argmax(np.where(ratios > 1, log_likelihoods, -np.inf))
         (kind, counts, _), weight = candidates[best], float(ratios[best] ** -4)
         error = regressors[counts, best] * errors[best] * np.sqrt(1 / weight - 1)
         faults.append(Fault(kind, kept[counts], weight, error))

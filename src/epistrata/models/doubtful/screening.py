@@ -21,7 +21,7 @@ Array = NDArray[np.float64]
 _EARLIER_COUNTS, _MOST_COUNTS = 14, 200
 _YEAR_ENDS_TO_LEARN = 2
 _RECENT_DAYS = 14
-_MOSTLY_IN = 0.5
+_MOSTLY_IN = 0.5  # Counts that are less complete than this are not checked.
 _LEAST_WEIGHT = 0.15  # Counts that would weigh less are left out.
 
 
@@ -31,14 +31,14 @@ class Doubt(NamedTuple):
     last: date
     reported: int = 0
     expected: float = 0  # from the other counts
-    is_left_out: bool = True  # and otherwise fitted with less weight
+    is_left_out: bool = True  # if false, the counts are fitted with less weight
 
 
 class Screened(NamedTuple):
     data: Dataset  # with the counts that are left out as unreported
     nowcast: Nowcast
     doubts: list[Doubt]  # in the training window, the latest first
-    # [day, term]: errors in log reporting, each times a standard normal, which give counts less weight
+    # [day, term]: loadings of standard normal errors on the log reporting rate, which down-weight counts
     error_terms: Array
     # For weekly totals: the counts [day, K] with the nowcast, and doubtful ones moved toward their expected
     # values; their `span`; and the standard deviation that this adds to the last week's log total.
@@ -47,8 +47,8 @@ class Screened(NamedTuple):
     filled_error: float
 
 
-_REMEMBERED: dict[object, Screened] = {}
-_REMEMBERED_COUNTS = 400_000  # enough for some tens of areas, or a few large tables
+_CACHE: dict[object, Screened] = {}
+_CACHED_COUNTS = 400_000  # enough for some tens of areas, or a few large tables
 
 
 def _by_day(data: Dataset, estimate: Nowcast) -> tuple[Array, Array]:
@@ -73,9 +73,8 @@ def _series(data: Dataset, config: Config, estimate: Nowcast) -> odd_counts.Coun
     holidays = holiday_effects(data, config, pd.date_range(end=data.last, periods=len(covered)))
     known_effect = averaging @ holidays.mean + np.log(completeness[last])
     terms = np.column_stack([averaging @ holidays.terms, error[last]])
-    return odd_counts.CountSeries(
-        last, days, 1.0 * data.cases[last].sum(axis=(1, 2)), known_effect, terms @ terms.T
-    )
+    counts = 1.0 * data.cases[last].sum(axis=(1, 2))
+    return odd_counts.CountSeries(last, days, counts, known_effect, terms @ terms.T)
 
 
 def _is_accepted(data: Dataset, config: Config) -> NDArray[np.bool_]:
@@ -99,8 +98,8 @@ def _days_of(data: Dataset, last_days: NDArray[np.int64]) -> tuple[date, date]:
     return data.first + timedelta(days=first), data.first + timedelta(days=last)
 
 
-def _term(data: Dataset, last_days: NDArray[np.int64], sizes: Array) -> Array:
-    """[day, 1]: each count's size on all the days that it covers."""
+def _error_term(data: Dataset, last_days: NDArray[np.int64], sizes: Array) -> Array:
+    """[day, 1]: an error term, with each count's entry in `sizes` on all the days that it covers."""
     term = np.zeros((len(data.span), 1))
     for day, size in zip(last_days, sizes, strict=True):
         term[max(day - data.span[day] + 1, 0) : day + 1] = size
@@ -112,8 +111,8 @@ def _with_odd_counts(plain: Screened, config: Config, series: odd_counts.CountSe
     accepted = _is_accepted(data, config)[last]
     faults, weights = [], np.ones(len(last))
     for fault in odd_counts.find_faults(smoother):
-        if (unanswered := ~accepted[fault.counts]).any():
-            faults.append(fault._replace(counts=fault.counts[unanswered], error=fault.error[unanswered]))
+        if (unaccepted := ~accepted[fault.counts]).any():
+            faults.append(fault._replace(counts=fault.counts[unaccepted], error=fault.error[unaccepted]))
     for fault in faults:
         weights[fault.counts] = fault.weight
     is_holiday = _unlearned_year_end(data, config)[last] & (weights == 1) & ~accepted
@@ -127,34 +126,32 @@ def _with_odd_counts(plain: Screened, config: Config, series: odd_counts.CountSe
         if fault.kind == "incomplete" and series.counts[fault.counts].sum() >= expected[fault.counts].sum():
             weights[fault.counts] = 1
     faults = [fault for fault in faults if weights[fault.counts[0]] < 1]
+    is_in_window = data.dates.date >= window_start(data.last, config.training.weeks)
     for kind, at, weight, error in faults:
         sizes = int(series.counts[at].sum()), float(expected[at].sum())
-        in_window = np.flatnonzero(
-            (span > 0) & (data.dates.date >= window_start(data.last, config.training.weeks))
-        )
+        in_window = np.flatnonzero((span > 0) & is_in_window)
         leaves_cases = bool(data.cases[np.setdiff1d(in_window, last[at])].any())
         doubts.append(Doubt(kind, *_days_of(data, last[at]), *sizes, weight < _LEAST_WEIGHT and leaves_cases))
         if doubts[-1].is_left_out:
             span[last[at]] = 0
         else:
-            terms.append(_term(data, last[at], error))
-    # The holidays' effect has heavier tails than its normal prior: a week's gap adds to its standard
-    # deviation.
+            terms.append(_error_term(data, last[at], error))
+    # The year end's effect has heavier tails than its prior, so each week's residual adds an error term.
     weeks_ago = (len(span) - 1 - last) // 7
     for week in np.unique(weeks_ago[is_holiday]):
         at = np.flatnonzero(is_holiday & (weeks_ago == week))
-        gap = np.log((series.counts[at].sum() + 1) / (expected[at].sum() + 1))
-        terms.append(_term(data, last[at], np.full(len(at), gap)))
+        residual = np.log((series.counts[at].sum() + 1) / (expected[at].sum() + 1))
+        terms.append(_error_term(data, last[at], np.full(len(at), residual)))
     if len(at := np.flatnonzero(is_holiday & (last >= len(span) - _RECENT_DAYS))):
         sizes = int(series.counts[at].sum()), float(expected[at].sum())
         doubts.append(Doubt("year end", *_days_of(data, last[at]), *sizes, is_left_out=False))
 
     filled, weights = plain.filled.copy(), np.where(is_holiday | (span[last] == 0), 0, weights)
     by_age = filled[last[weights == 1][-_EARLIER_COUNTS:]].sum(axis=0) + 0.5
-    gaps = np.log((filled[last].sum(axis=1) + 1) / (expected + 1))
+    residuals = np.log((filled[last].sum(axis=1) + 1) / (expected + 1))
     filled[last] = weights[:, None] * filled[last] + np.outer((1 - weights) * expected, by_age / by_age.sum())
-    spread = np.sqrt((1 - weights) * (errors**2 + weights * gaps**2))
-    error = np.sum((spread * np.minimum(series.days, 7) / 7)[last >= len(span) - 7])
+    extra_sd = np.sqrt((1 - weights) * (errors**2 + weights * residuals**2))
+    error = np.sum((extra_sd * np.minimum(series.days, 7) / 7)[last >= len(span) - 7])
     # Expected values far from any count are guesses, so an earlier run of empty counts stays a gap.
     filled_span = data.span.copy()
     for fault in faults:
@@ -167,15 +164,15 @@ def _with_odd_counts(plain: Screened, config: Config, series: odd_counts.CountSe
 def screen(data: Dataset, config: Config) -> Screened:
     """Check the training window that ends with `data`. Do not change the arrays that it returns.
 
-    A fit and its forecasts ask for this many times, so the latest results are remembered.
+    A fit and its forecasts ask for this many times, so the latest results are cached.
     """
     settings = config.model_dump_json(include={"data", "training", "calendar", "history"})
     key = data.fingerprint(), data.table_last or data.last, settings
-    if key not in _REMEMBERED:
-        while sum(one.data.cases.size for one in _REMEMBERED.values()) > _REMEMBERED_COUNTS:
-            del _REMEMBERED[next(iter(_REMEMBERED))]
-        _REMEMBERED[key] = _screen(data, config)
-    return _REMEMBERED[key]
+    if key not in _CACHE:
+        while sum(cached.data.cases.size for cached in _CACHE.values()) > _CACHED_COUNTS:
+            del _CACHE[next(iter(_CACHE))]
+        _CACHE[key] = _screen(data, config)
+    return _CACHE[key]
 
 
 def _screen(data: Dataset, config: Config) -> Screened:
@@ -186,8 +183,9 @@ def _screen(data: Dataset, config: Config) -> Screened:
     doubts = []
     if data.span[-1] and not merged.span[-1]:
         doubts.append(Doubt("unpublished", data.dates[np.flatnonzero(merged.span)[-1] + 1].date(), data.last))
-    found = Screened(merged, estimate, doubts, np.zeros((len(filled), 0)), filled, merged.span, 0)
+    screened = Screened(merged, estimate, doubts, np.zeros((len(filled), 0)), filled, merged.span, 0)
     if series := _series(merged, config, estimate):
-        found = _with_odd_counts(found, config, series)
-    doubts = [one for one in found.doubts if one.last >= window_start(data.last, config.training.weeks)]
-    return found._replace(doubts=sorted(doubts, key=lambda one: one.last, reverse=True))
+        screened = _with_odd_counts(screened, config, series)
+    start = window_start(data.last, config.training.weeks)
+    doubts = [doubt for doubt in screened.doubts if doubt.last >= start]
+    return screened._replace(doubts=sorted(doubts, key=lambda doubt: doubt.last, reverse=True))

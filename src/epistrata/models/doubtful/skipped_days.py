@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from epistrata.core.dataset import Dataset
 
-# Zeros are not chance if the days around them suggest at least this many cases in their place.
+# Zeros mean that nothing was published if the days around them suggest at least this many missing cases.
 _MISSING_CASES = 15
 _LONGEST_PAUSE = 6  # days. A longer run of zeros is left to the check of odd counts.
 
@@ -32,7 +32,7 @@ def skipped_days(data: Dataset) -> NDArray[np.bool_]:
     is_zero &= _run_totals(np.ones(len(totals)), is_zero) <= _LONGEST_PAUSE
     daily = pd.Series(data.daily_cases().sum(axis=(1, 2)))
     before, after = (days.rolling(7, min_periods=1).mean().to_numpy() for days in (daily, daily[::-1]))
-    # The quieter side counts, so that the zeros beside a burst of cases stay zeros.
+    # Use the lower of the two means, so that the zeros beside a burst of cases stay zeros.
     nearby = np.where(np.arange(len(totals)) < len(totals) - 6, np.fmin(before, after[::-1]), before)
     missing = np.zeros(len(totals))
     for weekday in range(7):

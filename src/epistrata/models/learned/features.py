@@ -1,4 +1,4 @@
-"""What the network sees of a series. Training and forecasting both call `features`.
+"""The network's input features. Training and forecasting both call `features`.
 
 Levels enter only as logarithms of ratios, so the network serves any unit.
 """
@@ -27,14 +27,14 @@ class Inputs(NamedTuple):
     signal: Array  # [row, PAST_WEEKS + LEAD_WEEKS]
     nowcast_error: Array  # [row]: the standard deviation of the last count's logarithm
     day_of_year: Array  # [row]: of the last week's end, or NaN if the northern calendar does not apply
-    day_of_season: Array  # [row]: the same, but in training it is moved by some weeks, as seasons are
+    day_of_season: Array  # [row]: the same, but jittered by some weeks in training, as seasons' timing varies
     disease: NDArray[np.int64]  # [row]: an index into DISEASES, or −1
 
 
 def _mean(values: Array) -> Array:
-    """Of each row's known values, or NaN."""
-    known = ~np.isnan(values)
-    return np.where(known, values, 0).sum(axis=1) / known.sum(axis=1).astype(np.float32)
+    """The mean of each row, ignoring NaN. It is NaN if the whole row is."""
+    is_known = ~np.isnan(values)
+    return np.where(is_known, values, 0).sum(axis=1) / is_known.sum(axis=1).astype(np.float32)
 
 
 def _highest(values: Array) -> Array:
@@ -42,15 +42,16 @@ def _highest(values: Array) -> Array:
 
 
 def _quantile(values: Array, level: float) -> Array:
-    known = np.sum(~np.isnan(values), axis=1, keepdims=True)
-    return np.take_along_axis(np.sort(values, axis=1), (level * known).astype(int).clip(0), axis=1)[:, 0]
+    known_weeks = np.sum(~np.isnan(values), axis=1, keepdims=True)
+    rank = (level * known_weeks).astype(int).clip(0)
+    return np.take_along_axis(np.sort(values, axis=1), rank, axis=1)[:, 0]
 
 
 def _filled(values: Array) -> Array:
     """Gaps are interpolated, and the first and last known values are carried outward."""
-    weeks, known = np.arange(values.shape[1], dtype=np.int16), ~np.isnan(values)
-    before = np.maximum.accumulate(np.where(known, weeks, -1), axis=1)
-    after = np.minimum.accumulate(np.where(known, weeks, len(weeks))[:, ::-1], axis=1)[:, ::-1]
+    weeks, is_known = np.arange(values.shape[1], dtype=np.int16), ~np.isnan(values)
+    before = np.maximum.accumulate(np.where(is_known, weeks, -1), axis=1)
+    after = np.minimum.accumulate(np.where(is_known, weeks, len(weeks))[:, ::-1], axis=1)[:, ::-1]
     before, after = np.where(before < 0, after, before), np.where(after == len(weeks), before, after)
     left, right = (np.take_along_axis(values, at.clip(0, len(weeks) - 1), axis=1) for at in (before, after))
     return left + (right - left) * (weeks - before) / np.maximum(after - before, 1)
@@ -69,8 +70,8 @@ def offset(counts: Array) -> Array:
 def typical_course(counts: Array) -> Array:
     """[week]: an index of the series `counts` [series, week], which moves by their mean change in log count.
 
-    Each series weighs alike once its counts are not small, so one that starts, stops or skips a week leaves
-    no step. A week's value depends on no later count. It is NaN where no series has a change.
+    Series have equal weight unless their counts are small. One that starts, stops or skips a week causes
+    no jump. A week's value depends on no later count. It is NaN where no series has a change.
     """
     before, after = counts[:, :-1], counts[:, 1:]
     size = np.nan_to_num((before + after) / 2)
@@ -90,8 +91,8 @@ def _growth(logs: Array) -> list[Array]:
     changes = [
         (filled[:, -1 - end] - filled[:, -1 - start]) * 3 / (start - end) ** 0.75 for start, end in spans
     ]
-    bends = np.abs(np.diff(logs[:, -28:], 2, axis=1))
-    roughness = [np.log(part + 0.02) + 2 for part in (_mean(bends[:, -6:]), _quantile(bends, 0.5))]
+    curvature = np.abs(np.diff(logs[:, -28:], 2, axis=1))
+    roughness = [np.log(part + 0.02) + 2 for part in (_mean(curvature[:, -6:]), _quantile(curvature, 0.5))]
     return [*changes, *roughness]
 
 
@@ -117,15 +118,14 @@ def _earlier_years(logs: Array) -> list[Array]:
     same_week = now - np.array([52, 104, 157, 209])
 
     def around(ahead: int) -> Array:
-        return (
-            logs[:, same_week + ahead - 1] + logs[:, same_week + ahead] + logs[:, same_week + ahead + 1]
-        ) / 3
+        weeks = same_week + ahead
+        return (logs[:, weeks - 1] + logs[:, weeks] + logs[:, weeks + 1]) / 3
 
     def change(start: int, end: int) -> Array:
         return _mean((around(end) - around(start)).clip(-2, 2))
 
-    quarterly = logs[:, 6:] - logs[:, :-6]
-    this, last = quarterly[:, 52:], quarterly[:, :-52]
+    six_week_changes = logs[:, 6:] - logs[:, :-6]
+    this, last = six_week_changes[:, 52:], six_week_changes[:, :-52]
     agreement = _mean(this * last) / (_mean((this**2 + last**2) / 2) + 0.01)
     years = np.sum(~np.isnan(around(0)), axis=1, dtype=np.float32)
     changes = [2 * change(-3, 0), 2 * change(0, 2), 2 * change(2, 5), change(5, 10)]
@@ -133,35 +133,33 @@ def _earlier_years(logs: Array) -> list[Array]:
 
 
 def _lead(logs: Array) -> list[Array]:
-    """The changes in the weeks that a companion has and the series has not, and which weeks it has."""
+    """A companion series' changes in the weeks by which it is ahead, and flags for the weeks that it has."""
     filled = _filled(logs[:, -LEAD_WEEKS - 6 :])
     changes = 3 * np.diff(filled[:, -LEAD_WEEKS - 1 :], axis=1)
     return [*changes.T, *np.isfinite(logs[:, -LEAD_WEEKS - 2 :]).T]
 
 
-def _against(own: Array, companion: Array) -> list[Array]:
-    """The ratio of the two against its recent mean, and how well the companion has foretold the series."""
-    gap = own[:, -13:] - companion[:, -13:]
-    latest = _filled(gap[:, -4:])[:, -1]
-    own_changes = (own[:, -40:] - own[:, -42:-2]).clip(-1, 1)
-    found: list[Array] = [2 * (latest - _mean(gap[:, -5:-1])), 2 * (latest - _mean(gap[:, :-1]))]
+def _comparison(logs: Array, companion: Array) -> list[Array]:
+    """The log ratio of the two less its recent means, and the correlation of their changes at lags 0, 2."""
+    log_ratio = logs[:, -13:] - companion[:, -13:]
+    latest = _filled(log_ratio[:, -4:])[:, -1]
+    series_changes = (logs[:, -40:] - logs[:, -42:-2]).clip(-1, 1)
+    columns: list[Array] = [2 * (latest - _mean(past)) for past in (log_ratio[:, -5:-1], log_ratio[:, :-1])]
     for lag in (0, 2):
         changes = (companion[:, 2:] - companion[:, :-2])[:, -40 - lag :][:, :40].clip(-1, 1)
-        both = own_changes * changes
-        scale = np.sqrt(_mean(own_changes**2 + 0 * both) * _mean(changes**2 + 0 * both)) + 1e-3
-        found.append(2 * _mean(both) / scale)
-    return found
+        products = series_changes * changes
+        scale = np.sqrt(_mean(series_changes**2 + 0 * products) * _mean(changes**2 + 0 * products)) + 1e-3
+        columns.append(2 * _mean(products) / scale)
+    return columns
 
 
 def foresight(inputs: Inputs) -> float:
     """The correlation of the signal's recent changes with those of the series two weeks later."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)
-        own, signal = (
-            np.log(counts + offset(counts)[:, None])
-            for counts in (inputs.counts, inputs.signal[:, :-LEAD_WEEKS])
-        )
-        return float(np.nan_to_num(_against(own, signal)[-1]).mean() / 2)
+        companion = inputs.signal[:, :-LEAD_WEEKS]
+        logs, signal = (np.log(counts + offset(counts)[:, None]) for counts in (inputs.counts, companion))
+        return float(np.nan_to_num(_comparison(logs, signal)[-1]).mean() / 2)
 
 
 def _calendar(inputs: Inputs) -> list[Array]:
@@ -172,34 +170,34 @@ def _calendar(inputs: Inputs) -> list[Array]:
 
 
 def features(inputs: Inputs) -> Array:
-    """[row, feature]. One that cannot be computed is 0."""
+    """[row, feature], clipped to ±6. A feature that cannot be computed is 0."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)
         added, past = offset(inputs.counts), slice(-LEAD_WEEKS)
-        own = np.log(inputs.counts + added[:, None])
-        own -= own[:, -1:]
+        logs = np.log(inputs.counts + added[:, None])
+        logs -= logs[:, -1:]
         others = inputs.others - _filled(inputs.others[:, -LEAD_WEEKS - 6 : -LEAD_WEEKS])[:, -1:]
         signal = np.log(inputs.signal + offset(inputs.signal[:, past])[:, None])
         signal_now = _filled(signal[:, -LEAD_WEEKS - 6 : -LEAD_WEEKS])[:, -1]
-        weeks_known = np.sum(~np.isnan(own), axis=1, dtype=np.float32)
+        weeks_known = np.sum(~np.isnan(logs), axis=1, dtype=np.float32)
         columns = [
-            *_growth(own),
-            *_level(own, own[:, -1]),
-            *_earlier_years(own),
+            *_growth(logs),
+            *_level(logs, logs[:, -1]),
+            *_earlier_years(logs),
             np.log(weeks_known) / 2 - 1.5,
             2 / weeks_known,
-            np.isnan(own[:, -2]),
+            np.isnan(logs[:, -2]),
             3 * added / (inputs.counts[:, -1] + added),
             4 / np.sqrt(inputs.counts[:, -1] + added),  # the relative noise of a small count
             6 * inputs.nowcast_error,
             *_growth(others[:, past]),
-            *_level(others[:, past], 0 * own[:, -1]),
+            *_level(others[:, past], 0 * logs[:, -1]),
             *_lead(others),
-            *_against(own, others[:, past])[:2],
+            *_comparison(logs, others[:, past])[:2],
             *_growth(signal[:, past]),
             *_level(signal[:, past], signal_now)[:3],
             *_lead(signal),
-            *_against(own, signal[:, past]),
+            *_comparison(logs, signal[:, past]),
             *_calendar(inputs),
             *(inputs.disease == at for at in range(len(DISEASES))),
         ]

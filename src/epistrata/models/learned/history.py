@@ -1,4 +1,4 @@
-"""From a table to the network's inputs: weekly totals, with the nowcast, beside their companions."""
+"""From a table to the network's inputs: weekly totals, with the nowcast, other areas and second signals."""
 
 from collections.abc import Iterable
 from datetime import date, timedelta
@@ -20,8 +20,7 @@ _NOWCAST_DRAWS = 200
 
 
 def _weeks(data: Dataset, config: Config, last_day: date | None = None) -> pd.DataFrame:
-    """By the week's last day and age group. Of the periods that the config excludes, only the training
-    window stays."""
+    """Totals by week's end and age group. Excluded periods are NaN, except in the training window."""
     weeks = weekly_totals(screen(data, config), config, last_day)
     is_recent = weeks.ends > pd.Timestamp(data.last - timedelta(weeks=config.training.weeks))
     is_kept = is_recent | ~within(weeks.ends, config.history.exclude)
@@ -41,8 +40,8 @@ def course_of_areas(areas: Iterable[tuple[Dataset, Config]]) -> pd.Series | None
 def _signal(signal: Dataset, config: Config, last_day: date) -> pd.Series:
     # The settings for the cases' own late and doubtful counts do not apply to it.
     cases = config.data.cases.model_copy(update={"completeness": (), "doubtful": DoubtfulCounts()})
-    own = config.model_copy(update={"data": config.data.model_copy(update={"cases": cases})})
-    return _weeks(signal, own, last_day).sum(axis=1, skipna=False)
+    signal_config = config.model_copy(update={"data": config.data.model_copy(update={"cases": cases})})
+    return _weeks(signal, signal_config, last_day).sum(axis=1, skipna=False)
 
 
 def _nowcast_error(data: Dataset, config: Config) -> Array:
@@ -53,13 +52,14 @@ def _nowcast_error(data: Dataset, config: Config) -> Array:
 
 
 def network_inputs(data: Dataset, config: Config) -> tuple[list[Inputs], int]:
-    """A row for each age group: without a second signal, and then with each. Also the number of weeks at the
-    table's end that have no total, and so have to be forecast too."""
+    """The inputs, with a row for each age group: first without a second signal, and then with each signal.
+
+    Also the number of weeks at the table's end that have no total, and so have to be forecast too.
+    """
     weeks = _weeks(data, config)
     last = weeks.last_valid_index()
-    ends = pd.date_range(
-        end=last + pd.Timedelta(weeks=LEAD_WEEKS), periods=PAST_WEEKS + LEAD_WEEKS, freq="7D"
-    )
+    end = last + pd.Timedelta(weeks=LEAD_WEEKS)
+    ends = pd.date_range(end=end, periods=PAST_WEEKS + LEAD_WEEKS, freq="7D")
     counts = weeks.reindex(ends[:PAST_WEEKS]).to_numpy(np.float32, copy=True).T
     if not config.history.seasons:
         counts[:, :-40] = np.nan
@@ -78,8 +78,7 @@ def network_inputs(data: Dataset, config: Config) -> tuple[list[Inputs], int]:
     disease = np.full(ages, disease_index(config) if is_familiar else -1)
     plain = Inputs(counts, rows(others), rows(nothing), _nowcast_error(data, config), day, day, disease)
     signals = (_signal(signal, config, data.last).reindex(ends) for signal in data.signals.values())
-    # One that is over a week behind the series says nothing new.
+    # A signal that is over a week behind the series says nothing new.
     recent = [signal for signal in signals if signal.iloc[-LEAD_WEEKS - 2 :].notna().any()]
-    return [plain, *(plain._replace(signal=rows(signal)) for signal in recent)], (
-        weeks.index[-1] - last
-    ).days // 7
+    missing_weeks = (weeks.index[-1] - last).days // 7
+    return [plain, *(plain._replace(signal=rows(signal)) for signal in recent)], missing_weeks

@@ -10,14 +10,9 @@ HORIZONS = (1, 2, 3, 4, 5, 6, 8, 11, 16, 26, 52)
 # Its quantiles, as normal scores.
 SCORES = (-2.4, -1.8, -1.2, -0.6, 0.0, 0.6, 1.2, 1.8, 2.4)
 MEDIAN = len(SCORES) // 2
-# [step, quantile]: a quantile is the median, plus or minus the steps between the two.
-_LADDER = np.array(
-    [
-        [(MEDIAN <= step < at) - (at <= step < MEDIAN) for at in range(len(SCORES))]
-        for step in range(len(SCORES) - 1)
-    ],
-    np.float32,
-)
+# [step, quantile]: +1 for the steps from the median up to a quantile, −1 for those down to it, and else 0.
+_STEP, _QUANTILE = np.indices((len(SCORES) - 1, len(SCORES)))
+_LADDER = (_STEP < _QUANTILE).astype(np.float32) - (_STEP < MEDIAN).astype(np.float32)
 _SCALES = (0.2 * np.minimum(HORIZONS, 12) ** 0.7).astype(np.float32)[:, None]  # of a typical change
 
 

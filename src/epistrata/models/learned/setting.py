@@ -35,11 +35,11 @@ def is_northern(config: Config) -> bool:
 
 
 def disease_index(config: Config) -> int:
-    """In DISEASES, or −1."""
+    """The disease's index in DISEASES, or −1."""
     preset = config.disease.preset if config.disease else None
     return DISEASES.index(preset) if preset in DISEASES else -1
 
 
 def is_like_the_corpus(config: Config) -> bool:
-    """If not, the network is shown neither the disease nor the time of year."""
+    """Whether disease and place match the training data. If not, the network gets no disease or date."""
     return disease_index(config) >= 0 and is_northern(config)

@@ -19,14 +19,12 @@ SHIPPED = Path(__file__).with_name("weights.npz")
 
 
 class Weights(NamedTuple):
-    """The last four are measured on seasons that each member was not trained on."""
+    """The trained networks. Their errors are measured on seasons that each member was not trained on."""
 
     layers: list[Array]  # as `network.quantiles` takes them
     last_date: date  # No week that ends later was trained on.
-    growth_range: (
-        Array  # [2]: the first feature, the last week's growth, was within it in nearly all real weeks
-    )
-    widening: Array  # [disease]: of the intervals, with an unnamed disease last
+    growth_range: Array  # [2]: the range of the last week's growth (feature 0) in nearly all real weeks
+    widening: Array  # [disease]: a factor on the intervals' width, with an unnamed disease last
     between_horizons: Array  # [horizon, horizon]: the correlation of the errors' normal scores
     between_ages: Array  # one correlation for every pair of age groups
 

@@ -1,7 +1,7 @@
 """The share of each count that has been reported, by a chain ladder, and the error of that share.
 
-A count's growth over the next week is taken from counts that were as old in recent weeks, so each factor
-compares two real releases on the same weekday. That passes over skipped releases. Factors may be below one.
+A development factor is a count's growth over the next week, estimated from recent counts at the same delay.
+It compares two real releases on the same weekday, so skipped releases do not matter. It may be below one.
 """
 
 from typing import NamedTuple
@@ -12,14 +12,13 @@ from epistrata.models.nowcast.triangle import MANY_CASES, Array, Mask, Triangle
 
 _POOLING_CASES = 100  # An age group's factor is shrunk toward that of all ages, as if by this many cases.
 _BORROWED_CASES = 50  # An area with fewer cases to estimate a factor from takes the rest from all areas.
-# Late reports change the oldest counts little. A release that changes them by more than this factor restates
-# the series.
+# A release that changes even the oldest counts by more than this factor is a restatement, not late reporting.
 _RESTATED = 1.25
-_RARE_CORRECTIONS = 2  # among the recent releases, at one delay
-# Without past nowcasts, the error is this share of what is missing. It weighs as much as this many of them.
+_RARE_CORRECTIONS = 2  # Up to this many large falls at one delay, in recent releases, count as mistakes.
+# The prior SD of the log completeness, as a fraction of the missing share, and its weight in past nowcasts.
 PRIOR_ERROR, _PRIOR_NOWCASTS = 0.25, 3
 SHARED = 0.6  # the share of that error's variance that all age groups have in common
-_LEAST, _MOST = 1e-4, 2
+_MIN_SHARE, _MAX_SHARE = 1e-4, 2
 
 
 class Shares(NamedTuple):
@@ -27,8 +26,8 @@ class Shares(NamedTuple):
 
     overall: Array  # [delay]
     by_age: Array  # [delay, K]
-    variance: Array  # [delay]: of `overall`. What a delay has of it, all shorter delays share.
-    weekday_variance: Array  # [delay]: of `overall` too, and each delay's own
+    variance: Array  # [delay]: of `overall`. The error at one delay is part of that at all shorter delays.
+    weekday_variance: Array  # [delay]: of the weekday effect in `overall`, independent between delays
     age_variance: Array  # [delay, K]: of `by_age` over `overall`
 
 
@@ -36,14 +35,14 @@ class Errors(NamedTuple):
     """Variances of the log completeness beyond those of sampling."""
 
     shared: Array  # [delay]: common to all dates and ages
-    daily: Array  # [delay]: each date's own
-    by_age: Array  # [delay, K]: each age group's own, common to all dates
+    daily: Array  # [delay]: independent between dates
+    by_age: Array  # [delay, K]: independent between age groups, common to all dates
 
 
 def _pair_weights(triangle: Triangle, at: int, of_releases: Array, earlier: Array, later: Array) -> Array:
-    """[pair, delay], for the pairs of releases a week apart up to the release `at`, the latest first."""
+    """Weights [pair, delay] of the pairs of releases a week apart, up to the release `at`, latest first."""
     starts = at - triangle.week - np.arange(len(earlier))
-    # A release that left a date out says nothing about a date that today's release has.
+    # Skip a zero that only means that the date was not yet published, if today's release has that delay.
     today = triangle.known[at, : triangle.longest].sum(axis=1)
     usable = triangle.is_dated[starts, : triangle.longest] & ~(
         (earlier == 0) & (np.minimum(later, today) >= MANY_CASES)
@@ -62,21 +61,21 @@ def _pair_weights(triangle: Triangle, at: int, of_releases: Array, earlier: Arra
 
 
 def _weekday_effect(weights: Array, earlier: Array, later: Array, pooled: Array) -> tuple[Array, Array]:
-    """What today's weekday multiplies the `pooled` shares of a count's first week by, and its log variance.
+    """The factor for today's weekday on the `pooled` shares at delays of 0–6 days, and its log's variance.
 
-    Each weekday's own share is shrunk toward the pooled one, the more so the less the weekdays differ.
+    It is an empirical Bayes estimate: the less the weekdays differ, the more it is shrunk toward one.
     """
     weekday = np.arange(len(weights)) % 7 == np.arange(7)[:, None]
     before, after, squares = (weekday @ x for x in (weights * earlier, weights * later, weights**2 * later))
     cases = after**2 / (squares + 1e-9)
     departure = before / (after + 1e-9) - pooled
-    spread = np.maximum(pooled * np.abs(1 - pooled), 0.005)
+    binomial_variance = np.maximum(pooled * np.abs(1 - pooled), 0.005)
     cells = np.count_nonzero(cases) * 6 / 7
-    beyond_chance = np.sum(cases * departure**2 / spread) - cells - 2 * np.sqrt(2 * cells)
-    between = max(beyond_chance, 0) / (cases.sum() * 6 / 7 + 1e-9)
-    trust = between * cases[0] / (1 + between * cases[0])
-    share = np.maximum(pooled + trust * departure[0], _LEAST)
-    return share / pooled, trust * np.abs(1 - share) / (share * cases[0] + 1)
+    beyond_chance = np.sum(cases * departure**2 / binomial_variance) - cells - 2 * np.sqrt(2 * cells)
+    between_variance = max(beyond_chance, 0) / (cases.sum() * 6 / 7 + 1e-9)
+    credibility = between_variance * cases[0] / (1 + between_variance * cases[0])
+    share = np.maximum(pooled + credibility * departure[0], _MIN_SHARE)
+    return share / pooled, credibility * np.abs(1 - share) / (share * cases[0] + 1)
 
 
 def _pairs(triangle: Triangle, at: int, of_releases: Array) -> tuple[Array, Array, Array]:
@@ -89,7 +88,7 @@ def _pairs(triangle: Triangle, at: int, of_releases: Array) -> tuple[Array, Arra
 
 
 def shares_at(triangle: Triangle, at: int, of_releases: Array) -> Shares:
-    """As they were estimated at the release `at`. `of_releases` has a weight for each release."""
+    """The completeness as estimated at the release `at`. `of_releases` has a weight for each release."""
     week, longest, ages = triangle.week, triangle.longest, triangle.known.shape[2]
     earlier, later, weights = _pairs(triangle, at, of_releases)
     all_earlier, all_later = earlier @ np.ones(ages), later @ np.ones(ages)
@@ -106,7 +105,7 @@ def shares_at(triangle: Triangle, at: int, of_releases: Array) -> Shares:
     pooled, prior = all_before / all_after, _POOLING_CASES / ages
     by_age = (before + prior * pooled[:, None]) / (after + prior)
 
-    # The weights make the sample smaller or larger than its weighted sum.
+    # Correct the variance for the weights: the effective sample size is not the weighted sum.
     scale = (np.sum(weights**2 * all_later, axis=0) + 0.5 + borrowed) / all_after
     variance = scale * np.abs(1 - pooled) / all_before
     age_variance = scale[:, None] * np.abs(1 - by_age) / (before + prior * pooled[:, None] + 0.5)
@@ -122,8 +121,8 @@ def shares_at(triangle: Triangle, at: int, of_releases: Array) -> Shares:
         return steps.reshape(-1, week, *steps.shape[1:])[::-1].cumsum(axis=0)[::-1].reshape(steps.shape)
 
     return Shares(
-        np.clip(effect * np.exp(chained(np.log(pooled))), _LEAST, _MOST),
-        np.clip(effect[:, None] * np.exp(chained(np.log(by_age))), _LEAST, _MOST),
+        np.clip(effect * np.exp(chained(np.log(pooled))), _MIN_SHARE, _MAX_SHARE),
+        np.clip(effect[:, None] * np.exp(chained(np.log(by_age))), _MIN_SHARE, _MAX_SHARE),
         np.minimum(chained(variance), 1),
         weekday_variance,
         np.minimum(chained(age_variance), 1),
@@ -136,78 +135,68 @@ def _over_a_week(values: Array, week: int) -> Array:
     return (np.abs(delays - delays[:, None]) <= week // 2).astype(float) @ values
 
 
-def _beyond_chance(seen: Array, expected: Array, chance: Array, usable: Mask) -> Array:
-    """The mean over nowcasts of the squared relative error, less the variance `chance` of `seen`."""
+def _excess_variance(seen: Array, expected: Array, sampling_variance: Array, usable: Mask) -> Array:
+    """The mean over nowcasts of the squared relative error, less the part due to sampling variance."""
     size = ((seen + expected) / 2 + 1) ** 2
-    weights = usable / (chance / (expected + 1) ** 2 + 0.05) ** 2 * (expected > 0)
-    # Chance is given a margin, since the mean of a few squares is itself uncertain.
-    squares = np.minimum((seen - expected) ** 2 / size, 1) - 1.3 * chance / size
+    weights = usable / (sampling_variance / (expected + 1) ** 2 + 0.05) ** 2 * (expected > 0)
+    # The sampling variance is inflated by 30%, since the mean of a few squares is itself uncertain.
+    squares = np.minimum((seen - expected) ** 2 / size, 1) - 1.3 * sampling_variance / size
     return np.maximum(np.sum(weights * squares, axis=0) / (weights.sum(axis=0) + 1e-9), 0)
 
 
 def past_errors(triangle: Triangle, today: Shares, of_releases: Array) -> Errors:
-    """From how far the completeness that past nowcasts assumed lay from what has been reported since."""
+    """Estimate the errors by comparing the completeness in past nowcasts with what was reported since."""
     week, longest, latest = triangle.week, triangle.longest, triangle.latest
     first = int(triangle.is_release.argmax()) + 2 * week
     past = np.arange(latest - 2 * week, latest - triangle.error_lookback - 1, -2 if week > 1 else -1)
     past = past[triangle.is_release[past] & (past >= first)]
     prior = (PRIOR_ERROR * (1 - today.overall)) ** 2
-    own_prior = (1 - SHARED) * (PRIOR_ERROR * (1 - today.by_age)) ** 2
+    age_prior = (1 - SHARED) * (PRIOR_ERROR * (1 - today.by_age)) ** 2
     if not len(past):
-        return Errors(prior, 0 * prior, own_prior)
-    then = Shares(
-        *map(np.stack, zip(*(shares_at(triangle, at, of_releases) for at in past.tolist()), strict=True))
-    )
+        return Errors(prior, 0 * prior, age_prior)
+    past_shares = [shares_at(triangle, at, of_releases) for at in past.tolist()]
+    then = Shares(*map(np.stack, zip(*past_shares, strict=True)))
 
     # Each count is compared with itself today, or at the longest delay.
     since = np.minimum((latest - past)[:, None], longest - np.arange(longest))
     delay = np.arange(longest) + since
     usable = triangle.is_dated[past, :longest, None] & (then.overall > 0.01)[..., None]
     seen, final = usable * triangle.known[past, :longest], triangle.known[past[:, None] + since, delay]
-    done = np.vstack([today.by_age, np.ones(final.shape[2])])[delay]
-    expected = usable * final * then.by_age / done
-    binomial = expected * np.abs(1 - then.by_age / done)
+    share_now = np.vstack([today.by_age, np.ones(final.shape[2])])[delay]
+    expected = usable * final * then.by_age / share_now
+    binomial = expected * np.abs(1 - then.by_age / share_now)
     # Today's counts are not final either, so the error seen so far is scaled up to the whole.
-    progress = np.clip(1 - np.abs(1 - done) / (np.abs(1 - then.by_age) + 1e-9), 0.5, 1).mean(axis=(0, 2))
+    progress = np.clip(1 - np.abs(1 - share_now) / (np.abs(1 - then.by_age) + 1e-9), 0.5, 1).mean(axis=(0, 2))
 
     all_seen, all_expected, all_binomial = (x.sum(axis=2, keepdims=True) for x in (seen, expected, binomial))
-    own_chance = all_binomial + then.weekday_variance[..., None] * all_expected**2
-    common = np.sqrt(then.variance)[..., None] * all_expected
-    daily = _beyond_chance(all_seen, all_expected, own_chance + common**2, usable)[:, 0] / progress
+    date_variance = all_binomial + then.weekday_variance[..., None] * all_expected**2
+    common_sd = np.sqrt(then.variance)[..., None] * all_expected
+    daily = _excess_variance(all_seen, all_expected, date_variance + common_sd**2, usable)[:, 0] / progress
     week_seen, week_expected = _over_a_week(all_seen, week), _over_a_week(all_expected, week)
-    chance = _over_a_week(own_chance, week) + _over_a_week(common, week) ** 2
-    shared = _beyond_chance(week_seen, week_expected, chance, usable)[:, 0] / progress
+    sampling = _over_a_week(date_variance, week) + _over_a_week(common_sd, week) ** 2
+    shared = _excess_variance(week_seen, week_expected, sampling, usable)[:, 0] / progress
     if week > 1:
-        # At the shortest delays, the week around a date is mostly of older dates, which lack less.
+        # At the shortest delays, the week around a date is mostly of older dates, which are more complete.
         missing = np.abs(np.log(today.overall)) + 0.02
-        around = (
-            np.abs(
-                np.log(
-                    (week_expected.sum(axis=0) + 1)
-                    / (
-                        _over_a_week((expected / then.by_age).sum(axis=2, keepdims=True), week).sum(axis=0)
-                        + 1
-                    )
-                )
-            )[:, 0]
-            + 0.02
-        )
-        shared[:7] *= np.clip(missing / around, 1, 1.5)[:7] ** 2
-    chance = _over_a_week(binomial, week) + _over_a_week(np.sqrt(then.age_variance) * expected, week) ** 2
+        week_eventual = _over_a_week((expected / then.by_age).sum(axis=2, keepdims=True), week)
+        week_completeness = (week_expected.sum(axis=0) + 1) / (week_eventual.sum(axis=0) + 1)
+        week_missing = np.abs(np.log(week_completeness))[:, 0] + 0.02
+        shared[:7] *= np.clip(missing / week_missing, 1, 1.5)[:7] ** 2
+    sampling = _over_a_week(binomial, week) + _over_a_week(np.sqrt(then.age_variance) * expected, week) ** 2
     expected = _over_a_week(expected, week) * (week_seen + 1e-9) / (week_expected + 1e-9)
-    by_age = _beyond_chance(_over_a_week(seen, week), expected, chance, usable) / progress[:, None]
+    by_age = _excess_variance(_over_a_week(seen, week), expected, sampling, usable) / progress[:, None]
     by_age = (by_age + by_age.mean(axis=1, keepdims=True)) / 2
 
     # Nowcasts a few days apart share most of their errors.
-    number = usable.sum(axis=0) * (0.5 if week > 1 else 1)
+    nowcasts = usable.sum(axis=0) * (0.5 if week > 1 else 1)
 
-    def with_prior(found: Array, prior: Array, number: Array) -> Array:
-        """The prior gives way as the past errors turn out far smaller."""
-        prior = np.minimum(prior, 3 * found + prior * np.exp(-number))
-        return (number * found + _PRIOR_NOWCASTS * prior) / (number + _PRIOR_NOWCASTS)
+    def with_prior(observed: Array, prior: Array, nowcasts: Array) -> Array:
+        """A weighted mean with the prior variance, which is lowered if past errors were far smaller."""
+        prior = np.minimum(prior, 3 * observed + prior * np.exp(-nowcasts))
+        return (nowcasts * observed + _PRIOR_NOWCASTS * prior) / (nowcasts + _PRIOR_NOWCASTS)
 
     return Errors(
-        with_prior(shared, prior, number[:, 0]),
+        with_prior(shared, prior, nowcasts[:, 0]),
         np.maximum(daily - shared, 0),
-        with_prior(by_age, own_prior, number),
+        with_prior(by_age, age_prior, nowcasts),
     )

@@ -13,9 +13,9 @@ from epistrata.models.nowcast.chain_ladder import Shares, past_errors, shares_at
 from epistrata.models.nowcast.drift import find_drift
 from epistrata.models.nowcast.triangle import Array, Mask, Triangle
 
-# A caution is given if the last week's total depends on the matter by this factor, and by more than chance.
-# The factor is by the days between releases: weekly ones are fewer, and their evidence less sure.
-_MATTERS, _MATTERS_Z = {1: 1.15, 7: 1.35}, 2
+# A caution is given if an adjustment changes the last week's total by this factor, and by this z-score.
+# The factor is keyed by the days between releases: weekly releases are fewer, so their evidence is weaker.
+_CAUTION_FACTOR, _CAUTION_Z = {1: 1.15, 7: 1.35}, 2
 _HOLIDAY_ERROR = 0.35  # the standard deviation of the share of a holiday's reports that is held back
 _BATCH_ERROR = 0.5  # and of the share of a batch that is mistaken for ordinary reports
 _SMALL_RUN_ERROR = 0.3  # and of the share of the correction for small releases that is wrong
@@ -27,20 +27,20 @@ _WORKING_DAYS = 5
 
 @dataclass(frozen=True)
 class Completeness:
-    """By count. The variances are of the logarithm."""
+    """The share of each count that has been reported, and the variance components of its logarithm."""
 
     overall: Array  # [count]
     by_age: Array  # [count, K]
-    in_batches: Array  # [count, K]: cases that say nothing of those still to come
+    in_batches: Array  # [count, K]: cases that came in one-off batches, which predict no further reports
     shared: Array  # [count]: a variance that is common to all counts
-    erratic: Array  # [count]: another, which is too irregular for the trend in cases to reveal
-    sampling: Array  # [count]: one that each count shares with all later ones
-    own: Array  # [count]: each count's own
-    of_age: Array  # [count, K]: each age group's own, common to all counts
+    erratic: Array  # [count]: also common to all, but too irregular to be inferred from the trend in cases
+    sampling: Array  # [count]: the chain ladder's, which each count shares with all later counts
+    own: Array  # [count]: independent between counts
+    of_age: Array  # [count, K]: independent between age groups, common to all counts
     cautions: tuple[Caution, ...] = ()
 
     def at_delays(self, delays: np.ndarray) -> "Completeness":
-        """From one that is by delay. Counts beyond its longest are complete."""
+        """Look up `delays` in a completeness indexed by delay. Counts beyond its last delay are complete."""
 
         def pick(values: Array, beyond: float) -> Array:
             longer = np.concatenate([values, np.full_like(values[:1], beyond)])
@@ -59,17 +59,16 @@ class Completeness:
         )
 
 
-def _matters(triangle: Triangle, one: Array, other: Array) -> bool:
+def _needs_caution(triangle: Triangle, first: Array, second: Array) -> bool:
     """Whether the last week's total differs enough between two estimates of the completeness [delay]."""
     week = slice(triangle.lag, triangle.lag + triangle.week)
-    gap = abs(np.log(one[week].sum() / other[week].sum()))
-    return bool(
-        gap > np.log(_MATTERS[triangle.step]) and gap * np.sqrt(triangle.known[-1, week].sum()) > _MATTERS_Z
-    )
+    gap = abs(np.log(first[week].sum() / second[week].sum()))
+    z = gap * np.sqrt(triangle.known[-1, week].sum())
+    return bool(gap > np.log(_CAUTION_FACTOR[triangle.step]) and z > _CAUTION_Z)
 
 
 def _arrivals(triangle: Triangle, shares: Shares, weights: Array) -> Array:
-    """[delay]: the weighted share of each count so far that was due in the releases, the latest first."""
+    """[delay]: the share of each count so far that was due in releases with these `weights`, latest first."""
     so_far = np.minimum(np.maximum.accumulate(shares.overall), 1)
     return np.convolve(np.diff(so_far, prepend=0), weights)[: triangle.longest] / so_far
 
@@ -120,14 +119,13 @@ def _holidays(triangle: Triangle, is_holiday: Callable[[pd.DatetimeIndex], Mask]
 def completeness_by_delay(
     reported: Triangle, is_holiday: Callable[[pd.DatetimeIndex], Mask] | None = None, are_cases: bool = True
 ) -> Completeness:
-    """`are_cases` is false for the working counts of rates and shares, which a caution does not quote."""
+    """`are_cases` is false if the counts were converted from rates or shares. Cautions then quote none."""
     week, latest, cautions = reported.week, reported.latest, []
     holidays, is_small = _holidays(reported, is_holiday), np.zeros(latest + 1, bool)
     runs = odd_releases.small_runs(reported, holidays)
     for run in runs:
         is_small[run.first : run.last + 1] |= run.belief > 0.5
-    # A daily release was due if the same weekday had one in each of the two weeks before. A weekly one always
-    # is.
+    # Daily releases are due if that weekday had one in both of the last two weeks. Weekly ones always are.
     is_due = np.roll(reported.is_release, week) & np.roll(reported.is_release, 2 * week)
     if week == 1:
         is_due = np.cumsum(reported.is_release) > 0
@@ -136,39 +134,39 @@ def completeness_by_delay(
     triangle, batches = reported, odd_releases.batches(reported, is_small)
     for release, cases in batches.items():
         triangle = triangle.without(release, cases)
-    trust = min(_ERRATIC / odd_releases.overdispersion(triangle), 1) ** 4
-    weights = np.where(is_ordinary, 1, 1 - trust * (1 - _ODD_WEIGHT))
+    regularity = min(_ERRATIC / odd_releases.overdispersion(triangle), 1) ** 4
+    weights = np.where(is_ordinary, 1, 1 - regularity * (1 - _ODD_WEIGHT))
     shares = shares_at(triangle, latest, weights)
     for release, cases in batches.items():
         if latest - release < _RECENT_RELEASES[triangle.step]:
             naive = replace(triangle.without(release, -cases), allows_restatements=False)
-            kept = shares_at(naive, latest, weights)
-            if _matters(triangle, shares.overall, kept.overall):
+            with_batch = shares_at(naive, latest, weights)
+            if _needs_caution(triangle, shares.overall, with_batch.overall):
                 cautions.append(_batch_caution(triangle.date_of(release), cases.sum(), are_cases))
     errors = past_errors(triangle, shares, weights)
 
     # What a holiday holds back is taken to come in over the next week.
     still_held = holidays[: -week - 1 : -1] * (1 - np.arange(week) / week)
-    change, doubt = np.zeros((2, triangle.longest))
-    # A backlog that is being cleared is no change in the delays.
+    change, extra_sd = np.zeros((2, triangle.longest))
+    # A backlog that is being cleared is not a change in the delays.
     drift = find_drift(triangle, np.convolve(~is_ordinary, np.ones(week + 1))[: latest + 1] == 0)
     if runs and (run := runs[-1]).last == latest and (is_small[latest] or not drift):
         gap = np.log1p((run.ratio - 1) * _arrivals(triangle, shares, np.ones(latest + 1 - run.first)))
         change = run.belief * gap
-        doubt = -gap * np.sqrt(run.belief * (1 - run.belief) + _SMALL_RUN_ERROR**2)
-        if _matters(triangle, shares.overall, shares.overall * np.exp(change)):
+        extra_sd = -gap * np.sqrt(run.belief * (1 - run.belief) + _SMALL_RUN_ERROR**2)
+        if _needs_caution(triangle, shares.overall, shares.overall * np.exp(change)):
             days = triangle.date_of(run.first), triangle.date_of(latest)
             cautions.append(_small_caution(*days, run.ratio, bool(holidays[run.first :].any())))
     elif drift:
         change = drift.belief * drift.change
-        doubt = np.abs(change)
-        if drift.belief == 1 and _matters(triangle, shares.overall, shares.overall * np.exp(change)):
+        extra_sd = np.abs(change)
+        if drift.belief == 1 and _needs_caution(triangle, shares.overall, shares.overall * np.exp(change)):
             days = triangle.date_of(drift.first), triangle.date_of(latest)
             is_slower = change[triangle.lag : triangle.lag + week].sum() < 0
             cautions.append(_drift_caution(*days, is_slower))
-    # Where reporting has always been erratic, a like departure is no ground for moving the nowcast.
-    change *= trust
-    doubt = np.hypot(_HOLIDAY_ERROR * _arrivals(triangle, shares, still_held), trust**0.5 * doubt)
+    # Where reporting has always been erratic, one more departure is not a reason to move the nowcast.
+    change *= regularity
+    extra_sd = np.hypot(_HOLIDAY_ERROR * _arrivals(triangle, shares, still_held), regularity**0.5 * extra_sd)
     # Quicker reporting can make a count complete, but no more than that.
     factor = np.minimum(np.exp(change), np.maximum(1 / shares.overall, 1))
     in_batches = (reported.known - triangle.known)[-1, : triangle.longest]
@@ -179,8 +177,8 @@ def completeness_by_delay(
         shares.overall * factor,
         shares.by_age * factor[:, None],
         in_batches,
-        trust * errors.shared + doubt**2,
-        (1 - trust) * errors.shared,
+        regularity * errors.shared + extra_sd**2,
+        (1 - regularity) * errors.shared,
         shares.variance,
         errors.daily + shares.weekday_variance + np.minimum(_BATCH_ERROR * confusion, 1) ** 2,
         errors.by_age + shares.age_variance,

@@ -1,7 +1,7 @@
 """Nowcasting: the eventual counts of the days or weeks that are still being reported.
 
-`completeness.py` estimates the share of each count that is in, and `level.py` weighs the count so far against
-the trend. What is still to come is Poisson about the level's missing share.
+`completeness.py` estimates the share of each count that has been reported, and `level.py` weighs the count so
+far against the trend. The cases still to come are Poisson, with a mean of level times missing share.
 """
 
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from epistrata.models.nowcast.completeness import Completeness, completeness_by_
 from epistrata.models.nowcast.level import Level, fit_level
 from epistrata.models.nowcast.triangle import Array, make_triangle, period_days
 
-_TREND_COUNTS = {1: 42, 7: 26}  # The trend is fitted to at least this many counts, by the days in one.
+_TREND_COUNTS = {1: 42, 7: 26}  # the fewest counts to fit the trend to, keyed by the days in a count
 _LEAST_COMPLETENESS = 0.01
 _NEGLIGIBLE = 0.002
 
@@ -47,7 +47,7 @@ class Nowcast:
 
 
 def _stated(data: Dataset, config: Config) -> Completeness:
-    """By how many counts follow, from the completeness of the table's last counts as the user gives it."""
+    """The completeness that the config states, indexed by delay: 0 is the table's last count."""
     cases, ages = config.data.cases, len(data.age_groups)
     cut_off = (cases.drop_last_days + ((data.table_last or data.last) - data.last).days) // period_days(data)
     shares = np.array([*(cases.completeness[cut_off:] if data.reports is None else ()), 1.0])
@@ -66,28 +66,27 @@ def _stated(data: Dataset, config: Config) -> Completeness:
 
 
 def nowcast(data: Dataset, config: Config) -> Nowcast:
-    """It is empty if every count is complete."""
+    """Nowcast the counts that may still change. The result is empty if every count is complete."""
     days, ages = np.flatnonzero(data.span), len(data.age_groups)
     if triangle := make_triangle(data):
-        by_delay = completeness_by_delay(
-            triangle, partial(public_holidays, config=config), data.scale.is_count
-        )
+        is_holiday = partial(public_holidays, config=config)
+        by_delay = completeness_by_delay(triangle, is_holiday, data.scale.is_count)
         delays = triangle.lag + (days[-1] - days) // triangle.step
     else:
         by_delay, delays = _stated(data, config), np.arange(len(days))[::-1]
-    known = by_delay.at_delays(delays)
-    shared = known.shared + known.erratic + known.sampling + known.own
-    error = np.sqrt(shared[:, None] + known.of_age * (ages > 1))
-    is_open = (np.maximum(np.abs(1 - known.by_age), error) > _NEGLIGIBLE).any(axis=1)
+    by_count = by_delay.at_delays(delays)
+    shared = by_count.shared + by_count.erratic + by_count.sampling + by_count.own
+    error = np.sqrt(shared[:, None] + by_count.of_age * (ages > 1))
+    is_open = (np.maximum(np.abs(1 - by_count.by_age), error) > _NEGLIGIBLE).any(axis=1)
     if not is_open.any():
         nothing = np.zeros((0, ages))
-        return Nowcast(nothing, nothing, nothing, np.zeros(0), cautions=known.cautions)
+        return Nowcast(nothing, nothing, nothing, np.zeros(0), cautions=by_count.cautions)
 
     first = int(is_open.argmax())
     fitted = slice(min(first, max(len(days) - _TREND_COUNTS[period_days(data)], 0)), None)
     counts = data.cases[days[fitted]].sum(axis=2)
     level = fit_level(
-        np.maximum(counts - known.in_batches[fitted], 0),
+        np.maximum(counts - by_count.in_batches[fitted], 0),
         days[fitted],
         data.span[days[fitted]],
         by_delay.at_delays(delays[fitted]),
@@ -101,15 +100,15 @@ def nowcast(data: Dataset, config: Config) -> Nowcast:
     can_fall = data.reports is not None and bool((data.reports.cases < 0).any())
     change = level.still_to_come()
     # A batch is part of the count so far, and of the eventual count.
-    batch = np.maximum(known.in_batches[fitted], 0)
-    completeness = (known.by_age[fitted] * level.mean + batch) / (level.mean + batch)
+    batch = np.maximum(by_count.in_batches[fitted], 0)
+    completeness = (by_count.by_age[fitted] * level.mean + batch) / (level.mean + batch)
     return Nowcast(
         by_day(np.maximum(counts + (change if can_fall else np.maximum(change, 0)), 0), 0),
         by_day(np.maximum(completeness, _LEAST_COMPLETENESS), 1),
         by_day(error, 0),
         by_day(np.sqrt(shared), 0),
         can_fall,
-        known.cautions,
+        by_count.cautions,
         level,
     )
 

@@ -7,14 +7,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from epistrata.models.nowcast.triangle import Array, Mask, Triangle, reverse_hazard, weekday_hazards
 
-# A run of releases may be small if it has less than this share of its expected size, and is this many
-# standard deviations short. It is if the log likelihood ratio of its size and of its delays is high enough.
+# A candidate run of small releases has under this share of its expected size, and at least this z-score.
 _SMALL, _LEAST_Z = 0.8, 1
-_EVIDENCE, _HOLIDAY_EVIDENCE = 6, 3  # what is needed, and what a release on holidays counts for
-# By the days between releases: what the delays must give of it, and failing that, how many standard
-# deviations the run must lie below the weeks before. Cases can halve in a week, but hardly in a day.
+# The log likelihood ratio, from its size and its delays, that confirms a run, and the bonus for a holiday.
+_EVIDENCE, _HOLIDAY_EVIDENCE = 6, 3
+# Keyed by the days between releases: how much of that ratio must come from the delays or, failing that, the
+# z-score of the run's fall from the weeks before. Cases can halve in a week, but hardly in a day.
 _CONFIRMED, _COLLAPSE_Z = {1: 1, 7: 2}, {1: 3.3, 7: 5}
-_BATCH_Z, _BATCH_TIMES = 6, 3  # A batch is this many standard deviations out, and times the next oddest.
+_BATCH_Z, _BATCH_TIMES = 6, 3  # A batch exceeds this z-score, and this multiple of any ordinary release's.
 _MAD_TO_SD = 1.4826
 
 
@@ -26,7 +26,7 @@ class SmallRun(NamedTuple):
 
 
 def _late_reports(triangle: Triangle, added: Array, counts: Array) -> tuple[Array, Array]:
-    """What each release added to counts that had begun, and what is usual on its weekday."""
+    """[release]: the cases added to already published counts, and the number expected on that weekday."""
     observed = added.sum(axis=1)
     expected = counts @ np.abs(reverse_hazard(added, counts, np.ones(len(added))))
     for weekday in range(triangle.week):
@@ -37,14 +37,14 @@ def _late_reports(triangle: Triangle, added: Array, counts: Array) -> tuple[Arra
 
 
 def overdispersion(triangle: Triangle) -> float:
-    """How many times more than by chance the late reports of an ordinary release vary, in variance."""
-    late, usual = _late_reports(triangle, *triangle.additions())
-    pearson = np.abs(late - usual)[usual > 0] / np.sqrt(usual[usual > 0] + 1)
+    """The variance of a release's late reports over the Poisson variance: a robust estimate, at least 1."""
+    late, expected = _late_reports(triangle, *triangle.additions())
+    pearson = np.abs(late - expected)[expected > 0] / np.sqrt(expected[expected > 0] + 1)
     return float(max(_MAD_TO_SD * np.median(pearson), 1) ** 2) if len(pearson) else 1
 
 
 def _sizes(triangle: Triangle) -> tuple[Array, Array, Array]:
-    """Each release's size, and [start, ahead] those expected for two weeks: with the trend, and without."""
+    """Each release's size, and the sizes [start, ahead] expected over two weeks, with and without growth."""
     week, totals = triangle.week, triangle.known.sum(axis=2)
     added = totals.copy()
     added[1:, 1:] -= totals[:-1, :-1]
@@ -59,10 +59,10 @@ def _sizes(triangle: Triangle) -> tuple[Array, Array, Array]:
     return sizes, np.hstack([first_week, first_week * np.exp(growth)]), np.tile(level, 2)
 
 
-def _least_share_in(triangle: Triangle, hazards: Array, first: int, last: int) -> float:
-    """A lower bound on the share that has come, of what these releases were due to add to earlier dates.
+def _min_share_received(triangle: Triangle, hazards: Array, first: int, last: int) -> float:
+    """A lower bound on what these releases added to earlier dates, as a share of what was expected.
 
-    Unlike the releases' size, it owes nothing to the trend in cases.
+    Unlike the releases' size, it does not depend on the trend in cases.
     """
     length = last + 1 - first
     delays = np.arange(triangle.longest - length)
@@ -74,7 +74,7 @@ def _least_share_in(triangle: Triangle, hazards: Array, first: int, last: int) -
 
 
 def small_runs(triangle: Triangle, holidays: Array) -> list[SmallRun]:
-    """For each release that ends a run of far smaller ones than expected, the run that stands out most."""
+    """For each release that ends a run of far smaller ones than expected, the run with the most evidence."""
     sizes, trend, level = _sizes(triangle)
     longest = trend.shape[1]
 
@@ -87,48 +87,47 @@ def small_runs(triangle: Triangle, holidays: Array) -> list[SmallRun]:
     for length, column in enumerate(shortfall.T):
         if len(column := column[expected[:, length] * np.isfinite(column) > 0]) >= 4:
             spread[length] = _MAD_TO_SD * np.median(np.abs(column))
-    chance = 1.5 / np.sqrt(expected + observed + 1)
-    z = np.nan_to_num(shortfall / np.maximum(spread, chance))
-    fall = np.nan_to_num(np.log((level + 1) / (observed + 1)) / np.maximum(spread, chance))
+    sampling_sd = 1.5 / np.sqrt(expected + observed + 1)
+    z = np.nan_to_num(shortfall / np.maximum(spread, sampling_sd))
+    fall_z = np.nan_to_num(np.log((level + 1) / (observed + 1)) / np.maximum(spread, sampling_sd))
 
     added, counts = triangle.additions()
     hazards = weekday_hazards(added, counts, triangle.week)
-    late, usual = _late_reports(triangle, added, counts)
+    late, late_expected = _late_reports(triangle, added, counts)
     dispersion = overdispersion(triangle)
     on_holidays = np.minimum(ahead(holidays), 1)
-    found: dict[int, tuple[float, SmallRun]] = {}
+    best_by_end: dict[int, tuple[float, SmallRun]] = {}
     begun = set()
     for first, more in np.argwhere((z > _LEAST_Z) & (observed < _SMALL * expected)).tolist():
         ratio = max(observed[first, more] / expected[first, more], 0.05)
         # If reports are held back, then as the run begins, older dates gain less than usual too. They may
         # fall short by less than the whole run does.
         onset = slice(first, first + min(more + 1, 3 if triangle.week > 1 else 1))
-        came, due = max(late[onset].sum(), 0), max(usual[onset].sum(), 0)
+        came, due = max(late[onset].sum(), 0), max(late_expected[onset].sum(), 0)
         held = ratio ** np.array([0.75, 0.25])
         log_odds = np.logaddexp(*((came * np.log(held) + due * (1 - held)) / dispersion)) - np.log(2)
         evidence = z[first, more] ** 2 / 2 + log_odds + _HOLIDAY_EVIDENCE * on_holidays[first, more]
-        is_confirmed = (
-            log_odds + on_holidays[first, more] > _CONFIRMED[triangle.step] and evidence > _EVIDENCE
-        )
-        # Where few reports come late, only a sudden and steep fall tells against the epidemic's own turn.
-        is_sudden = more == 0 or (triangle.week > 1 and fall[first, min(more, 2)] > 2)
-        is_collapse = is_sudden and fall[first, more] > _COLLAPSE_Z[triangle.step]
+        has_delay_evidence = log_odds + on_holidays[first, more] > _CONFIRMED[triangle.step]
+        is_confirmed = has_delay_evidence and evidence > _EVIDENCE
+        # Where few reports come late, only a sudden, steep fall can be told from a real fall in cases.
+        is_sudden = more == 0 or (triangle.week > 1 and fall_z[first, min(more, 2)] > 2)
+        is_collapse = is_sudden and fall_z[first, more] > _COLLAPSE_Z[triangle.step]
         if is_confirmed or is_collapse:
-            begun.add(first)  # A run that has begun lasts for as long as its releases are small in all.
-        if first in begun and log_odds > -1 and evidence > found.get(first + more, (0,))[0]:
+            begun.add(first)  # Once confirmed, a run lasts for as long as its total stays small.
+        if first in begun and log_odds > -1 and evidence > best_by_end.get(first + more, (0,))[0]:
             belief = 1 / (1 + np.exp(-log_odds - on_holidays[first, more]))
-            ratio = max(ratio, _least_share_in(triangle, hazards, first, first + more))
+            ratio = max(ratio, _min_share_received(triangle, hazards, first, first + more))
             if ratio < _SMALL:
-                found[first + more] = evidence, SmallRun(first, first + more, ratio, belief)
-    return [found[last][1] for last in sorted(found)]
+                best_by_end[first + more] = evidence, SmallRun(first, first + more, ratio, belief)
+    return [best_by_end[last][1] for last in sorted(best_by_end)]
 
 
-def _excess(triangle: Triangle, release: int, hazard: Array) -> Array:
+def _batch_cases(triangle: Triangle, release: int, hazard: Array) -> Array:
     """[delay, K]: what a release added beyond the usual `hazard`."""
     after = triangle.known[release]
     before = np.vstack([0 * after[:1], triangle.known[release - 1, :-1]])
     excess = after - before / (1 - np.minimum(hazard, 0.9))[:, None]
-    # A first report has nothing to be compared with. It may have as much excess as the date before it.
+    # A first report has nothing to be compared with. It takes the previous date's excess, up to a cap.
     is_first = (before.sum(axis=1) == 0) | (hazard > 0.9)
     a_week_ago = triangle.known[max(release - triangle.week, 0)]
     for delay in np.flatnonzero(is_first[: triangle.lag + 2 * triangle.week + 1])[::-1]:
@@ -144,10 +143,10 @@ def batches(triangle: Triangle, is_small: Mask) -> dict[int, Array]:
     if np.count_nonzero(counts.any(axis=1)) < 2 * tolerated + 1:
         return {}
     for shortest in (0, week + 1, 2 * week + 1, 4 * week + 1):
-        late, usual = _late_reports(triangle, added[:, shortest:], counts[:, shortest:])
-        z = np.abs(late - usual) / np.sqrt(np.abs(usual) + 1)
+        late, late_expected = _late_reports(triangle, added[:, shortest:], counts[:, shortest:])
+        z = np.abs(late - late_expected) / np.sqrt(np.abs(late_expected) + 1)
         is_far = z > max(_BATCH_Z, _BATCH_TIMES * np.sort(z)[-tolerated - 1])
-        is_odd |= is_far & ((late > usual) | (late < 0))
+        is_odd |= is_far & ((late > late_expected) | (late < 0))
     if week == 1:  # After a skipped weekly release, the next one only catches up.
         is_odd[1:] &= triangle.is_release[:-1]
     if not is_odd.any():
@@ -155,10 +154,10 @@ def batches(triangle: Triangle, is_small: Mask) -> dict[int, Array]:
     sizes, expected, _ = _sizes(triangle)
     shortfall = np.nan_to_num(np.maximum(expected[:, 0] - sizes, 0))
     backlog = shortfall * (is_small | ~triangle.is_release)
-    found = {}
+    by_release = {}
     for release in np.flatnonzero(is_odd).tolist():
         alike = ~is_odd & ((np.arange(len(added)) - release) % week == 0)
-        excess = _excess(triangle, release, reverse_hazard(added, counts, alike))
+        excess = _batch_cases(triangle, release, reverse_hazard(added, counts, alike))
         total, old = excess[triangle.lag + 1 :].sum(), excess[triangle.lag + 2 * week + 1 :].sum()
         # Longer delays, or a backlog that is cleared, only move cases from one release to another.
         before = slice(max(release - 2 * week, 0), release)
@@ -167,6 +166,6 @@ def batches(triangle: Triangle, is_small: Mask) -> dict[int, Array]:
         else:
             is_extra = sizes[release] > 1.5 * expected[release, 0] and total > 3 * shortfall[before].sum()
         if total < 0 or is_extra:
-            found[release] = excess
+            by_release[release] = excess
             triangle = triangle.without(release, excess)
-    return found
+    return by_release

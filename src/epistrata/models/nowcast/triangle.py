@@ -11,11 +11,11 @@ from epistrata.core.dataset import Dataset
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-# In periods, by the days in a period.
+# Numbers of periods, keyed by the days in a period.
 _LONGEST_DELAY = {1: 63, 7: 12}
 _LOOKBACK = {1: 28, 7: 16}  # the releases from which the delays are estimated
-_ERROR_LOOKBACK = {1: 70, 7: 30}  # the past nowcasts from which the errors are
-MANY_CASES = 20  # Beside this many, a count of zero is no chance.
+_ERROR_LOOKBACK = {1: 70, 7: 30}  # the past nowcasts from which the errors are estimated
+MANY_CASES = 20  # If a count later reaches this, an earlier zero means that it had not been published.
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,11 @@ class Triangle:
     step: int  # the days in a period
     now: int  # the latest release's ordinal
     lag: int  # the delay of the table's last count
-    known: Array  # [release, delay, K]
+    known: Array  # [release, delay, K]: the cumulative count, as known at that release
     is_dated: Mask  # [release, delay]: whether this is a count with report dates, after the first release
-    is_release: Mask  # [release]: whether there was one
+    is_release: Mask  # [release]: whether data were released in that period
     pooled: "Triangle | None" = None  # of all areas together, up to the same release
-    allows_restatements: bool = True  # If not, every change of a count is taken for late reports.
+    allows_restatements: bool = True  # If false, every change in a count is treated as late reporting.
 
     @property
     def week(self) -> int:
@@ -56,17 +56,17 @@ class Triangle:
         return date.fromordinal(self.now - self.step * (self.latest - release))
 
     def additions(self) -> tuple[Array, Array]:
-        """What each release added to each count that had begun, and the count it made: [release, delay]."""
+        """[release, delay]: what each release added to already published counts, and the resulting counts."""
         after = self.known.sum(axis=2)
-        before, is_begun = np.zeros_like(after), np.zeros_like(self.is_dated)
-        before[1:, 1:], is_begun[1:, 1:] = after[:-1, :-1], self.is_dated[:-1, :-1]
+        before, was_published = np.zeros_like(after), np.zeros_like(self.is_dated)
+        before[1:, 1:], was_published[1:, 1:] = after[:-1, :-1], self.is_dated[:-1, :-1]
         is_first_report = (before == 0) & (after >= MANY_CASES / self.step)
         is_first_report[:, self.lag + 2 * self.week + 1 :] = False
-        is_begun &= ~is_first_report
-        return is_begun * (after - before), is_begun * after
+        was_published &= ~is_first_report
+        return was_published * (after - before), was_published * after
 
     def without(self, release: int, cases: Array) -> "Triangle":
-        """As if the `cases` [delay, K] of this release had never come."""
+        """The triangle as if this release had not added `cases` [delay, K]."""
         known = self.known.copy()
         for later in range(min(len(known) - release, len(cases))):
             known[release + later, later:] -= cases[: len(cases) - later]
@@ -97,8 +97,8 @@ def _pooled_triangle(data: Dataset, now: int) -> Triangle | None:
     if data.pooled is None:
         return None
     reports = data.pooled.known_on(date.fromordinal(now))
-    found = make_triangle(replace(data, reports=reports, age_groups=("all",), pooled=None))
-    return found if found and found.now == now else None
+    pooled = make_triangle(replace(data, reports=reports, age_groups=("all",), pooled=None))
+    return pooled if pooled and pooled.now == now else None
 
 
 def make_triangle(data: Dataset) -> Triangle | None:
@@ -116,10 +116,10 @@ def make_triangle(data: Dataset) -> Triangle | None:
     rows = data.reports.where(
         (data.reports.day >= days[-1]) & (data.reports.day <= last) & (data.reports.released <= now)
     )
-    back = (days[0] - rows.day) // step
-    delay = np.clip(back - (now - rows.released) // step, 0, delays)
+    periods_ago = (days[0] - rows.day) // step
+    delay = np.clip(periods_ago - (now - rows.released) // step, 0, delays)
     added = np.zeros((len(days), delays + 1, len(data.age_groups)))
-    np.add.at(added, (back, delay, rows.age), rows.cases)
+    np.add.at(added, (periods_ago, delay, rows.age), rows.cases)
 
     released = now - step * np.arange(length)[::-1]
     cell = np.arange(length)[::-1, None] + np.arange(delays)
