@@ -26,14 +26,10 @@ _SMOOTHED = (
     f"Daily cases per 100,000 in the scenario “{{scenario}}”, as a mean of the 14 days up to each date. "
     f"{_LINES} {_PANELS} "
     "Any lower panels have each deprivation group's rate over the overall rate, in the forecast and in the "
-    "data. But for the scenario's change, transmission is held at its last fitted level.",
-)
-_DAILY = (
-    "Scenario “{scenario}”: {model}, day by day",
-    f"Daily cases per 100,000 in the scenario “{{scenario}}”, without smoothing. {_LINES} {_PANELS}",
+    "data. Apart from the scenario's change, transmission is held at its last fitted level.",
 )
 _PROVISIONAL = "The shaded days rest mostly on the prior, as few of their infections are reported yet."
-_NO_CAUSE = "A setting is chosen on the period that it is scored on, so a good score is no evidence of cause."
+_NO_CAUSE = "Settings are chosen and scored on the same period, so a good score is not evidence of cause."
 
 CAPTIONS: dict[str, tuple[str, str]] = {
     "fig1a": (
@@ -81,7 +77,10 @@ CAPTIONS: dict[str, tuple[str, str]] = {
     ),
     "smoothed": _SMOOTHED,
     "smoothed_month": (_SMOOTHED[0], f"{_SMOOTHED[1]} At most the first four weeks are shown."),
-    "daily": _DAILY,
+    "daily": (
+        "Scenario “{scenario}”: {model}, day by day",
+        f"Daily cases per 100,000 in the scenario “{{scenario}}”, without smoothing. {_LINES} {_PANELS}",
+    ),
     "figA1": (
         "How ψ and ρ shape χ",
         "An example with three age groups and three deprivation groups; no data enter it. Left: ψ sets the "
@@ -157,7 +156,7 @@ CAPTIONS: dict[str, tuple[str, str]] = {
     "figH3": (
         "The fit against the data: {model}",
         "Each week's reported cases, beside the range in which the fitted model would put them nine times in "
-        "ten. The model has seen these weeks, so this is no test of its forecasts.",
+        "ten. The model has seen these weeks, so this is not a test of its forecasts.",
     ),
     "figH4": (
         "R and the growth rate: {model}",
@@ -203,7 +202,7 @@ CAPTIONS: dict[str, tuple[str, str]] = {
     ),
 }
 
-
+# Applied in order: the last phrase matches only after "deprivation group" has been replaced.
 _FOR_NAMED_GROUPS = {
     _PANELS: "By group, and by any age groups.",
     "deprivation group": "group",
@@ -214,8 +213,7 @@ _FOR_NAMED_GROUPS = {
 
 
 def reworded(text: str, scale: Scale, has_names: bool = False) -> str:
-    """A title or a caption that is written for counts by deprivation, in the words of the table's unit and
-    groups."""
+    """Adapt a title or caption, written for counts by deprivation, to the data's unit and named groups."""
     for phrase, replacement in _FOR_NAMED_GROUPS.items() if has_names else ():
         text = text.replace(phrase, replacement)
     if scale.is_count:

@@ -1,4 +1,4 @@
-"""The cases themselves."""
+"""Plots of the reported cases."""
 
 import math
 from datetime import timedelta
@@ -11,7 +11,7 @@ from epistrata.core.dates import window_start
 from epistrata.figures import panels, style
 from epistrata.figures.page import WIDTH, Page
 
-_FILL = 0.86  # of its column, by a month's heat map
+_TILE_WIDTH = 0.86  # of a month's heat map, as a share of its column
 
 
 def _series(sheet: Page, table: pd.DataFrame, columns: tuple[str, str], labels: tuple[str, str]) -> None:
@@ -29,12 +29,12 @@ def _series(sheet: Page, table: pd.DataFrame, columns: tuple[str, str], labels: 
     sheet.key_patch(f"Training window, {style.day(start)} to {style.day(sheet.end)}", color=style.PALE)
 
 
-def _smoothed(sheet: Page) -> str:
+def _smoothed_label(sheet: Page) -> str:
     return f"{sheet.scale.daily_label}, 14-day mean"
 
 
 def whole_period(sheet: Page) -> None:
-    _series(sheet, sheet.tables["incidence"], ("rate_smoothed", "rate_smoothed"), (_smoothed(sheet),) * 2)
+    _series(sheet, sheet.tables["incidence"], ("rate_smoothed",) * 2, (_smoothed_label(sheet),) * 2)
 
 
 def training_period(sheet: Page) -> None:
@@ -42,7 +42,7 @@ def training_period(sheet: Page) -> None:
     last = sheet.end + timedelta(weeks=sheet.config.forecast.weeks)
     table = sheet.tables["incidence"]
     table = table[table["date"].between(pd.Timestamp(first), pd.Timestamp(last))]
-    _series(sheet, table, ("rate", "rate_smoothed"), (sheet.scale.daily_label, _smoothed(sheet)))
+    _series(sheet, table, ("rate", "rate_smoothed"), (sheet.scale.daily_label, _smoothed_label(sheet)))
 
 
 def cumulative(sheet: Page) -> None:
@@ -52,12 +52,13 @@ def cumulative(sheet: Page) -> None:
 
 
 def monthly(sheet: Page) -> None:
-    """All months are tiles of one axes, since an axes each would take several seconds."""
+    """A heat map for each month, all tiled on one Axes, since separate Axes would take several seconds."""
     months = sheet.tables["monthly"].groupby("month", sort=True)
     rows = math.ceil(months.ngroups / 7)
     columns = math.ceil(months.ngroups / rows)
     width = (WIDTH - 1.4) / columns  # of a tile and its gap, in inches
-    tile, header = 0.9 if columns > 3 else 1.7, 0.3
+    tile = 0.9 if columns > 3 else 1.7  # height, in inches
+    header = 0.3
     (ax,) = sheet.panels(1, 1, rows * (tile + header) + 0.5)
     y_ticks: dict[float, str] = {}
     for at, (month, table) in enumerate(months):
@@ -67,7 +68,7 @@ def monthly(sheet: Page) -> None:
         row, left = divmod(at, columns)
         top = row * (tile + header) + header
         mesh = ax.pcolormesh(
-            np.linspace(left, left + _FILL, groups + 1),
+            np.linspace(left, left + _TILE_WIDTH, groups + 1),
             np.linspace(top, top + tile, ages + 1),
             100 * rates.to_numpy() / (highest or 1),
             cmap=style.SEQUENTIAL,
@@ -76,15 +77,15 @@ def monthly(sheet: Page) -> None:
         )
         peak = f"max {style.number(highest, 3)}" if rates.notna().any(axis=None) else "no reports"
         name = f"{pd.Timestamp(str(month)):%b %Y}\n{peak}"
-        ax.text(left + _FILL / 2, top - 0.02, name, ha="center", va="bottom", size=6.5, linespacing=1.1)
+        ax.text(left + _TILE_WIDTH / 2, top - 0.02, name, ha="center", va="bottom", size=6.5, linespacing=1.1)
         if at + columns >= months.ngroups:  # the lowest tile of its column
             for index in style.spread(groups, groups if groups * 0.15 < width else 2):
-                x = left + _FILL * (index + 0.5) / groups
+                x = left + _TILE_WIDTH * (index + 0.5) / groups
                 ax.text(x, top + tile + 0.03, str(rates.columns[index]), ha="center", va="top", size=6)
         if left == 0:
             for index in range(0, ages, math.ceil(ages * 0.1 / tile)):
                 y_ticks[top + tile * (index + 0.5) / ages] = style.short(rates.index[index])
-    ax.set(xlim=(0, columns - 1 + _FILL), ylim=(rows * (tile + header) + 0.13, 0), ylabel="Age group")
+    ax.set(xlim=(0, columns - 1 + _TILE_WIDTH), ylim=(rows * (tile + header) + 0.13, 0), ylabel="Age group")
     ax.set_xlabel(style.group_title(sheet.group_column, groups))
     ax.set_xticks([])
     ax.set_yticks(list(y_ticks), list(y_ticks.values()))

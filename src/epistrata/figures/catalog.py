@@ -1,6 +1,6 @@
 """Which figures an analysis has: the one source of their names, captions and inputs. Needs no matplotlib.
 
-The paper's figures keep its ids. Further ones have a letter of their own: B for the backtest, E for
+The paper's figures keep its ids. The ids of the others have a letter: B for the backtest, E for
 model E, F for other models' forecasts, H for the headline, N for the nowcast, G for sweeps over a grid of
 settings, R for recovery and risk, W for what-if scenarios.
 """
@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 
 from epistrata.config.root import Config
 from epistrata.core.units import Scale
@@ -42,7 +43,7 @@ class Figure:
     inputs: tuple[str, ...]
     scenario: str | None = None
     kind: str = ""  # the key of its caption and of its plot
-    model: str | None = None  # if every model has such a figure
+    model: str | None = None  # the model shown, for kinds of figure that are not tied to one model
 
     @property
     def id(self) -> str:
@@ -72,34 +73,30 @@ def figures(
     """
     if models is None:
         models = [get_model(name) for name in ([PAPER_MODEL, DEFAULT_MODEL] if daily else [DEFAULT_MODEL])]
-    found = [*_observed(), *_backtest()]
+    entries = [*_observed(), *_backtest()]
     if nowcast:
-        found.append(_figure("figN1_nowcast", "nowcast", "tables/nowcast.csv"))
+        entries.append(_figure("figN1_nowcast", "nowcast", "tables/nowcast.csv"))
     for model in models:
-        found += _forecasts(config, model, end)
-    found += _scenarios(config, end, [model for model in models if model.is_mechanistic])
+        entries += _forecasts(config, model, end)
+    entries += _scenarios(config, end, [model for model in models if model.is_mechanistic])
     if daily:
-        found += [*_papers_fit(config, end), *_rolling(rolling_ends or [end]), *_sweeps(config, end)]
+        entries += [*_paper_fit_figures(config, end), *_rolling(rolling_ends or [end]), *_sweeps(config, end)]
     if daily and truth:
-        found.append(_figure("figR1_recovery", "fit", "tables/recovery.csv", _fit(PAPER_MODEL, end)))
+        entries.append(_figure("figR1_recovery", "fit", "tables/recovery.csv", _fit(PAPER_MODEL, end)))
     if groups:
-        found += _headline(config, models, end, *groups)
+        entries += _headline(config, models, end, *groups)
     if groups and config.models and not daily:
-        found = [figure for figure in found if _is_wanted_without_paper(figure, config, groups[1])]
+        entries = [figure for figure in entries if _is_wanted_without_paper(figure, config, groups[1])]
     scale, has_names = Scale(config.data.cases.unit or "count"), config.data.groups is not None
     if has_names:  # These compare the most and the least deprived.
-        found = [figure for figure in found if figure.kind not in ("rate_ratio", "switch", "figH7")]
-    found = [
-        replace(
-            one, title=reworded(one.title, scale, has_names), caption=reworded(one.caption, scale, has_names)
-        )
-        for one in found
-    ]
-    return sorted(found, key=_reading_order)
+        entries = [figure for figure in entries if figure.kind not in ("rate_ratio", "switch", "figH7")]
+    reword = partial(reworded, scale=scale, has_names=has_names)
+    entries = [replace(entry, title=reword(entry.title), caption=reword(entry.caption)) for entry in entries]
+    return sorted(entries, key=_reading_order)
 
 
 def _is_wanted_without_paper(figure: Figure, config: Config, deprivation_groups: int) -> bool:
-    """The headline's figures take the place of some, and others need deprivation groups or scenarios."""
+    """False if a headline figure replaces this one, or it needs groups or scenarios that the run lacks."""
     if figure.kind in ("forecast", "next_day", "fig1b", "fig1c", "figS1"):
         return False
     if figure.kind == "switch":
@@ -151,16 +148,8 @@ def _figure(
 ) -> Figure:
     kind = kind or stem.partition("_")[0]
     title, caption = (text.format(scenario=scenario, model=model and model.title) for text in CAPTIONS[kind])
-    return Figure(
-        stem,
-        target,
-        title,
-        caption,
-        ("data/summary.json", *inputs),
-        scenario,
-        kind,
-        model.name if model else None,
-    )
+    inputs = ("data/summary.json", *inputs)
+    return Figure(stem, target, title, caption, inputs, scenario, kind, model.name if model else None)
 
 
 def _fit(model: str, end: date) -> str:
@@ -168,7 +157,7 @@ def _fit(model: str, end: date) -> str:
 
 
 def slug(name: str) -> str:
-    """A scenario's name as part of a file name, distinct also where the file system ignores case."""
+    """A name made safe for a file name. Names stay distinct, even if the file system ignores case."""
     safe = re.sub(r"[^a-z0-9_-]+", "-", name.lower())[:60]
     return safe if safe == name else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
@@ -180,7 +169,7 @@ def _observed() -> Iterator[Figure]:
     yield _figure("figS1_monthly", "data", "summaries/monthly.csv")
 
 
-def _papers_fit(config: Config, end: date) -> Iterator[Figure]:
+def _paper_fit_figures(config: Config, end: date) -> Iterator[Figure]:
     fit = _fit(PAPER_MODEL, end)
     yield _figure("fig2a_crps", "selection", "summaries/crps_by_stratum.csv", _fit("A", end), fit)
     yield _figure("fig2b_chi", "fit", "summaries/chi.csv", fit)
@@ -192,29 +181,23 @@ def _papers_fit(config: Config, end: date) -> Iterator[Figure]:
 
 
 def _forecasts(config: Config, model: Model, end: date) -> Iterator[Figure]:
-    kinds = {
-        "forecast": "summaries",
-        "reproduction_number": "tables",
-        "next_day": "summaries",
-        "rate_ratio": "tables",
-    }
-    has = {
-        "reproduction_number": model.is_mechanistic,
-        "next_day": model.is_mechanistic,
-        "rate_ratio": model.describes_window,
-    }
-    for number, (kind, folder) in enumerate(kinds.items(), 1):
+    kinds = [  # the kind of figure, the folder of its table, and whether this model has it
+        ("forecast", "summaries", True),
+        ("reproduction_number", "tables", model.is_mechanistic),
+        ("next_day", "summaries", model.is_mechanistic),
+        ("rate_ratio", "tables", model.describes_window),
+    ]
+    for number, (kind, folder, applies) in enumerate(kinds, 1):
         if model.name == PAPER_MODEL:
             stem = f"{_PAPER_FORECASTS.get(kind)}_{kind}"
         elif model.figure_series == model.name:
             stem = f"fig{model.figure_series}{number}_{kind}"
         else:
             stem = f"fig{model.figure_series}{number}_{kind}{model.suffix}"
-        if has.get(kind, True):
+        if applies:
             fits = (_fit(name, end) for name in model.fits_needed(config))
-            yield _figure(
-                stem, "forecast", f"{folder}/{kind}{model.suffix}.csv", *fits, kind=kind, model=model
-            )
+            table = f"{folder}/{kind}{model.suffix}.csv"
+            yield _figure(stem, "forecast", table, *fits, kind=kind, model=model)
 
 
 def _rolling(ends: Sequence[date]) -> Iterator[Figure]:
@@ -223,35 +206,25 @@ def _rolling(ends: Sequence[date]) -> Iterator[Figure]:
 
 
 def _scenarios(config: Config, end: date, models: Sequence[Model]) -> Iterator[Figure]:
-    target, names = "experiments", [name for name in config.scenarios if name != "unperturbed"]
+    target = "experiments"
+    names = [name for name in config.scenarios if name != "unperturbed"]
+    effects: list[str] = []
     for model in models:
-        fit, suffix, is_papers = _fit(model.name, end), model.suffix, model.name == PAPER_MODEL
+        fit, suffix, is_paper_model = _fit(model.name, end), model.suffix, model.name == PAPER_MODEL
+        effects += [f"tables/scenario_effects{suffix}.csv", fit]
         switch = (f"summaries/rate_ratio{suffix}.csv", f"tables/switch{suffix}.csv", fit)
-        yield _figure(
-            f"figW{5 if is_papers else 6}_switch{suffix}", target, *switch, kind="switch", model=model
-        )
+        stem = f"figW{5 if is_paper_model else 6}_switch{suffix}"
+        yield _figure(stem, target, *switch, kind="switch", model=model)
+        forecast = f"summaries/forecast{suffix}.csv"
         for name in names:
             smoothed, daily = _PAPER_SCENARIOS.get(name, ("figW1", "figW2"))
-            if not is_papers:
+            if not is_paper_model:
                 kinds = {f"figW3_{slug(name)}{suffix}": "smoothed"}
             else:
                 kind = "smoothed_month" if name == "depletion" else "smoothed"
                 kinds = {f"{smoothed}_{slug(name)}": kind, f"{daily}_{slug(name)}_daily": "daily"}
             for stem, kind in kinds.items():
-                yield _figure(
-                    stem,
-                    target,
-                    f"summaries/forecast{suffix}.csv",
-                    fit,
-                    scenario=name,
-                    kind=kind,
-                    model=model,
-                )
-    effects = [
-        file
-        for model in models
-        for file in (f"tables/scenario_effects{model.suffix}.csv", _fit(model.name, end))
-    ]
+                yield _figure(stem, target, forecast, fit, scenario=name, kind=kind, model=model)
     for name in names if models else ():
         yield _figure(f"figW4_{slug(name)}_effects", target, *effects, scenario=name)
 

@@ -85,57 +85,54 @@ def draw(
 ) -> None:
     """Write figures/<stem>.png and .pdf under `results`, for a training window that ends on `end`."""
     folder = Path(results)
-    summary = json.loads(_existing(folder / "data/summary.json").read_text("utf-8"))
+    summary = json.loads(_require_file(folder / "data/summary.json").read_text("utf-8"))
     with house_style([*summary.get("age_groups", ()), *summary.get("group_names", ()), *config.scenarios]):
-        for sheet in sheets(list(stems), folder, config, end, known):
-            sheet.save(folder)
+        for page in sheets(list(stems), folder, config, end, known):
+            page.save(folder)
 
 
 def sheets(
     stems: list[str], folder: Path, config: Config, end: date, known: Sequence[catalog.Figure] = ()
 ) -> Iterable[Page]:
     """Each figure, drawn and laid out. A figure sees the inputs that the catalog declares, and no others."""
-    table, status = cache(_read_table), cache(fits.read_status)
-    summary = json.loads(_existing(folder / "data/summary.json").read_text("utf-8"))
+    read_csv, read_status = cache(_read_table), cache(fits.read_status)
+    summary = json.loads(_require_file(folder / "data/summary.json").read_text("utf-8"))
     if not known:
         rolling_ends = []
         if any(entry.stem in stems for entry in catalog.figures(config, end) if entry.target == "rolling"):
-            rolling_ends = sorted({when.date() for when in table(folder / "tables/rolling.csv")["end"]})
+            rolling_ends = sorted({when.date() for when in read_csv(folder / "tables/rolling.csv")["end"]})
         known = catalog.figures(config, end, rolling_ends, daily=summary["daily"], truth=True)
     entries = {entry.stem: entry for entry in known}
     if unknown := [stem for stem in stems if stem not in entries]:
         raise InputError(f"This analysis has no figure {unknown[0]}. It has: {', '.join(entries)}.")
     for stem in stems:
-        paths = [_existing(folder / name) for name in entries[stem].inputs]
-        used = [status(path) for path in paths if path.suffix == ".nc"]
-        sheet = Page(
-            entry=entries[stem],
+        entry = entries[stem]
+        paths = [_require_file(folder / name) for name in entry.inputs]
+        statuses = [read_status(path) for path in paths if path.suffix == ".nc"]
+        csvs = [path for path in paths if path.suffix == ".csv"]
+        tables = {path.stem: _require_scenario(read_csv(path), entry.scenario, path) for path in csvs}
+        notes = _swept_note(entry, config) + _imputed_note(entry, summary)
+        unconverged = [(fit.model, fit.end) for fit in statuses if not fit.converged]
+        page = Page(
+            entry=entry,
             config=config,
             end=end,
-            tables={
-                path.stem: _holding(table(path), entries[stem].scenario, path)
-                for path in paths
-                if path.suffix == ".csv"
-            },
-            fits=used,
+            tables=tables,
+            fits=statuses,
             deprivation_groups=summary["deprivation_groups"],
             label=summary["label"],
             scale=scale_in(summary),
             group_column="group" if "group_names" in summary else "deprivation",
-            notes=[
-                *_swept_note(entries[stem], config),
-                *_imputed_note(entries[stem], summary),
-                *fits.fit_notes(used, config.training.weeks),
-            ],
-            warnings=fits.convergence_warnings([(fit.model, fit.end) for fit in used if not fit.converged]),
+            notes=notes + fits.fit_notes(statuses, config.training.weeks),
+            warnings=fits.convergence_warnings(unconverged),
         )
-        _PLOTS[sheet.entry.kind](sheet)
-        sheet.finish()
-        yield sheet
+        _PLOTS[entry.kind](page)
+        page.finish()
+        yield page
 
 
 def _swept_note(entry: catalog.Figure, config: Config) -> list[str]:
-    """Which point of its sweep stands for a scenario."""
+    """A note of the values of a scenario's swept settings at which the figure is drawn."""
     if entry.scenario is None or entry.id == "figG1":
         return []
     settings = chosen_settings(entry.scenario, config.scenarios[entry.scenario])
@@ -152,18 +149,18 @@ def _imputed_note(entry: catalog.Figure, summary: dict[str, Any]) -> list[str]:
     ]
 
 
-def _holding(table: pd.DataFrame, scenario: str | None, path: Path) -> pd.DataFrame:
+def _require_scenario(table: pd.DataFrame, scenario: str | None, path: Path) -> pd.DataFrame:
     if scenario is not None and not (table["scenario"] == scenario).any():
         raise InputError(f"{path}: has no rows for the scenario {scenario}. Run the workflow to rebuild it.")
     return table
 
 
-def _existing(path: Path) -> Path:
+def _require_file(path: Path) -> Path:
     if not path.is_file():
         raise InputError(f"{path}: is missing, and a figure needs it. Run the workflow to build it.")
     return path
 
 
 def _read_table(path: Path) -> pd.DataFrame:
-    table = read_table(_existing(path))
+    table = read_table(_require_file(path))
     return table.assign(**{name: pd.to_datetime(table[name]) for name in _DATE_COLUMNS if name in table})

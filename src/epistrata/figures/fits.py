@@ -1,4 +1,4 @@
-"""What a figure has to say of the fits behind it, read from the posterior files without their draws."""
+"""Warnings and notes on a figure's fits, read from the posterior files without loading the draws."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,24 +33,25 @@ def read_status(path: Path) -> FitStatus:
     for name in names:
         parameter, _, age = name.partition("[")
         ages.setdefault(_SYMBOLS.get(parameter, parameter), []).append(age.removesuffix("]"))
+    phrases = [f"{symbol} for {_first_few(list(map(short, ages[symbol])))}" for symbol in ages]
     return FitStatus(
         model=path.parent.parent.name,
         end=date.fromisoformat(path.parent.name),
         converged=converged,
         at_bound=frozenset((symbol, age) for symbol in ages for age in ages[symbol]),
-        at_bound_text="; ".join(f"{symbol} for {_some(list(map(short, ages[symbol])))}" for symbol in ages),
+        at_bound_text="; ".join(phrases),
     )
 
 
-def _some(names: Sequence[str], most: int = 6) -> str:
+def _first_few(names: Sequence[str], most: int = 6) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
 
 
 def convergence_warnings(fits: Sequence[tuple[str, date]]) -> list[str]:
-    """The mark for the fits, given as model and last day, that have not converged."""
+    """A warning that names these unconverged fits, each given as (model, last training day)."""
     names = [f"model {model} to {day(end)}" for model, end in fits]
-    return [f"NOT CONVERGED: {_some(names, 3)}"] if names else []
+    return [f"NOT CONVERGED: {_first_few(names, 3)}"] if names else []
 
 
 def fit_notes(fits: Sequence[FitStatus], weeks: int) -> list[str]:

@@ -1,4 +1,4 @@
-"""The figures' font, and others for labels in scripts that it lacks."""
+"""The figures' font, and fallback fonts for labels in writing systems that it does not cover."""
 
 import contextlib
 import logging
@@ -15,14 +15,14 @@ from matplotlib.ft2font import FT2Font
 
 FONT = "epistrata"
 _FOLDER = Path(matplotlib.get_data_path(), "fonts/ttf")
-_USUAL = "".join(map(chr, range(32, 256))) + "–−…≥≤’“”₀₁αβγηξρφχψ"
+_COMMON_CHARACTERS = "".join(map(chr, range(32, 256))) + "–−…≥≤’“”₀₁αβγηξρφχψ"
 
 log = logging.getLogger("epistrata")
 
 
 @cache
 def _install_font() -> TemporaryDirectory[str]:
-    """Register DejaVu Sans, which ships with matplotlib, cut down to the usual characters.
+    """Register DejaVu Sans, which ships with matplotlib, reduced to a subset of common characters.
 
     Embedding from the whole font would take half of a figure's time. The files last as long as the process.
     """
@@ -32,7 +32,7 @@ def _install_font() -> TemporaryDirectory[str]:
         with TTFont(source, recalcTimestamp=False) as font:
             unused = ["GDEF", "GPOS", "GSUB", "MATH", "FFTM"]
             subsetter = Subsetter(Options(drop_tables=unused, legacy_kern=True, notdef_outline=True))
-            subsetter.populate(text=_USUAL)
+            subsetter.populate(text=_COMMON_CHARACTERS)
             subsetter.subset(font)
             font.save(copy)
         fontManager.ttflist.append(FontEntry(fname=str(copy), name=FONT, weight=weight, size="scalable"))
@@ -48,7 +48,7 @@ def _characters(file: str | Path) -> set[str]:
 
 
 def font_families(labels: Iterable[str]) -> list[str]:
-    """Our font, its uncut original, and any that the `labels` need. Warns of labels that none can show."""
+    """Our subset font, the full font, and any fallbacks for `labels`. Warns if none can show a label."""
     _install_font()
     texts, families = list(labels), [FONT, "DejaVu Sans"]
     missing = {letter for text in texts for letter in text if not letter.isspace()}
@@ -56,14 +56,10 @@ def font_families(labels: Iterable[str]) -> list[str]:
     for entry in sorted(fontManager.ttflist, key=lambda entry: ("Sans" not in entry.name, entry.name)):
         regular = entry.style == "normal" and entry.weight in (400, "normal")
         # The "Last Resort" font claims every character, and draws a box for it.
-        if (
-            missing
-            and regular
-            and "Last Resort" not in entry.name
-            and (found := missing & _characters(entry.fname))
-        ):
+        is_usable = regular and "Last Resort" not in entry.name
+        if missing and is_usable and (covered := missing & _characters(entry.fname)):
             families.append(entry.name)
-            missing -= found
+            missing -= covered
     if missing:
         log.warning(
             "Warning: no font on this machine has the characters of %s, so figures show boxes in their "

@@ -14,8 +14,8 @@ _DOTTED = (0, (0.1, 1.9))
 _LOG_SPAN = 25
 
 
-def _order(axes: list[Axes], table: pd.DataFrame, by: str) -> None:
-    """The groups against the overall rate, which shows their order however the epidemic runs."""
+def _relative_rates(axes: list[Axes], table: pd.DataFrame, by: str) -> None:
+    """Each group's rate over the overall rate, which shows their order whether cases rise or fall."""
     columns = {"median_smoothed": "Forecast median", "observed_smoothed": "Data"}
     part = table[table["by"] == by].copy()
     overall = table[table["by"] == "total"].set_index("date")
@@ -39,14 +39,13 @@ def forecast(sheet: Page, suffix: str = "", smoothed: bool = False, weeks: int |
     table = table[table["scenario"] == (sheet.entry.scenario or "unperturbed")]
     if weeks:
         table = table[table["date"] <= pd.Timestamp(sheet.end + timedelta(weeks=weeks))]
-    median, lower, upper, observed = (
-        name + ("_smoothed" if smoothed else "") for name in ("median", "lower", "upper", "observed")
-    )
+    ending = "_smoothed" if smoothed else ""
+    median, lower, upper, observed = (name + ending for name in ("median", "lower", "upper", "observed"))
     by_deprivation = table.loc[table["by"] == sheet.group_column, [median, observed]].to_numpy(float)
     logarithmic = 0 < _LOG_SPAN * np.nanmin(by_deprivation) < np.nanmax(by_deprivation)
     if smoothed and sheet.deprivation_groups > 1:
         axes = sheet.panels(2, 2, 4.7, height_ratios=(3, 2))
-        _order(axes[2:], table, sheet.group_column)
+        _relative_rates(axes[2:], table, sheet.group_column)
     else:
         axes = sheet.panels(1, len(panels.groupings(sheet)), 3.1)
     for ax, by in zip(axes[:2], panels.groupings(sheet), strict=True):
@@ -59,11 +58,8 @@ def forecast(sheet: Page, suffix: str = "", smoothed: bool = False, weeks: int |
         if logarithmic:
             lines = part[[median, observed]].to_numpy(float)
             lowest, highest = lines[lines > 0].min(), max(np.nanmax(lines), part[upper].max())
-            ax.set(
-                ylim=(lowest / 1.5, 1.2 * highest),
-                yscale="log",
-                ylabel=f"{sheet.scale.daily_label} (log scale)",
-            )
+            label = f"{sheet.scale.daily_label} (log scale)"
+            ax.set(ylim=(lowest / 1.5, 1.2 * highest), yscale="log", ylabel=label)
             style.log_axis(ax.yaxis)
         else:
             ax.set(ylim=(0, None), ylabel=sheet.scale.daily_label)

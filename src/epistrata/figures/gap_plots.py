@@ -27,7 +27,8 @@ _MOST_IN_A_PANEL, _MOST_NAMED_AREAS = 6, 60
 
 def by_deprivation(page: Page) -> None:
     if (table := page.tables["inequality"]).empty:
-        return page.say(_NO_CASES)
+        page.say(_NO_CASES)
+        return
     axes = page.panels(1, 3, 2.2, sharey=True)
     for ax, (measure, title) in zip(axes, _MEASURES.items(), strict=True):
         rows = table[table["measure"] == measure]
@@ -39,10 +40,9 @@ def by_deprivation(page: Page) -> None:
     axes[0].set_ylabel("Most over least deprived")
     page.key_line("Median", color=style.BLUE)
     page.key_patch("90% interval", color=style.BLUE, alpha=0.2)
-    return None
 
 
-def _course(ax: Axes, weeks: pd.DataFrame, trend: Any, colour: style.Colour) -> None:
+def _history_and_forecast(ax: Axes, weeks: pd.DataFrame, trend: Any, colour: style.Colour) -> None:
     panels.band(ax, weeks["date"], weeks["lower"], weeks["upper"], colour)
     panels.line(ax, weeks["date"], weeks["median"], color=colour, linewidth=1.5)
     ahead = pd.Series([trend.date, trend.forecast_date])
@@ -57,10 +57,10 @@ def _course(ax: Axes, weeks: pd.DataFrame, trend: Any, colour: style.Colour) -> 
 def by_week(page: Page) -> None:
     """Every named group against the reference, or the most deprived against the least."""
     if page.tables["gap_trends"].empty:
-        return page.say(_NO_CASES)
-    weeks, trends = (
-        page.tables[name].query("measure == 'standardised'") for name in ("group_ratios", "gap_trends")
-    )
+        page.say(_NO_CASES)
+        return
+    weeks = page.tables["group_ratios"].query("measure == 'standardised'")
+    trends = page.tables["gap_trends"].query("measure == 'standardised'")
     is_named = page.group_column == "group"
     trends = trends if is_named else trends.head(1)
     weeks = weeks[weeks["group"].isin(trends["group"])]
@@ -71,7 +71,7 @@ def by_week(page: Page) -> None:
         weeks["lower"], weeks["upper"], trends["forecast_lower"], trends["forecast_upper"]
     )
     for ax, trend, colour in zip(axes, trends.itertuples(), colours, strict=True):
-        _course(ax, weeks[weeks["group"] == trend.group], trend, colour)
+        _history_and_forecast(ax, weeks[weeks["group"] == trend.group], trend, colour)
         if is_crowded:
             ax.set_title(style.short(trend.group, 30))
         elif is_named:
@@ -80,11 +80,8 @@ def by_week(page: Page) -> None:
         panels.ratio_axis(ax, limits)
         style.date_axis(ax, [*weeks["date"], *trends["forecast_date"]], 4 if is_crowded else 9, margin=0.02)
     reference = style.short(trends["reference"].iloc[0], 24)
-    axes[0].set_ylabel(
-        f"Rate over that of “{reference}”\n(log scale)"
-        if is_named
-        else "Most over least deprived\n(log scale)"
-    )
+    compared = f"Rate over that of “{reference}”" if is_named else "Most over least deprived"
+    axes[0].set_ylabel(f"{compared}\n(log scale)")
     if is_named and not is_crowded:
         axes[0].legend(loc="center left", bbox_to_anchor=(1, 0.5))
     page.key_line("Median", linewidth=1.5)
@@ -92,7 +89,6 @@ def by_week(page: Page) -> None:
     page.key_patch("90% interval", color=style.INK, alpha=0.2)
     if (trends["weeks"] > 1).any():
         page.notes.append("Where cases are few, each value is of the two weeks up to its date.")
-    return None
 
 
 def _intervals(
@@ -103,37 +99,36 @@ def _intervals(
 
 
 def forest(page: Page, group: object) -> None:
-    """One group's ratio in each area, from the highest to the lowest, above those over all areas."""
+    """Forest plot of one group's rate ratio in each area, highest first, with the pooled ratios below."""
     table = page.tables["gaps_by_area"]
     table = table[table["group"] == group]
     shrunk = table[table["measure"] == "shrunk"].sort_values("median", ascending=False, kind="stable")
-    own = table[table["measure"] == "own"].set_index("region").loc[shrunk["region"]]
-    whole = table.set_index("measure").loc[[name for name in _OVER_AREAS if name in set(table["measure"])]]
+    unshrunk = table[table["measure"] == "own"].set_index("region").loc[shrunk["region"]]
+    pooled = table.set_index("measure").loc[[name for name in _OVER_AREAS if name in set(table["measure"])]]
     rows = min(len(shrunk), _MOST_NAMED_AREAS)
-    is_named = len(shrunk) == rows
-    at, below = np.linspace(0, rows - 1, len(shrunk)), rows + 0.8 + np.arange(len(whole))
-    (ax,) = page.panels(1, 1, 0.7 + 0.15 * (rows + len(whole) + 1))
-    _intervals(ax, own, list(at - 0.18 * is_named), "#B4B4B4", "o", 2.4 if is_named else 0.8)
-    _intervals(ax, shrunk, list(at + 0.18 * is_named), style.BLUE, "o", 3.2 if is_named else 1)
-    _intervals(ax, whole, list(below), style.VERMILION, "D", 3.8)
+    names_fit = len(shrunk) == rows
+    area_y = np.linspace(0, rows - 1, len(shrunk))
+    pooled_y = rows + 0.8 + np.arange(len(pooled))
+    offset = 0.18 if names_fit else 0
+    (ax,) = page.panels(1, 1, 0.7 + 0.15 * (rows + len(pooled) + 1))
+    _intervals(ax, unshrunk, list(area_y - offset), "#B4B4B4", "o", 2.4 if names_fit else 0.8)
+    _intervals(ax, shrunk, list(area_y + offset), style.BLUE, "o", 3.2 if names_fit else 1)
+    _intervals(ax, pooled, list(pooled_y), style.VERMILION, "D", 3.8)
     ax.axvline(1, color=style.GREY, linewidth=0.6, zorder=0.5)
-    ax.axvline(whole.loc["average_area", "median"], color=style.VERMILION, linewidth=0.6, linestyle="--")  # type: ignore[arg-type]
-    names = [style.short(name, 30) for name in shrunk["region"]] if is_named else [f"{len(shrunk):,} areas"]
-    ax.set_yticks([*(at if is_named else [rows / 2]), *below], [*names, *whole.index.map(_OVER_AREAS)])
+    ax.axvline(pooled.loc["average_area", "median"], color=style.VERMILION, linewidth=0.6, linestyle="--")  # type: ignore[arg-type]
+    names = [style.short(name, 30) for name in shrunk["region"]] if names_fit else [f"{len(shrunk):,} areas"]
+    name_y = area_y if names_fit else [rows / 2]
+    ax.set_yticks([*name_y, *pooled_y], [*names, *pooled.index.map(_OVER_AREAS)])
     ax.tick_params(axis="y", length=0)
-    shown = pd.concat([shrunk, whole])
-    typical = own["median"].quantile([0.1, 0.9])  # The wildest own ratios may run off the panel.
-    ax.set(
-        xlim=panels.ratio_limits(shown["lower"], shown["upper"], typical),
-        ylim=(below[-1] + 0.8, -0.8),
-        xscale="log",
-    )
+    shown = pd.concat([shrunk, pooled])
+    deciles = unshrunk["median"].quantile([0.1, 0.9])  # More extreme ratios may run off the panel.
+    limits = panels.ratio_limits(shown["lower"], shown["upper"], deciles)
+    ax.set(xlim=limits, ylim=(pooled_y[-1] + 0.8, -0.8), xscale="log")
     style.log_axis(ax.xaxis)
     compared = "Most over least deprived"
     if page.group_column == "group":
-        compared = (
-            f"Rate of “{style.short(group, 30)}” over that of “{style.short(table['reference'].iloc[0], 30)}”"
-        )
+        reference = table["reference"].iloc[0]
+        compared = f"Rate of “{style.short(group, 30)}” over that of “{style.short(reference, 30)}”"
     ax.set_xlabel(f"{compared} (log scale)")
     page.key_line("The area's own cases", color="#B4B4B4", marker="o", markersize=2.4)
     page.key_line("Shrunk toward the average area", color=style.BLUE, marker="o")

@@ -11,8 +11,8 @@ _GROWTH = ["growth_rate", "growth_lower", "growth_upper"]
 _GROWTH_LABEL = "Growth, % a day"
 
 
-def _estimate(ax: Axes, dates: pd.Series, values: pd.DataFrame) -> None:
-    """`values` has the median, and the interval's two ends."""
+def _median_with_band(ax: Axes, dates: pd.Series, values: pd.DataFrame) -> None:
+    """The columns of `values` are the median, the lower limit and the upper limit, in that order."""
     median, lower, upper = (values[column] for column in values)
     panels.band(ax, dates, lower, upper, style.BLUE)
     panels.line(ax, dates, median, color=style.BLUE)
@@ -32,10 +32,10 @@ def _key(sheet: Page) -> None:
 def overall(sheet: Page) -> None:
     rows = sheet.tables["growth"].query("age_group == 'all'")
     shown = {"R": (rows[["r", "r_lower", "r_upper"]], 1), _GROWTH_LABEL: (100 * rows[_GROWTH], 0)}
-    for ax, (label, (values, steady)) in zip(sheet.panels(1, 2, 2.3), shown.items(), strict=True):
-        _estimate(ax, rows["date"], values)
+    for ax, (label, (values, no_growth)) in zip(sheet.panels(1, 2, 2.3), shown.items(), strict=True):
+        _median_with_band(ax, rows["date"], values)
         _mark_provisional(ax, rows)
-        panels.reference_line(ax, steady)
+        panels.reference_line(ax, no_growth)
         ax.set_ylabel(label)
         style.date_axis(ax, rows["date"], 6)
         style.number_axis(ax.yaxis)
@@ -48,7 +48,7 @@ def by_age(sheet: Page) -> None:
     settled = table[table["date"] >= table["date"].min() + pd.Timedelta(days=7)]
     low, high = min(100 * settled["growth_lower"].min(), -1), max(100 * settled["growth_upper"].max(), 1)
     for ax, rows in panels.age_panels(sheet, table, _GROWTH_LABEL, with_total=False):
-        _estimate(ax, rows["date"], 100 * rows[_GROWTH])
+        _median_with_band(ax, rows["date"], 100 * rows[_GROWTH])
         _mark_provisional(ax, rows)
         panels.reference_line(ax, 0)
         ax.set_ylim(1.1 * low, 1.1 * high)
@@ -63,7 +63,7 @@ def infection_shares(sheet: Page) -> None:
     }
     for ax, (by, rows) in zip(sheet.panels(1, len(parts), 2.5), parts, strict=True):
         at = np.arange(len(rows))
-        if by == "age_group":  # Contacts by deprivation are assumed, so its shares only restate the cases.
+        if by == "age_group":  # Mixing by deprivation is assumed, so those shares only restate the cases.
             ax.bar(at, 100 * rows["median"], color=style.SKY, linewidth=0)
             ax.vlines(at, 100 * rows["lower"], 100 * rows["upper"], color=style.BLUE)
         for column, (_, look) in marks.items():

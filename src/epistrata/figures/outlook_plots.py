@@ -9,17 +9,18 @@ from epistrata.figures import panels, style
 from epistrata.figures.page import Page
 
 _WEEKS_AHEAD = 4
-_BARS = "#B4B4B4"
+_BAR_COLOUR = "#B4B4B4"
 _DOUBTFUL: dict[str, Any] = {"facecolor": "#E4E4E4", "edgecolor": style.VERMILION, "hatch": "/////"}
-_LATER = {"marker": "o", "markersize": 3, "linestyle": "", "color": style.INK}
+_POINTS = {"marker": "o", "markersize": 3, "linestyle": "", "color": style.INK}
 
 
-def _shown(sheet: Page) -> pd.DataFrame:
+def _weeks_to_show(sheet: Page) -> pd.DataFrame:
+    """Return the outlook up to four weeks ahead, and add the legend entries that it needs."""
     table = sheet.tables["outlook"]
     first = table.loc[table["is_forecast"], "date"].min()
     table = table[table["date"] < first + pd.Timedelta(weeks=_WEEKS_AHEAD)]
     past, future = table[~table["is_forecast"]], table[table["is_forecast"]]
-    sheet.key_patch("Reported", color=_BARS)
+    sheet.key_patch("Reported", color=_BAR_COLOUR)
     if (past["upper"] > past["lower"]).any():
         sheet.key_patch("Still to be reported (nowcast)", color=style.ORANGE)
     if past["doubtful"].any():
@@ -28,30 +29,31 @@ def _shown(sheet: Page) -> pd.DataFrame:
     sheet.key_patch("50% interval", color=style.BLUE, alpha=0.4)
     sheet.key_patch("90% interval", color=style.BLUE, alpha=0.17)
     if future["reported"].notna().any():
-        sheet.key_line("Reported later", **_LATER)
+        sheet.key_line("Reported later", **_POINTS)
     return table
 
 
 def _outlook(ax: Axes, sheet: Page, rows: pd.DataFrame) -> None:
     past, future = rows[~rows["is_forecast"]].dropna(subset="reported"), rows[rows["is_forecast"]]
     ax.bar(past["date"], past["median"], width=5.5, color=style.ORANGE, linewidth=0)
-    ax.bar(past["date"], past["reported"], width=5.5, color=_BARS, linewidth=0)
+    ax.bar(past["date"], past["reported"], width=5.5, color=_BAR_COLOUR, linewidth=0)
     doubtful = past[past["doubtful"]]
     ax.bar(doubtful["date"], doubtful["reported"], width=5.5, linewidth=0, **_DOUBTFUL)
-    open_weeks = past[past["upper"] - past["lower"] > 0.02 * past["median"]]
-    ax.vlines(open_weeks["date"], open_weeks["lower"], open_weeks["upper"], color=style.INK, linewidth=0.8)
-    joined = rows.iloc[-len(future) - 1 :].query("not doubtful")
-    panels.band(ax, joined["date"], joined["lower"], joined["upper"], style.BLUE, 0.17)
-    panels.band(ax, joined["date"], joined["lower_50"], joined["upper_50"], style.BLUE, 0.28)
-    panels.line(ax, joined["date"], joined["median"], color=style.BLUE, linewidth=1.6)
-    ax.plot(future["date"], future["reported"], **_LATER)  # type: ignore[arg-type]
+    incomplete = past[past["upper"] - past["lower"] > 0.02 * past["median"]]
+    ax.vlines(incomplete["date"], incomplete["lower"], incomplete["upper"], color=style.INK, linewidth=0.8)
+    ahead = rows.iloc[-len(future) - 1 :].query("not doubtful")  # starts at the last reported week
+    panels.band(ax, ahead["date"], ahead["lower"], ahead["upper"], style.BLUE, 0.17)
+    panels.band(ax, ahead["date"], ahead["lower_50"], ahead["upper_50"], style.BLUE, 0.28)
+    panels.line(ax, ahead["date"], ahead["median"], color=style.BLUE, linewidth=1.6)
+    ax.plot(future["date"], future["reported"], **_POINTS)  # type: ignore[arg-type]
     # A very long upper tail runs off the panel, so that the cases stay readable.
-    middle = rows[["reported", "upper_50"]].max().max()
-    panels.up_to(ax, sheet, max(middle, min(rows["upper"].max(), 2.5 * middle)))
+    highest = rows[["reported", "upper_50"]].max().max()
+    panels.up_to(ax, sheet, max(highest, min(rows["upper"].max(), 2.5 * highest)))
 
 
 def all_ages(sheet: Page) -> None:
-    rows, (ax,) = _shown(sheet).query("age_group == 'all'"), sheet.panels(1, 1, 2.6)
+    rows = _weeks_to_show(sheet).query("age_group == 'all'")
+    (ax,) = sheet.panels(1, 1, 2.6)
     _outlook(ax, sheet, rows)
     ax.set_ylabel(f"Weekly {sheet.scale.noun}")
     style.date_axis(ax, rows["date"], 11, margin=0.03)
@@ -59,7 +61,8 @@ def all_ages(sheet: Page) -> None:
 
 
 def by_age(sheet: Page) -> None:
-    for ax, rows in panels.age_panels(sheet, _shown(sheet), f"Weekly {sheet.scale.noun}", with_total=False):
+    table = _weeks_to_show(sheet)
+    for ax, rows in panels.age_panels(sheet, table, f"Weekly {sheet.scale.noun}", with_total=False):
         _outlook(ax, sheet, rows)
 
 
@@ -67,8 +70,8 @@ def fit_check(sheet: Page) -> None:
     for ax, rows in panels.age_panels(sheet, sheet.tables["fit_check"], f"Weekly {sheet.scale.noun}"):
         panels.band(ax, rows["date"], rows["lower"], rows["upper"], style.GREEN)
         panels.line(ax, rows["date"], rows["median"], color=style.GREEN)
-        ax.plot(rows["date"], rows["reported"], **_LATER)  # type: ignore[arg-type]
+        ax.plot(rows["date"], rows["reported"], **_POINTS)  # type: ignore[arg-type]
         panels.up_to(ax, sheet, rows[["upper", "reported"]].max().max())
-    sheet.key_line("Reported", **_LATER)
+    sheet.key_line("Reported", **_POINTS)
     sheet.key_line("Fitted median", color=style.GREEN)
     sheet.key_patch("90% predictive interval", color=style.GREEN, alpha=0.2)

@@ -33,7 +33,7 @@ _FAINT = "#555555"
 
 @dataclass
 class Page:
-    """What a plot may read, and what it has drawn so far."""
+    """One figure: its input tables and fits, and its matplotlib figure (`page`), legend (`key`) and notes."""
 
     entry: Figure
     config: Config
@@ -50,18 +50,18 @@ class Page:
     group_column: str = "deprivation"  # or "group", if the groups have names
 
     def table(self, name: str, suffix: str = "") -> pd.DataFrame:
-        """The table of this name for the figure's model, or the one with `suffix`."""
+        """The table `name + suffix`. The suffix defaults to that of the figure's model."""
         if self.entry.model and not suffix:
             suffix = get_model(self.entry.model).suffix
         return self.tables[name + suffix]
 
     def panels(self, rows: int, columns: int, height: float, **options: Any) -> list[Axes]:
-        """A grid of axes that takes `height` inches, row by row."""
+        """A grid of axes, `height` inches high in all, listed row by row."""
         self.page.set_size_inches(WIDTH, height)
         return list(self.page.subplots(rows, columns, squeeze=False, **options).flat)
 
     def small_multiples(self, count: int, columns: int, row_height: float) -> list[Axes]:
-        columns = math.ceil(count / math.ceil(count / columns))  # rows as even as can be
+        columns = math.ceil(count / math.ceil(count / columns))  # Fill the rows as evenly as possible.
         rows = math.ceil(count / columns)
         axes = self.panels(rows, columns, max(rows * row_height + 0.2, 2.4))
         for spare in axes[count:]:
@@ -69,7 +69,7 @@ class Page:
         return axes[:count]
 
     def say(self, reason: str) -> None:
-        """In place of the panels, why there is nothing to draw."""
+        """Write the reason why there is nothing to draw, in place of the panels."""
         (ax,) = self.panels(1, 1, 0.8)
         ax.text(0.5, 0.5, reason, ha="center", va="center", fontsize=8)
         ax.set_axis_off()
@@ -81,37 +81,35 @@ class Page:
         self.key.append(Patch(label=label, linewidth=0, **style))
 
     def finish(self) -> None:
-        """Add the title above the panels and the key and notes below, and fix the layout."""
-        page = self.page
-        FigureCanvasAgg(page)
+        """Add the title above the panels and the legend and notes below, and fix the layout."""
+        figure = self.page
+        FigureCanvasAgg(figure)
         title = textwrap.wrap(self.entry.title, 66)
         warnings = [line for warning in self.warnings for line in textwrap.wrap(warning, 100)]
         notes = textwrap.wrap(" ".join(self.notes), 135)
-        longest = max((len(str(handle.get_label())) for handle in self.key), default=0)
-        columns = len(self.key)
-        if sum(len(str(handle.get_label())) + 9 for handle in self.key) > 125:
-            columns = max(125 // (longest + 9), 1)
+        entry_widths = [len(str(handle.get_label())) + 9 for handle in self.key]  # in characters
+        columns = len(self.key) if sum(entry_widths) <= 125 else max(125 // max(entry_widths), 1)
         key_rows = math.ceil(len(self.key) / columns) if self.key else 0
 
         below_key = _MARGIN + _NOTE_LINE * len(notes)
         foot = below_key + _KEY_LINE * key_rows + _MARGIN
         head = _MARGIN + _TITLE_LINE * (len(title) + len(warnings)) + _MARGIN
-        body = page.get_figheight()
+        body = figure.get_figheight()
         height = math.ceil((foot + body + head) * 50) / 50  # a whole number of pixels
-        page.set_size_inches(WIDTH, height)
+        figure.set_size_inches(WIDTH, height)
 
         def write(text: str, inches: float, **style: Any) -> None:
-            page.text(_MARGIN / WIDTH, inches / height, text, **style)
+            figure.text(_MARGIN / WIDTH, inches / height, text, **style)
 
         for at, line in enumerate(title + warnings):
             colour, size = (INK, 9) if at < len(title) else (VERMILION, 8)
             write(line, height - _MARGIN - at * _TITLE_LINE, va="top", weight="bold", color=colour, size=size)
         corner = (1 - _MARGIN / WIDTH, 1 - (_MARGIN + 0.01) / height)
-        page.text(*corner, f"{self.label.capitalize()} data", ha="right", va="top", size=8, color=_FAINT)
+        figure.text(*corner, f"{self.label.capitalize()} data", ha="right", va="top", size=8, color=_FAINT)
         if notes:
             write("\n".join(notes), _MARGIN, va="bottom", size=6.5, color=_FAINT)
         if self.key:
-            page.legend(
+            figure.legend(
                 handles=self.key,
                 loc="lower center",
                 bbox_to_anchor=(0.5, below_key / height),
@@ -122,7 +120,7 @@ class Page:
         # Laid out once here, and not again for each format.
         ConstrainedLayoutEngine(
             rect=(0, foot / height, 1, body / height), w_pad=_MARGIN, h_pad=0.04, wspace=0.02, hspace=0.02
-        ).execute(page)
+        ).execute(figure)
 
     def save(self, results: Path) -> None:
         """Write the PNG and the PDF, without a date or anything else that differs between runs."""

@@ -1,4 +1,4 @@
-"""Panels that several figures share: heat maps of strata, and one line a group."""
+"""Panels that several figures share: heat maps of strata, and lines by group."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -18,14 +18,14 @@ _MOST_IN_LEGEND = 12
 
 
 def groupings(sheet: Page) -> tuple[str, ...]:
-    """Those that get a panel: age, and deprivation or the named groups if there are several."""
+    """The groupings that get a panel: age, and deprivation or the named groups if there are several."""
     return ("age_group", sheet.group_column) if sheet.deprivation_groups > 1 else ("age_group",)
 
 
 def grid(
     table: pd.DataFrame, value: str, rows: str = "age_group", columns: str | None = None
 ) -> pd.DataFrame:
-    """One column of a long table as a matrix, in the table's order. By default, of age by group."""
+    """Pivot the column `value` to a matrix, by default (ages, groups), keeping the table's order."""
     columns = columns or ("group" if "group" in table else "deprivation")
     matrix = table.pivot(index=rows, columns=columns, values=value)
     return matrix.reindex(index=table[rows].unique(), columns=table[columns].unique()).astype(float)
@@ -38,9 +38,9 @@ def map_panels(sheet: Page, rows: int, count: int = 2) -> list[Axes]:
 
 def around(centre: float, values: pd.DataFrame) -> Normalize:
     """A colour scale whose middle is `centre`."""
-    reach = float((values - centre).abs().max(axis=None))  # type: ignore[arg-type]
-    reach = reach if reach > 0 else 1.0
-    return Normalize(centre - reach, centre + reach)
+    distance = float((values - centre).abs().max(axis=None))  # type: ignore[arg-type]
+    half_range = distance if distance > 0 else 1.0
+    return Normalize(centre - half_range, centre + half_range)
 
 
 def from_zero(*values: pd.DataFrame) -> Normalize:
@@ -63,22 +63,22 @@ def heat_map(
     across: int = 2,
     numbers: bool = True,
 ) -> Colorbar:
-    """Age by deprivation, unless `labels` names the x and y axes otherwise.
+    """Draw a heat map of age by deprivation, unless `labels` names the x and y axes otherwise.
 
-    `across` panels share the row. With `numbers`, cells that have the room show their value.
+    `across` is the number of panels in the row. With `numbers`, cells show their values if there is room.
     """
     import seaborn as sns  # It takes a second to import, and many jobs draw no heat map.
 
     rows, columns = values.shape
     norm = norm or from_zero(values)
     width, height = WIDTH / across - 1.25, ax.get_figure(root=True).get_figheight()  # type: ignore[union-attr]
-    roomy = numbers and columns * 0.4 <= width and rows <= 12
+    annotate = numbers and columns * 0.4 <= width and rows <= 12
     sns.heatmap(
         values,
         ax=ax,
         cmap=colours,
         norm=norm,
-        annot=values.map(_cell_text, na_action="ignore") if roomy else None,
+        annot=values.map(_cell_text, na_action="ignore") if annotate else None,
         fmt="",
         annot_kws={"size": 6},
         linewidths=0.4 if max(rows, columns) <= 15 else 0,
@@ -105,14 +105,14 @@ def groups(table: pd.DataFrame, column: str, by: str) -> Iterator[tuple[Any, pd.
 
 
 def group_legend(ax: Axes, by: str, labels: Sequence[object], across: int = 2) -> None:
-    """Above the panel, in place of a title. Of many groups, whose colours are ordered, it names some."""
+    """A legend in place of the title. If there are many groups, it names only some along the colour scale."""
     colours = style.group_colours(by, len(labels))
     shown = style.spread(len(labels), len(labels) if len(labels) <= _MOST_IN_LEGEND else 10)
     title = style.group_title(by, len(labels))
     if len(shown) < len(labels):
         title += f", {len(shown)} of {len(labels)}"
-    entry = 0.062 * max(len(style.short(label)) for label in labels) + 0.31  # inches
-    rows = math.ceil(len(shown) / max(int((WIDTH / across - 0.6) / entry), 1))
+    entry_width = 0.062 * max(len(style.short(label)) for label in labels) + 0.31  # inches
+    rows = math.ceil(len(shown) / max(int((WIDTH / across - 0.6) / entry_width), 1))
     rows = max(rows, 2) if across > 1 and len(shown) > 5 else rows
     columns = math.ceil(len(shown) / rows)
     shown = [index for column in range(columns) for index in shown[column::columns]]  # to read along rows
@@ -130,7 +130,7 @@ def group_legend(ax: Axes, by: str, labels: Sequence[object], across: int = 2) -
 def age_panels(
     sheet: Page, table: pd.DataFrame, label: str, with_total: bool = True
 ) -> Iterator[tuple[Axes, pd.DataFrame]]:
-    """A titled panel and its rows for each age group, after one for all ages, which the table has last."""
+    """Yield each age group's panel and rows. `with_total` puts all ages, the table's last group, first."""
     *ages, total = table["age_group"].unique()
     if with_total:
         ages = [total, *ages] if len(ages) > 1 else [total]
@@ -145,7 +145,7 @@ def age_panels(
 
 
 def up_to(ax: Axes, sheet: Page, highest: float) -> None:
-    """A y axis from zero. One of counts has room for a few whole numbers."""
+    """Run the y axis from zero to just above `highest`, and to at least 4 for counts."""
     ax.set_ylim(0, max(1.05 * highest, 4 if sheet.scale.is_count else 1e-6))
 
 
@@ -159,19 +159,19 @@ def band(ax: Axes, x: pd.Series, lower: pd.Series, upper: pd.Series, colour: Any
 
 def line(ax: Axes, x: pd.Series, y: pd.Series, **look: Any) -> None:
     """A line with gaps where values are missing, and a point for a value that stands between two gaps."""
-    known = np.pad(np.isfinite(y.to_numpy(float)), 1)
-    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    finite = np.pad(np.isfinite(y.to_numpy(float)), 1)
+    alone = finite[1:-1] & ~finite[:-2] & ~finite[2:]
     points = {"marker": ".", "markevery": list(alone)} if alone.any() else {}
     ax.plot(x.to_numpy(), y.to_numpy(float), **{**points, **look})
 
 
 def ratio_limits(*values: pd.Series) -> tuple[float, float]:
-    """Limits for a logarithmic axis that hold one and the ratios, as far as they lie within 100-fold."""
-    known = np.concatenate([series.to_numpy(float) for series in values])
-    known = known[np.isfinite(known) & (known > 0)].clip(0.01, 100)
-    low, high = known.min(initial=0.95), known.max(initial=1.05)
-    room = (high / low) ** 0.06
-    return low / room, high * room
+    """Limits for a logarithmic axis that include one and the ratios, which are clipped to 0.01–100."""
+    ratios = np.concatenate([series.to_numpy(float) for series in values])
+    ratios = ratios[np.isfinite(ratios) & (ratios > 0)].clip(0.01, 100)
+    low, high = ratios.min(initial=0.95), ratios.max(initial=1.05)
+    padding = (high / low) ** 0.06
+    return low / padding, high * padding
 
 
 def ratio_axis(ax: Axes, limits: tuple[float, float]) -> None:

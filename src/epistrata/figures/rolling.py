@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from epistrata.figures import panels, style
 from epistrata.figures.page import WIDTH, Page
 
-# The axis label of each parameter, and the symbol whose bound limits it.
+# The axis label of each parameter, and the symbol of the parameter whose prior's bounds apply to it.
 _PARAMETERS = {
     "rho_centred": ("ρ − ½", "ρ"),
     "psi_centred": ("ψ − mean ψ", "ψ"),
@@ -26,10 +26,11 @@ def _rows(sheet: Page, parameter: str) -> pd.DataFrame:
 
 
 def _panel(ax: Axes, sheet: Page, table: pd.DataFrame, across: int) -> None:
-    """Over time; or by age, if there is one window only."""
+    """Plot the estimates against each window's last day, or against age if there is only one window."""
     ages, over_time = list(table["age_group"].unique()), table["end"].nunique() > 1
     for at, (_, rows, colour) in enumerate(panels.groups(table, "age_group", "age_group")):
-        rows, colour = (rows.assign(x=rows["end"]), colour) if over_time else (rows.assign(x=at), style.BLUE)
+        rows = rows.assign(x=rows["end"] if over_time else at)
+        colour = colour if over_time else style.BLUE
         panels.line(ax, rows["x"], rows["mean"], color=colour, marker="")
         ax.vlines(rows["x"].to_numpy(), rows["lower"], rows["upper"], color=colour, linewidth=0.9)
         for (at_bound, converged), points in rows.groupby(["at_bound", "converged"]):
@@ -48,7 +49,8 @@ def _panel(ax: Axes, sheet: Page, table: pd.DataFrame, across: int) -> None:
 
 def parameters(sheet: Page, names: tuple[str, ...]) -> None:
     if "rho_centred" in names and sheet.deprivation_groups == 1:
-        return sheet.say("With one deprivation group, there is no slope across deprivation.")
+        sheet.say("With one deprivation group, there is no slope across deprivation.")
+        return
     tables = [_rows(sheet, name) for name in names]
     for ax, name, table in zip(sheet.panels(1, len(names), 3.4), names, tables, strict=True):
         _panel(ax, sheet, table, len(names))
@@ -65,11 +67,9 @@ def parameters(sheet: Page, names: tuple[str, ...]) -> None:
     table = tables[0]
     sheet.key_line("Mean and 98% interval", marker="o", linestyle="")
     if table["at_bound"].any():
-        sheet.key_line(
-            f"{_PARAMETERS[names[0]][1]} at a bound of its prior", marker="^", ms=4.5, linestyle=""
-        )
+        symbol = _PARAMETERS[names[0]][1]
+        sheet.key_line(f"{symbol} at a bound of its prior", marker="^", ms=4.5, linestyle="")
     if not table["converged"].all():
         sheet.key_line("Not converged", marker="o", markerfacecolor="white", linestyle="")
     if table["end"].nunique() > 1 and table["end"].min() <= pd.Timestamp(sheet.end) <= table["end"].max():
         sheet.key_line("Main fit", color=style.GREY, linestyle="--", linewidth=0.8)
-    return None

@@ -9,7 +9,7 @@ from epistrata.figures.page import Page
 from epistrata.models.registry import MODELS
 
 
-def _pair(sheet: Page, table: pd.DataFrame, titles: dict[str, str]) -> None:
+def _heat_maps(sheet: Page, table: pd.DataFrame, titles: dict[str, str]) -> None:
     axes = panels.map_panels(sheet, table["age_group"].nunique(), len(titles))
     for ax, (column, title) in zip(axes, titles.items(), strict=True):
         panels.heat_map(ax, panels.grid(table, column), title, across=len(titles))
@@ -17,19 +17,19 @@ def _pair(sheet: Page, table: pd.DataFrame, titles: dict[str, str]) -> None:
 
 def cases(sheet: Page) -> None:
     titles = {"cases": "Cases"} if sheet.scale.has_counts else {}
-    _pair(sheet, sheet.tables["strata"], titles | {"rate": sheet.scale.daily_label})
+    _heat_maps(sheet, sheet.tables["strata"], titles | {"rate": sheet.scale.daily_label})
     sheet.notes.append(f"The {sheet.config.training.weeks} weeks to {style.day(sheet.end)}.")
 
 
 def chi(sheet: Page) -> None:
     table = sheet.tables["chi"]
     scaled = table.assign(scaled=1e6 * table["chi_per_person"])
-    _pair(sheet, scaled, {"chi": "Mean χ", "scaled": "Mean χ per million people"})
+    _heat_maps(sheet, scaled, {"chi": "Mean χ", "scaled": "Mean χ per million people"})
 
 
 def next_day(sheet: Page, suffix: str = "") -> None:
     titles = {"cases": "Expected cases", "rate": "Expected cases per 100,000"}
-    _pair(sheet, sheet.table("next_day", suffix), titles)
+    _heat_maps(sheet, sheet.table("next_day", suffix), titles)
 
 
 def crps(sheet: Page) -> None:
@@ -59,7 +59,7 @@ def effects(sheet: Page) -> None:
         if f"scenario_effects{model.suffix}" in sheet.tables
     }
     axes = panels.map_panels(sheet, next(iter(tables.values()))["age_group"].nunique(), len(tables))
-    unsure = False
+    any_includes_zero = False
     for ax, (model, table) in zip(axes, tables.items(), strict=True):
         table = table[table["scenario"] == sheet.entry.scenario]
         median = panels.grid(table, "median")
@@ -67,20 +67,20 @@ def effects(sheet: Page) -> None:
         panels.heat_map(ax, median, title, panels.around(0, median), style.DIVERGING, across=len(tables))
         rows, columns = np.nonzero((panels.grid(table, "lower") <= 0) & (panels.grid(table, "upper") >= 0))
         size = 3 if max(median.shape) <= 15 else 1.5
-        across = 0.08 if ax.texts else 0.5  # beside the cell's number, if it has one
-        ax.plot(columns + across, rows + 0.5, "o", color=style.INK, ms=size, mec="white", mew=size / 10)
-        unsure |= len(rows) > 0
-    if unsure:
+        offset = 0.08 if ax.texts else 0.5  # beside the cell's number, if it has one
+        ax.plot(columns + offset, rows + 0.5, "o", color=style.INK, ms=size, mec="white", mew=size / 10)
+        any_includes_zero |= len(rows) > 0
+    if any_includes_zero:
         sheet.key_line("90% interval includes zero", marker="o", linestyle="", markersize=2.5)
-    sheet.notes.append(
-        f"Medians of the expected totals over {sheet.config.forecast.weeks} weeks, against no change."
-    )
+    weeks = sheet.config.forecast.weeks
+    sheet.notes.append(f"Medians of the expected totals over {weeks} weeks, against no change.")
 
 
 def mixing_patterns(sheet: Page) -> None:
     patterns = sheet.tables["mixing_patterns"].groupby("scenario", sort=False)
     if patterns.ngroups == 0:
-        return sheet.say("No scenario changes the mixing between deprivation groups.")
+        sheet.say("No scenario changes the mixing between deprivation groups.")
+        return
     axes = sheet.small_multiples(patterns.ngroups, 3, 1.9)
     across = axes[0].get_gridspec().ncols  # type: ignore[union-attr]
     for ax, (name, table) in zip(axes, patterns, strict=True):
@@ -91,7 +91,6 @@ def mixing_patterns(sheet: Page) -> None:
         ax.set_aspect("equal")
         ax.spines[:].set(visible=True, color=style.GREY)
     sheet.notes.append("Colours are the entries of M; white is zero. 1 is the most deprived.")
-    return None
 
 
 def chi_structure(sheet: Page) -> None:
@@ -102,9 +101,8 @@ def chi_structure(sheet: Page) -> None:
         x = at * (len(rows) + 0.8) + np.arange(len(rows))
         first = rows.iloc[0]
         left.bar(x, rows["chi"], width=0.9, color=colour, alpha=0.55)
-        left.hlines(
-            first["intercept"], x[0] - 0.6, x[-1] + 0.6, color=style.INK, linestyle="--", linewidth=0.8
-        )
+        level = first["intercept"]
+        left.hlines(level, x[0] - 0.6, x[-1] + 0.6, color=style.INK, linestyle="--", linewidth=0.8)
         left.plot(x, rows["chi"], "o-", color=style.INK)
         setting = f"Age group {age}\nψ = {style.number(first['psi'])}, ρ = {style.number(first['rho'])}"
         left.text(x.mean(), 1.06 * table["chi"].max(), setting, ha="center", va="bottom", size=7)

@@ -33,7 +33,7 @@ _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a user's label may hold "$" or "\"
     "font.size": 7.5,
     "axes.titlesize": 8,
-    "axes.titley": 1.0,  # a fixed place spares a search for one at every draw
+    "axes.titley": 1.0,  # fixed, to skip matplotlib's automatic placement at every draw
     "axes.titlepad": 5,
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
@@ -50,11 +50,9 @@ _SETTINGS: dict[Any, Any] = {
     "legend.labelspacing": 0.3,
     "figure.dpi": 200,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    **{
-        f"{axis}tick.{name}": value
-        for axis in "xy"
-        for name, value in {"labelsize": 7, "major.size": 2.5, "major.width": 0.6, "major.pad": 2.5}.items()
-    },
+    **dict.fromkeys(["xtick.labelsize", "ytick.labelsize"], 7),
+    **dict.fromkeys(["xtick.major.size", "ytick.major.size", "xtick.major.pad", "ytick.major.pad"], 2.5),
+    **dict.fromkeys(["xtick.major.width", "ytick.major.width"], 0.6),
 }
 
 
@@ -64,7 +62,7 @@ def house_style(labels: Iterable[str] = ()) -> AbstractContextManager[None]:
 
 
 def ordered_colours(count: int, name: str = "viridis") -> list[Colour]:
-    """Dark to light, stopping short of the yellow that is lost on white."""
+    """Colours from dark to light, without the palest yellow, which is hard to see on white."""
     return list(matplotlib.colormaps[name](np.linspace(0, 0.92, count)))
 
 
@@ -80,7 +78,8 @@ def group_colours(by: str, count: int) -> list[Colour]:
         return distinct_colours(count)
     if count > len(_MUTED):
         return ordered_colours(count, "plasma")
-    return [_MUTED[index] for index in spread(len(_MUTED) - (count < len(_MUTED)), count)]
+    palette = _MUTED if count == len(_MUTED) else _MUTED[:-1]
+    return [palette[index] for index in spread(len(palette), count)]
 
 
 def group_title(by: str, count: int) -> str:
@@ -97,7 +96,7 @@ def age_title(age: str) -> str:
 
 
 def spread(count: int, most: int) -> list[int]:
-    """At most `most` of `count` positions, evenly spread, with the first and the last."""
+    """At most `most` evenly spaced indices into `count` items, including the first and the last."""
     return [round(position) for position in np.linspace(0, count - 1, min(count, most))]
 
 
@@ -108,9 +107,9 @@ def short(label: object, most: int = 18) -> str:
 
 
 def number(value: float, digits: int = 6) -> str:
-    """With thousands separators and a true minus sign. Only extreme values get an exponent."""
+    """Format with thousands separators and a true minus sign. Only extreme values get an exponent."""
     rounded = float(f"{value:.{digits}g}")
-    if abs(rounded) < 1e-13:  # a tick at zero, less rounding error
+    if abs(rounded) < 1e-13:  # a tick that is zero apart from rounding error
         return "0"
     text = f"{rounded:,.12f}".rstrip("0").rstrip(".") if 1e-5 <= abs(rounded) < 1e9 else f"{rounded:g}"
     return text.replace("-", "−")
@@ -121,7 +120,7 @@ def day(when: date) -> str:
 
 
 class _EvenTicks(Formatter):
-    """Ticks in equal steps, with equally many decimals."""
+    """Formats evenly spaced ticks, all with the same number of decimals."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return number(x)
@@ -141,7 +140,7 @@ def number_axis(axis: Axis, most: int = 6, integer: bool = False) -> None:
 
 
 def log_axis(axis: Axis) -> None:
-    """Plain numbers on an axis that is already logarithmic and has its limits."""
+    """Label a logarithmic axis with plain numbers. Set its scale and limits first."""
     low, high = sorted(axis.get_view_interval())
     axis.set_minor_locator(NullLocator())
     if high / low < 6:
@@ -152,7 +151,7 @@ def log_axis(axis: Axis) -> None:
 
 
 def _date_ticks(first: pd.Timestamp, last: pd.Timestamp, most: int) -> tuple[pd.DatetimeIndex, str]:
-    """The densest regular ticks that number at most `most`, and the format of their first line."""
+    """The densest regular ticks, at most `most` of them, and the format of their labels without the year."""
     for days in (1, 2, 4, 7, 14, 21, 28):
         ticks = pd.date_range(first.ceil("D"), last, freq=f"{days}D")
         if len(ticks) <= most and (days <= 14 or (last - first).days < 90):
@@ -169,30 +168,27 @@ def _date_ticks(first: pd.Timestamp, last: pd.Timestamp, most: int) -> tuple[pd.
 def date_axis(
     ax: Axes, dates: Iterable[Any], most: int = 6, margin: float = 0.0, vertical: bool = False
 ) -> None:
-    """Span `dates`, with the year under the first tick and under each that starts a new one."""
+    """Make an axis span `dates`. The year is written under the first tick and wherever it changes."""
     index = pd.DatetimeIndex(list(dates))
     first, last = index.min(), index.max()
     ticks, pattern = _date_ticks(first, last, most)
-    labels = [
-        (
-            pattern.format(tick) + (f"\n{tick.year}" if at == 0 or tick.year != ticks[at - 1].year else "")
-        ).strip()
-        for at, tick in enumerate(ticks)
-    ]
-    room = (last - first) * margin if last > first else pd.Timedelta(days=1)
+    labels = []
+    for at, tick in enumerate(ticks):
+        year = tick.year if at == 0 or tick.year != ticks[at - 1].year else ""
+        labels.append(f"{pattern.format(tick)}\n{year}".strip())
+    padding = (last - first) * margin if last > first else pd.Timedelta(days=1)
     (ax.yaxis if vertical else ax.xaxis).set_ticks(ticks.to_numpy(), labels)
-    (ax.set_ylim if vertical else ax.set_xlim)(first - room, last + room)  # type: ignore[arg-type]
+    (ax.set_ylim if vertical else ax.set_xlim)(first - padding, last + padding)  # type: ignore[arg-type]
 
 
 def label_axis(axis: Axis, labels: Sequence[object], inches: float, start: float = 0.0) -> None:
-    """Name the positions `start`, `start` + 1, … of an axis `inches` long, slanted or thinned to fit."""
+    """Label the positions `start`, `start` + 1, … of an axis `inches` long, slanted or thinned to fit."""
     texts = [short(label) for label in labels]
-    across = axis.axis_name == "x"  # type: ignore[attr-defined]
+    horizontal = axis.axis_name == "x"  # type: ignore[attr-defined]
     width = 0.06 * max(map(len, texts)) + 0.04  # inches, at 7 points
-    slanted = across and width * len(texts) > inches and width > 0.25
-    each = 0.17 if slanted else width if across else 0.115
-    step = math.ceil(len(texts) * each / inches)
+    slanted = horizontal and width * len(texts) > inches and width > 0.25
+    inches_per_label = 0.17 if slanted else width if horizontal else 0.115
+    step = math.ceil(len(texts) * inches_per_label / inches)
     slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    axis.set_ticks(
-        np.arange(len(texts))[::step] + start, texts[::step], **(slant if slanted else {"rotation": 0})
-    )
+    positions = np.arange(len(texts))[::step] + start
+    axis.set_ticks(positions, texts[::step], **(slant if slanted else {"rotation": 0}))

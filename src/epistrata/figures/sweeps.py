@@ -1,4 +1,4 @@
-"""Score and switch against the settings of a scenario."""
+"""Sweeps of a scenario's settings: the score, the last week's rate ratio and the day it crosses one."""
 
 from typing import Any
 
@@ -26,7 +26,7 @@ _MARKS: dict[str, dict[str, Any]] = {
 _OUTLINE: dict[str, Any] = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 1.1}
 
 
-def _mark(ax: Axes, table: pd.DataFrame, x: str, y: str, halo: bool = False) -> None:
+def _mark_chosen_and_best(ax: Axes, table: pd.DataFrame, x: str, y: str, halo: bool = False) -> None:
     for column, look in _MARKS.items():
         rows = table[table[column]]
         if halo:  # to stand out on any cell of a heat map
@@ -58,7 +58,7 @@ def _blank(ax: Axes, column: str) -> None:
 
 
 def _setting(table: pd.DataFrame, suffix: str = "") -> tuple[str, pd.Series]:
-    """The name of a swept setting, and its values as they are to be written."""
+    """The name of a swept setting, and its values formatted as labels."""
     values = table[f"value{suffix}"]
     numbers = pd.to_numeric(values, errors="coerce")
     name = style.short(table[f"parameter{suffix}"].iloc[0], 30)
@@ -76,9 +76,9 @@ def _one_way(sheet: Page, table: pd.DataFrame) -> None:
             continue
         panels.line(ax, table["x"], table[column], color=style.BLUE, marker="")
         _points(ax, table, "x", column, style.BLUE)
-        _mark(ax, table, "x", column)
-        room = 0.07 * (np.ptp(table["x"]) or 1)
-        ax.set(title=_TITLES[column], xlabel=name, xlim=(table["x"].min() - room, table["x"].max() + room))
+        _mark_chosen_and_best(ax, table, "x", column)
+        pad = 0.07 * (np.ptp(table["x"]) or 1)
+        ax.set(title=_TITLES[column], xlabel=name, xlim=(table["x"].min() - pad, table["x"].max() + pad))
         ax.margins(y=0.1)
         if column == "final_rate_ratio":
             panels.reference_line(ax, 1)
@@ -91,10 +91,10 @@ def _one_way(sheet: Page, table: pd.DataFrame) -> None:
 
 
 def _two_way(sheet: Page, table: pd.DataFrame) -> None:
-    (x_name, columns), (y_name, rows) = _setting(table), _setting(table, "_2")
-    table = table.assign(
-        column=columns, row=rows, x=columns.factorize()[0] + 0.5, y=rows.factorize()[0] + 0.5
-    )
+    x_name, columns = _setting(table)
+    y_name, rows = _setting(table, "_2")
+    x, y = columns.factorize()[0] + 0.5, rows.factorize()[0] + 0.5  # the cells' centres
+    table = table.assign(column=columns, row=rows, x=x, y=y)
     for ax, column in zip(sheet.panels(1, 3, 2.4), _TITLES, strict=True):
         if table[column].isna().all():
             _blank(ax, column)
@@ -109,7 +109,7 @@ def _two_way(sheet: Page, table: pd.DataFrame) -> None:
         ax.set_facecolor(style.PALE)
         growing = table[table["growing"]]
         ax.plot(growing["x"], growing["y"], "o", color=style.INK, markersize=3, mec="white", mew=0.4)
-        _mark(ax, table, "x", "y", halo=True)
+        _mark_chosen_and_best(ax, table, "x", "y", halo=True)
     sheet.key_line("Epidemic growing", marker="o", linestyle="", markersize=2.6)
     if 0 < table["switch_day"].isna().sum() < len(table):
         sheet.key_patch("No switch", color=style.PALE)
@@ -128,13 +128,14 @@ def compared(sheet: Page) -> None:
     x, y = "final_rate_ratio", "mean_crps"
     table = sheet.tables["sweeps"].dropna(subset=[x, y])
     if table.empty:
-        return sheet.say("This needs cases after training, and more than one deprivation group.")
+        sheet.say("This needs cases after training, and more than one deprivation group.")
+        return
     (ax,) = sheet.panels(1, 1, 3.2)
     scenarios = table.groupby("scenario", sort=False)
     for (name, rows), colour in zip(scenarios, style.distinct_colours(scenarios.ngroups), strict=True):
         _points(ax, rows, x, y, colour)
         sheet.key_patch(style.short(name, 26), color=colour)
-    _mark(ax, table, x, y)
+    _mark_chosen_and_best(ax, table, x, y)
     ax.axvline(1, color=style.GREY, linewidth=0.6, zorder=0.5)
     ax.set(xlabel=_TITLES[x], ylabel=_TITLES[y])
     if table[y].min() > 0 and table[y].max() > 10 * table[y].min():
@@ -146,4 +147,3 @@ def compared(sheet: Page) -> None:
     style.number_axis(ax.xaxis, 10)
     _growth_key(sheet, style.GREY)
     _key(sheet, table)
-    return None

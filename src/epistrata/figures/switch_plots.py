@@ -31,7 +31,8 @@ def _ratio(ax: Axes, rows: pd.DataFrame) -> None:
 
 def scenarios(sheet: Page, suffix: str = "") -> None:
     if sheet.deprivation_groups == 1:
-        return sheet.say(_ONE_GROUP)
+        sheet.say(_ONE_GROUP)
+        return
     table = sheet.table("rate_ratio", suffix)
     switches = sheet.table("switch", suffix).set_index("scenario")
     observed = table[table["scenario"] == "observed"]
@@ -50,12 +51,12 @@ def scenarios(sheet: Page, suffix: str = "") -> None:
         sheet.key_line("Data", linestyle="--", linewidth=0.9)
     if switches["switch_date"].drop("observed", errors="ignore").notna().any():
         sheet.key_line("Day of the switch", color=style.VERMILION, marker="D", linestyle="")
-    return None
 
 
 def by_age(sheet: Page) -> None:
     if sheet.deprivation_groups == 1:
-        return sheet.say(_ONE_GROUP)
+        sheet.say(_ONE_GROUP)
+        return
     table = sheet.table("rate_ratio")
     ages = table.groupby("age_group", sort=False)
     for ax, (age, rows) in zip(_axes(sheet, ages.ngroups, table, 1.7), ages, strict=True):
@@ -63,4 +64,3 @@ def by_age(sheet: Page) -> None:
         ax.set_title(f"Age {style.short(age)}")
     sheet.key_line("Posterior median", color=style.BLUE)
     sheet.key_patch("90% interval", color=style.BLUE, alpha=0.25)
-    return None

@@ -12,7 +12,7 @@ from matplotlib.gridspec import GridSpec
 from epistrata.figures import panels, style
 from epistrata.figures.page import WIDTH, Page
 
-_PATHS = 120  # draws of a[t], over all chains
+_PATHS_SHOWN = 120  # draws of a[t], over all chains
 
 
 def _draws(sheet: Page, parameter: str) -> pd.DataFrame:
@@ -20,8 +20,8 @@ def _draws(sheet: Page, parameter: str) -> pd.DataFrame:
     return table[table["parameter"] == parameter]
 
 
-def _chains(sheet: Page) -> dict[int, style.Colour]:
-    """The colour of each chain, which also goes in the key."""
+def _chain_colours(sheet: Page) -> dict[int, style.Colour]:
+    """Give each chain a colour, and add up to eight chains to the legend."""
     chains = sorted(sheet.tables["traces"]["chain"].unique())
     colours = style.distinct_colours(len(chains))
     for at in style.spread(len(chains), 8):
@@ -30,7 +30,7 @@ def _chains(sheet: Page) -> dict[int, style.Colour]:
 
 
 def _density(ax: Axes, values: pd.Series, colour: style.Colour) -> None:
-    """Sideways, and over the draws' range alone, so that none lies beyond a prior's bound."""
+    """A sideways kernel density estimate, cut at the draws' range so as not to cross a prior's bound."""
     import seaborn as sns  # It takes a second to import, and few jobs draw traces.
 
     sns.kdeplot(
@@ -55,15 +55,16 @@ def _trace(ax: Axes, draws: pd.DataFrame, colours: dict[int, style.Colour], labe
 
 
 def _traces(sheet: Page, named: Sequence[tuple[str, pd.DataFrame]], above: float = 0.0) -> GridSpec:
-    """A trace and a density for each name, under a free first row `above` inches high."""
+    """A trace and a density for each (title, draws), below an empty first row if `above` (inches) is set."""
     columns = min(len(named), 2 if len(named) <= 12 else 3)
     rows = math.ceil(len(named) / columns)
-    heights = [above] * (above > 0) + [1.25 if rows > 1 else 2.0] * rows
+    top_row = [above] if above > 0 else []
+    heights = top_row + [1.25 if rows > 1 else 2.0] * rows
     sheet.page.set_size_inches(WIDTH, sum(heights) + 0.2)
     cells = sheet.page.add_gridspec(len(heights), columns, height_ratios=heights)
-    colours = _chains(sheet)
+    colours = _chain_colours(sheet)
     for at, (title, draws) in enumerate(named):
-        ax = sheet.page.add_subplot(cells[at + columns * (above > 0)])
+        ax = sheet.page.add_subplot(cells[at + columns * len(top_row)])
         _trace(ax, draws, colours, labelled=at >= len(named) - columns)
         ax.set_title(title, loc="left")
     return cells
@@ -87,7 +88,7 @@ def transmission(sheet: Page) -> None:
     chains = sorted(table["chain"].unique())
     colours = style.distinct_colours(len(chains))
     draws = paths.index.unique("draw")
-    paths = paths.loc[draws[style.spread(len(draws), math.ceil(_PATHS / len(chains)))]]
+    paths = paths.loc[draws[style.spread(len(draws), math.ceil(_PATHS_SHOWN / len(chains)))]]
     lines = LineCollection(
         [list(zip(date2num(dates), path, strict=True)) for path in paths.to_numpy()],
         colors=[colours[chains.index(chain)] for chain in paths.index.get_level_values("chain")],

@@ -1,4 +1,4 @@
-"""report.html: one page that holds all that it shows."""
+"""Build report.html, a self-contained page with its figures embedded."""
 
 import base64
 import io
@@ -18,8 +18,7 @@ from epistrata.core.units import scale_in
 from epistrata.figures.captions import reworded
 from epistrata.figures.catalog import Figure
 from epistrata.models.registry import MODELS
-from epistrata.report import contents, inequality_text, section_text
-from epistrata.report import fit_text as words
+from epistrata.report import contents, fit_text, inequality_text, section_text
 from epistrata.report.headline import headline
 
 _IMAGE_WIDTH = 1400
@@ -31,11 +30,8 @@ def embedded(path: Path) -> dict[str, Any]:
     image.thumbnail((_IMAGE_WIDTH, 10 * _IMAGE_WIDTH), Image.Resampling.LANCZOS)
     buffer = io.BytesIO()
     image.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(buffer, "PNG")
-    return {
-        "data": base64.b64encode(buffer.getvalue()).decode(),
-        "width": image.width,
-        "height": image.height,
-    }
+    data = base64.b64encode(buffer.getvalue()).decode()
+    return {"data": data, "width": image.width, "height": image.height}
 
 
 def _cell(value: Any) -> str:
@@ -92,54 +88,47 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
     """The page, from the `figures` and the CSV and notes `files` under `results`."""
     paths = list(files)
     tables = read_tables(paths)
-    notes = [
-        note
-        for path in paths
-        if path.stem.startswith("notes")
-        for note in json.loads(path.read_text("utf-8"))
-    ]
-    summary, provenance = (
-        json.loads((results / name).read_text("utf-8")) for name in ("data/summary.json", "provenance.json")
-    )
+    note_files = [path for path in paths if path.stem.startswith("notes")]
+    notes = [note for path in note_files for note in json.loads(path.read_text("utf-8"))]
+    summary = json.loads((results / "data/summary.json").read_text("utf-8"))
+    provenance = json.loads((results / "provenance.json").read_text("utf-8"))
 
     def shown(section: str, scenario: str | None = None) -> list[dict[str, Any]]:
-        chosen = [one for one in figures if (contents.section_of(one), one.scenario) == (section, scenario)]
+        chosen = [fig for fig in figures if (contents.section_of(fig), fig.scenario) == (section, scenario)]
         if len(summary["age_groups"]) == summary["deprivation_groups"] == 1:
-            chosen = [one for one in chosen if one.kind != "figW4"]  # a heat map of one cell
+            chosen = [fig for fig in chosen if fig.kind != "figW4"]  # a heat map of one cell
         return [{"entry": figure, **embedded(results / figure.files[0])} for figure in chosen]
 
     scale = scale_in(summary)
     model = MODELS[tables["forecast_quantiles"]["model"].iloc[0]]
-    said = {
+    has_gaps = "gap_trends" in tables
+    sentences = {
         "trust": [
-            *words.fit(tables),
+            *fit_text.fit(tables),
             *section_text.record(tables, model),
             *section_text.trust(tables, summary, notes),
         ],
-        "who": [*words.drivers(tables, config), *section_text.rates(tables, summary)],
-        "inequality": inequality_text.details(tables, summary) if "gap_trends" in tables else [],
+        "who": [*fit_text.drivers(tables, config), *section_text.rates(tables, summary)],
+        "inequality": inequality_text.details(tables, summary) if has_gaps else [],
         "scenarios": section_text.scenario_baseline(tables),
         "paper": section_text.reproduction(tables) if "reproduction_number" in tables else [],
     }
     if scale.is_share and len(summary["age_groups"]) > 1:
-        said["who"].append(
+        sentences["who"].append(
             "These comparisons take each age group’s share to stand for its cases per person. That fails if "
             "the groups differ in how often they seek care or are tested for other reasons."
         )
     if "nowcast" not in tables:
         latest = "counts" if scale.is_count else "values"
-        said["trust"].append(
-            f"The latest {latest} are taken as complete, since the cases have no report dates."
-        )
+        caveat = f"The latest {latest} are taken as complete, since the cases have no report dates."
+        sentences["trust"].append(caveat)
     sections = [
         {
             "id": key,
             "title": "Week by week" if key == "ages" and len(summary["age_groups"]) == 1 else title,
-            "opening": inequality_text.opening(tables, summary)
-            if key == "inequality" and "gap_trends" in tables
-            else [],
+            "opening": inequality_text.opening(tables, summary) if key == "inequality" and has_gaps else [],
             "picture": shown("gap") if key == "inequality" else [],
-            "sentences": said.get(key, []),
+            "sentences": sentences.get(key, []),
             "figures": shown(key),
             "tables": list(_shown_tables(tables, key, summary)),
         }
@@ -151,7 +140,7 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
     alarms += [warning for warning in summary["warnings"] if "WERE DROPPED" in warning]
     if not tables["diagnostics"]["converged"].all():
         alarms.append("Some fits did not converge. See “How far can this be trusted?”.")
-    if misfit := words.misfit(tables):
+    if misfit := fit_text.misfit(tables):
         alarms.append(misfit)
     return template("report.html.jinja").render(
         name=config.name,

@@ -47,7 +47,7 @@ def what_applies(name: str, table: pd.DataFrame, summary: Mapping[str, Any], is_
     has_ages, has_deprivation = len(summary["age_groups"]) > 1, summary["deprivation_groups"] > 1
     if name in ("group_ratios", "gap_trends") and not has_ages:
         table = table[table["measure"] != "standardised"]  # It equals the crude ratio.
-    hidden = ["deprivation"] * (not has_deprivation) + ["age_group"] * (not has_ages)
+    hidden = [key for key, has in (("deprivation", has_deprivation), ("age_group", has_ages)) if not has]
     if name == "rate_ratio" and not has_deprivation:
         return table.iloc[:0]
     if name == "scenario_effects" and not has_ages and not has_deprivation:
@@ -61,7 +61,7 @@ def what_applies(name: str, table: pd.DataFrame, summary: Mapping[str, Any], is_
     if name == "switch" and not has_deprivation:
         hidden += [column for column in table if "rate_ratio" in column or "switch" in column]
     if name in ("switch", "scenario_effects") and (table["scenario"] == BASELINE).any():
-        table = table[table["scenario"] != "unperturbed"]  # That is the forecast, and not their baseline.
+        table = table[table["scenario"] != "unperturbed"]  # the forecast, not the scenarios' baseline
     if name == "backtest_summary":
         table = table[~table["by"].isin(hidden)]
     return table.drop(columns=hidden, errors="ignore").dropna(axis="columns", how="all")
@@ -83,7 +83,7 @@ _SWITCH = (
 _EFFECTS = (
     "Cases gained, or averted if negative, in each stratum over the whole forecast, with 90% intervals."
 )
-# Each model has a table of these names, with its suffix.
+# The tables that each model has. The file's name ends in the model's suffix.
 BY_MODEL = (
     "reproduction_number",
     "forecast_weekly",
@@ -161,8 +161,8 @@ TABLES = {
     "sweeps": (
         "scenarios",
         "Sweeps",
-        "Score and switch for each setting. They are scored on the period they were chosen for, so are no "
-        "evidence of cause.",
+        "Score and switch for each setting. Settings are chosen and scored on the same period, so a good "
+        "score is not evidence of cause.",
     ),
     "paper_comparison": (
         "paper",

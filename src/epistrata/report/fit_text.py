@@ -11,13 +11,13 @@ _TOO_MANY_MISSES = 0.25
 
 
 def _fit_check(tables: Tables) -> pd.DataFrame:
-    """Without the rows of a single age group, which repeat the total's."""
+    """The table fit_check. If there is only one age group, its rows repeat the total's and are dropped."""
     table = tables["fit_check"]
     return table if table["age_group"].nunique() > 2 else table.query("age_group == 'all'")
 
 
 def misfit(tables: Tables) -> str | None:
-    """A warning, if the fit misses the cases of some age group often, or the last weeks' total twice."""
+    """A warning if the 90% intervals often miss an age group's cases, or miss both of the last two totals."""
     if "fit_check" not in tables:
         return None
     table = _fit_check(tables)
@@ -39,7 +39,8 @@ def fit(tables: Tables) -> list[str]:
     if "fit_check" not in tables:
         return []
     table = _fit_check(tables)
-    held, is_total = table["reported"].between(table["lower"], table["upper"]), table["age_group"] == "all"
+    held = table["reported"].between(table["lower"], table["upper"])
+    is_total = table["age_group"] == "all"
     by_age = f", and {held[~is_total].sum()} of the {(~is_total).sum()} by age" if not is_total.all() else ""
     return [
         f"The fit’s 90% intervals hold {held[is_total].sum()} of the {is_total.sum()} weekly totals that it "
@@ -50,17 +51,16 @@ def fit(tables: Tables) -> list[str]:
 def drivers(tables: Tables, config: Config) -> list[str]:
     if "infection_shares" not in tables:
         return []
-    found, ages = [], tables["infection_shares"].query("by == 'age_group'")
-    if len(ages) > 1:
-        top = ages.loc[(ages["median"] / ages["share_of_people"]).idxmax()]
-        assumed = "If an infection is as likely to be reported at every age"
-        if config.disease and isinstance(config.disease.reported_share, dict):
-            assumed = "If each age’s infections are reported as disease.reported_share says"
-        found.append(
-            f"{assumed}, then for their number people aged {top['group']} caused the most infections in the "
-            f"last 14 days: {top['median']:.0%} of all, from {top['share_of_people']:.0%} of the people. The "
-            f"cases cannot test that assumption. Allowing for a "
-            f"{reported_share_ratio(config.disease):g}-fold error in it between ages, the 90% interval is "
-            f"{top['lower']:.0%} to {top['upper']:.0%}."
-        )
-    return found
+    ages = tables["infection_shares"].query("by == 'age_group'")
+    if len(ages) <= 1:
+        return []
+    top = ages.loc[(ages["median"] / ages["share_of_people"]).idxmax()]
+    assumed = "If an infection is as likely to be reported at every age"
+    if config.disease and isinstance(config.disease.reported_share, dict):
+        assumed = "If each age’s infections are reported as disease.reported_share says"
+    return [
+        f"{assumed}, then people aged {top['group']} caused the most infections per person in the last 14 "
+        f"days: {top['median']:.0%} of all, from {top['share_of_people']:.0%} of the people. The cases "
+        f"cannot test that assumption. Allowing for a {reported_share_ratio(config.disease):g}-fold error in "
+        f"it between ages, the 90% interval is {top['lower']:.0%} to {top['upper']:.0%}."
+    ]

@@ -18,7 +18,7 @@ from epistrata.report.section_text import LABELS, Tables, day, listed
 Row = dict[str, Any]
 _GROWTH = ("r", "r_lower", "r_upper", "growth_rate", "prob_growing")
 _COLUMNS = ["region", "cases", *_GROWTH, "converged", "date", "report", "cause", "caution", "prob_higher"]
-_NAMED, _WEEKS_AHEAD = 5, 4
+_MOST_NAMED, _WEEKS_AHEAD = 5, 4
 
 
 def area_row(name: str, cause: str | None, summary: Mapping[str, Any], tables: Tables) -> Row:
@@ -42,20 +42,20 @@ def area_row(name: str, cause: str | None, summary: Mapping[str, Any], tables: T
 
 
 def _common_notes(areas: Sequence[Row]) -> list[str]:
-    """Those on the model that hold for every area, and so are given once."""
+    """The notes on the model that every fitted area has, and that are therefore shown only once."""
     notes = [area["notes"] for area in areas if not area["cause"]]
-    return [note for note in notes[0] if all(note in own for own in notes)] if notes else []
+    return [note for note in notes[0] if all(note in area_notes for area_notes in notes)] if notes else []
 
 
 def _caution(area: Row, latest: Any, common: Sequence[str]) -> str:
-    found = [*area["doubts"], *(note for note in area["notes"] if note not in common)]
+    sentences = [*area["doubts"], *(note for note in area["notes"] if note not in common)]
     if not area["converged"]:
-        found.append("The fit did not converge.")
+        sentences.append("The fit did not converge.")
     if area["misfit"]:
-        found.append("The fit misses some cases.")
+        sentences.append("The fit misses some cases.")
     if area["date"] != latest:
-        found.append(f"Its cases end on {day(area['date'])}.")
-    return " ".join(found)
+        sentences.append(f"Its cases end on {day(area['date'])}.")
+    return " ".join(sentences)
 
 
 def ranked(areas: Sequence[Row]) -> list[Row]:
@@ -65,13 +65,11 @@ def ranked(areas: Sequence[Row]) -> list[Row]:
     common = _common_notes(areas)
     for area in fitted:
         area["caution"] = _caution(area, latest, common)
-    return sorted(
-        areas,
-        key=lambda area: (
-            -area.get("growth_rate", np.nan_to_num(area.get("prob_higher", -np.inf))),
-            area["region"],
-        ),
-    )
+
+    def growth(area: Row) -> float:
+        return area.get("growth_rate", np.nan_to_num(area.get("prob_higher", -np.inf)))
+
+    return sorted(areas, key=lambda area: (-growth(area), area["region"]))
 
 
 def regions_table(areas: Sequence[Row]) -> pd.DataFrame:
@@ -86,64 +84,64 @@ def safe_for_spreadsheets(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _some(names: Iterable[str]) -> str:
+def _first_few(names: Iterable[str]) -> str:
     names = list(names)
-    return listed([*names[:_NAMED], *[f"{len(names) - _NAMED:,} more"] * (len(names) > _NAMED)])
+    more = [f"{len(names) - _MOST_NAMED:,} more"] if len(names) > _MOST_NAMED else []
+    return listed(names[:_MOST_NAMED] + more)
 
 
-def _of_total(total: Row | None) -> list[str]:
+def _total_sentences(total: Row | None) -> list[str]:
     if not total:
-        return ["There is no total over the areas, since no population says what each one weighs."]
-    found = ["All areas together:", *headline(total["tables"], get_model(total["model"]))]
+        return ["There is no total over the areas, since there are no populations to weight them by."]
+    sentences = ["All areas together:", *headline(total["tables"], get_model(total["model"]))]
     if total["left_out"]:
-        found.append(
-            f"This total lacks {_some(name or 'the rows without an area' for name in total['left_out'])}."
-        )
+        names = (name or "the rows without an area" for name in total["left_out"])
+        sentences.append(f"This total lacks {_first_few(names)}.")
     if total["own_totals"]:
-        found.append(f"The table’s own total, {listed(total['own_totals'])}, is not added to it.")
-    return found
+        sentences.append(f"The table’s own total, {listed(total['own_totals'])}, is not added to it.")
+    return sentences
 
 
-def _of_growth(fitted: Sequence[Row], has_total: bool) -> list[str]:
+def _growth_sentences(fitted: Sequence[Row], has_total: bool) -> list[str]:
     growing = [area["region"] for area in fitted if area["direction"] == "growing"]
     shrinking = sum(area["direction"] == "shrinking" for area in fitted)
-    found = [] if has_total else [unseen_turn(max(area["seen"] for area in fitted))]
+    sentences = [] if has_total else [unseen_turn(max(area["seen"] for area in fitted))]
     days = {area["date"] for area in fitted}
     when = f"On {day(max(days))}" if len(days) == 1 else "On each area’s last reported day,"
-    found.append(
+    sentences.append(
         f"{when} the epidemic was growing in {len(growing)} of "
         f"{len(fitted)} areas and shrinking in {shrinking}, each with a probability of at least 90%."
     )
     if growing:
-        found.append(f"Growth was fastest in {listed(growing[:_NAMED])}.")
-    return found
+        sentences.append(f"Growth was fastest in {listed(growing[:_MOST_NAMED])}.")
+    return sentences
 
 
-def _of_forecasts(fitted: Sequence[Row]) -> list[str]:
+def _forecast_sentences(fitted: Sequence[Row]) -> list[str]:
     rising = [area["region"] for area in fitted if direction(area["prob_higher"]) == "growing"]
     falling = sum(direction(area["prob_higher"]) == "shrinking" for area in fitted)
-    found = [
+    sentences = [
         f"The forecast is of a rise in {len(rising)} of {len(fitted)} areas and of a fall in {falling}, each "
         "with a probability of at least 90%."
     ]
     if rising:
-        found.append(f"A rise is likeliest in {listed(rising[:_NAMED])}.")
-    return found
+        sentences.append(f"A rise is likeliest in {listed(rising[:_MOST_NAMED])}.")
+    return sentences
 
 
-def _of_areas(areas: Sequence[Row], has_total: bool) -> list[str]:
+def _area_sentences(areas: Sequence[Row], has_total: bool) -> list[str]:
     fitted = [area for area in areas if not area["cause"]]
-    found = _of_growth(fitted, has_total) if "r" in fitted[0] else _of_forecasts(fitted)
+    sentences = _growth_sentences(fitted, has_total) if "r" in fitted[0] else _forecast_sentences(fitted)
     if doubted := [area["region"] for area in fitted if area["doubts"]]:
-        found.append(f"Some reports are in doubt in {_some(doubted)}: see the cautions.")
+        sentences.append(f"Some reports are in doubt in {_first_few(doubted)}: see the cautions.")
     if len(fitted) < len(areas):
-        found.append(f"Another {len(areas) - len(fitted)} could not be analysed.")
-    return found + _common_notes(areas)
+        sentences.append(f"Another {len(areas) - len(fitted)} could not be analysed.")
+    return sentences + _common_notes(areas)
 
 
 def summary_of(areas: Sequence[Row], total: Row | None) -> list[str]:
     label = [] if areas[0]["label"] == "observed" else [f"The cases are {areas[0]['label']}."]
-    return [*label, *_of_total(total), *_of_areas(areas, bool(total))]
+    return [*label, *_total_sentences(total), *_area_sentences(areas, bool(total))]
 
 
 def render_overview(
@@ -152,9 +150,9 @@ def render_overview(
     return template("overview.html.jinja").render(
         name=name,
         label=LABELS.get(areas[0]["label"]),
-        of_total=_of_total(total),
+        of_total=_total_sentences(total),
         picture=total and wide_picture(total["tables"]["outlook"].query("age_group == 'all'")),
-        of_areas=_of_areas(areas, bool(total)),
+        of_areas=_area_sentences(areas, bool(total)),
         scale=scale,
         gaps=gaps,
         has_growth="r" in areas[0],

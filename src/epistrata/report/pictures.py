@@ -1,4 +1,4 @@
-"""SVG coordinates of weekly cases and their forecast. Thousands of them are quicker so than by matplotlib."""
+"""SVG coordinates of weekly cases and their forecast: faster than matplotlib for thousands of plots."""
 
 import math
 from collections.abc import Sequence
@@ -13,17 +13,17 @@ _WEEKS_AHEAD = 4
 def _picture(outlook: pd.DataFrame, width: int, height: int) -> dict[str, Any]:
     past = int((~outlook["is_forecast"]).sum())
     weeks = outlook.iloc[: past + _WEEKS_AHEAD]
-    middle = weeks[["upper_50", "reported"]].max().max() or 1
-    top, step = max(middle, min(weeks["upper"].max(), 2 * middle)), width / len(weeks)
+    highest = weeks[["upper_50", "reported"]].max().max() or 1
+    top = max(highest, min(weeks["upper"].max(), 2 * highest))  # A very long upper tail is cut off.
+    step = width / len(weeks)
     x = step * (np.arange(len(weeks)) + 0.5)
     median, lower, upper, reported = (
         np.maximum(height * (1 - weeks[name].to_numpy(float) / top), 0)
         for name in ("median", "lower", "upper", "reported")
     )
     is_doubtful = weeks["doubtful"].to_numpy()
-    ahead = [
-        at for at in range(max(past - 1, 0), len(weeks)) if not np.isnan(median[at]) and not is_doubtful[at]
-    ]
+    is_drawn = ~np.isnan(median) & ~is_doubtful
+    ahead = [at for at in range(max(past - 1, 0), len(weeks)) if is_drawn[at]]
 
     def points(values: Any, order: Sequence[int]) -> str:
         return " ".join(f"{x[at]:.1f},{values[at]:.1f}" for at in order)
@@ -52,17 +52,12 @@ def small_picture(outlook: pd.DataFrame) -> dict[str, Any]:
 
 
 def wide_picture(outlook: pd.DataFrame) -> dict[str, Any]:
-    """With `dates` and `levels`: the places and labels of its axes' marks."""
+    """A larger picture, with the (position, label) of each x tick in `dates` and each y tick in `levels`."""
     picture = _picture(outlook, 720, 220)
     top, dates = picture["top"], pd.to_datetime(outlook["date"])
     power = 10.0 ** math.floor(math.log10(top / 2))
     step = max(size * power for size in (1, 2, 5) if size * power <= top / 2)
-    return picture | {
-        "dates": [
-            (round(x, 1), f"{when.day} {when:%b}") for x, when in zip(picture["x"], dates, strict=False)
-        ][::-3],
-        "levels": [
-            (round(picture["height"] * (1 - level / top), 1), f"{level:,.10g}")
-            for level in np.arange(0, top, step)
-        ],
-    }
+    x_ticks = [(round(x, 1), f"{when.day} {when:%b}") for x, when in zip(picture["x"], dates, strict=False)]
+    levels = np.arange(0, top, step)
+    y_ticks = [(round(picture["height"] * (1 - level / top), 1), f"{level:,.10g}") for level in levels]
+    return picture | {"dates": x_ticks[::-3], "levels": y_ticks}

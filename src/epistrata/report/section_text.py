@@ -13,7 +13,7 @@ from epistrata.models.registry import MODELS, PAPER_MODEL, REFERENCE_MODEL
 from epistrata.tidy.prepare import describe_dropped
 
 Tables = Mapping[str, pd.DataFrame]
-_LIKELY, _NAMED = 0.9, 3
+_LIKELY, _MOST_NAMED = 0.9, 3
 CAUTIONS_AT_TOP = 3
 LABELS = {
     "simulated": "These cases are simulated. Nothing here describes a real epidemic.",
@@ -31,9 +31,9 @@ def day(when: Any) -> str:
 
 def about(value: float) -> str:
     """To three significant figures, or two below ten."""
-    return (
-        f"{float(f'{value:.3g}'):,.0f}" if abs(value) >= 100 else f"{value:.{3 if abs(value) >= 10 else 2}g}"
-    )
+    if abs(value) >= 100:
+        return f"{float(f'{value:.3g}'):,.0f}"
+    return f"{value:.3g}" if abs(value) >= 10 else f"{value:.2g}"
 
 
 def chance(probability: float) -> str:
@@ -81,59 +81,57 @@ def rates(tables: Tables, summary: Mapping[str, Any]) -> list[str]:
         return []  # The section on inequality compares the groups.
 
     def mean_by(column: str) -> pd.Series:
-        sums = strata.assign(weighted=strata["recent_rate"] * strata["population"]).groupby(
-            column, sort=False
-        )
-        return sums["weighted"].sum() / sums["population"].sum()
+        """The population-weighted mean rate."""
+        weighted = strata.assign(weighted=strata["recent_rate"] * strata["population"])
+        groups = weighted.groupby(column, sort=False)
+        return groups["weighted"].sum() / groups["population"].sum()
 
     by_age = mean_by("age_group")
     top = (
         f"{_stratum(row) if has_groups else 'age ' + str(row.age_group)} ({about(row.recent_rate)})"
-        for row in strata.nlargest(_NAMED, "recent_rate").itertuples()
+        for row in strata.nlargest(_MOST_NAMED, "recent_rate").itertuples()
     )
     scale = scale_in(summary)
     measure = f"the {scale.noun} was" if scale.is_share else "daily cases per 100,000 were"
-    found = [f"In the 14 days to {day(summary['training_last'])}, {measure} highest for {listed(top)}."]
+    sentences = [f"In the 14 days to {day(summary['training_last'])}, {measure} highest for {listed(top)}."]
     if len(strata) == 1:
         return []
     if len(by_age) > 1:
-        found.append(
+        sentences.append(
             f"By age, the rate ran from {about(by_age.min())} at {by_age.idxmin()} to {about(by_age.max())} "
             f"at {by_age.idxmax()}."
         )
     if has_groups and not is_named:
         by_group = mean_by("deprivation")
-        found.append(
+        sentences.append(
             f"It was {about(by_group.iloc[0])} in the most deprived group (1) and "
             f"{about(by_group.iloc[-1])} in the least ({by_group.index[-1]})."
         )
-    return found
+    return sentences
 
 
 def reproduction(tables: Tables) -> list[str]:
-    if not by_model(tables, "reproduction_number"):
+    if not (model_tables := by_model(tables, "reproduction_number")):
         return []
-    found = []
-    for model, table in by_model(tables, "reproduction_number"):
-        above, below = (
-            table[table["prob_above_one"] >= _LIKELY],
-            table[table["prob_above_one"] <= 1 - _LIKELY],
-        )
+    sentences = []
+    for model, table in model_tables:
+        above = table[table["prob_above_one"] >= _LIKELY]
+        below = table[table["prob_above_one"] <= 1 - _LIKELY]
         ages = f" (ages {listed(above['age_group'].unique())})" if len(above) else ""
-        found.append(
+        sentences.append(
             f"{model.heading} puts R above one, with a probability of at least {_LIKELY:.0%}, in "
             f"{len(above)} of {len(table)} strata{ages}, and as surely below one in {len(below)}."
         )
-    found.append(
+    sentences.append(
         "R is the number of people whom one infectious person of a stratum would go on to infect, on the "
         "last day of training."
     )
-    if any(model.name == PAPER_MODEL for model, _ in by_model(tables, "reproduction_number")):
-        found.append(
+    if any(model.name == PAPER_MODEL for model, _ in model_tables):
+        sentences.append(
             "Model D gives each deprivation group the same share of contacts, whatever its size. So its "
-            "order of R within an age group follows from the population, and is no finding about the cases."
+            "order of R within an age group follows from the population, and not from the cases."
         )
-    return found
+    return sentences
 
 
 def _ratio(value: float, lower: float, upper: float) -> str:
@@ -144,28 +142,29 @@ def _ratio(value: float, lower: float, upper: float) -> str:
 
 def record(tables: Tables, model: Model) -> list[str]:
     summary = tables.get("backtest_summary", pd.DataFrame(columns=["model", "by"]))
-    own = summary[summary["model"] == model.name]
-    if own.empty:
+    rows = summary[summary["model"] == model.name]
+    if rows.empty:
         return [f"{model.heading} has no record on these cases and settings. The backtest target makes one."]
-    overall, origins = own[own["by"] == "all"].iloc[0], own.loc[own["by"] == "origin", "group"]
-    found = [
+    overall, origins = rows[rows["by"] == "all"].iloc[0], rows.loc[rows["by"] == "origin", "group"]
+    sentences = [
         f"The forecast’s record: in {len(origins)} past forecasts, made from {day(origins.min())} to "
-        f"{day(origins.max())} for {(own['by'] == 'horizon_weeks').sum()} weeks ahead, its 90% intervals "
+        f"{day(origins.max())} for {(rows['by'] == 'horizon_weeks').sum()} weeks ahead, its 90% intervals "
         f"held {overall['coverage_90']:.0%} of the counts."
     ]
     scores = tables["backtest_wis"]
     for row in scores[(scores["model"] == model.name) & (scores["reference"] != model.name)].itertuples():
         other = "repeating the last week" if row.reference == REFERENCE_MODEL else row.reference
-        found.append(
-            f"Against {other}, on {row.dates} date{'s' * (row.dates > 1)}, its error in weekly totals (WIS) "
+        dates = "dates" if row.dates > 1 else "date"
+        sentences.append(
+            f"Against {other}, on {row.dates} {dates}, its error in weekly totals (WIS) "
             f"was {_ratio(row.relative_wis, row.lower, row.upper)} as large."
         )
     if "in_sample" in scores and scores.loc[scores["model"] == model.name, "in_sample"].any():
-        found.append(
+        sentences.append(
             "This record is in sample: the learned model was trained on public series from these dates, so "
             "it may do worse on new data."
         )
-    return found
+    return sentences
 
 
 def _convergence(fits: pd.DataFrame) -> list[str]:
@@ -176,54 +175,46 @@ def _convergence(fits: pd.DataFrame) -> list[str]:
         f"The worst R-hat is {fits['max_rhat'].max():.3f} and the smallest effective sample size "
         f"{fits['min_ess'].min():,.0f}."
     )
-    return [
-        f"NOT CONVERGED: {listed(failed)}. Do not rely on what uses them. {measures}"
-        if failed
-        else f"Every fit converged ({len(fits)} in all). {measures}"
-    ]
+    if failed:
+        return [f"NOT CONVERGED: {listed(failed)}. Do not rely on what uses them. {measures}"]
+    return [f"Every fit converged ({len(fits)} in all). {measures}"]
 
 
 def trust(tables: Tables, summary: Mapping[str, Any], notes: Iterable[str]) -> list[str]:
     fits = tables["diagnostics"]
-    found = _convergence(fits)
+    sentences = _convergence(fits)
     for row in fits[(fits["end"] == summary["training_last"]) & (fits["model"] == PAPER_MODEL)].itertuples():
         if pd.notna(row.at_bound):
-            names = (
-                row.at_bound.replace("psi_centred[", "ψ for ")
-                .replace("rho[", "ρ for ")
-                .replace("]", "")
-                .split("; ")
-            )
-            found.append(
-                "In model D, these sit at a bound of their prior, so the data may want more than the model "
-                f"allows: {listed(names)}."
+            names = row.at_bound.replace("psi_centred[", "ψ for ").replace("rho[", "ρ for ").replace("]", "")
+            sentences.append(
+                "In model D, these sit at a bound of their prior, so the data may favour values that the "
+                f"model does not allow: {listed(names.split('; '))}."
             )
     for model, scores in by_model(tables, "forecast_scores"):
         if len(scores):
             coverage = scores.set_index("scenario").loc["unperturbed", "coverage_90"]
-            found.append(
+            sentences.append(
                 f"{model.heading}’s 90% forecast intervals held {coverage:.0%} of the counts that followed "
                 "training."
             )
-    found += [f"Dropped from {describe_dropped(entry)}." for entry in summary["dropped"]] or [
-        "No rows of the input were dropped."
-    ]
+    dropped = [f"Dropped from {describe_dropped(entry)}." for entry in summary["dropped"]]
+    sentences += dropped or ["No rows of the input were dropped."]
     shown = [caution["text"] for caution in summary.get("cautions", [])[:CAUTIONS_AT_TOP]]
-    return [*found, *(text for text in summary["warnings"] if text not in shown), *dict.fromkeys(notes)]
+    return [*sentences, *(text for text in summary["warnings"] if text not in shown), *dict.fromkeys(notes)]
 
 
 def leading_cautions(summary: Mapping[str, Any]) -> list[str]:
-    """The cautions that stand before the headline."""
+    """The cautions shown above the headline."""
     cautions = summary.get("cautions", [])
-    found = [caution["text"] for caution in cautions[:CAUTIONS_AT_TOP]]
+    sentences = [caution["text"] for caution in cautions[:CAUTIONS_AT_TOP]]
     if earlier := cautions[CAUTIONS_AT_TOP:]:
         dates = listed(name_dates(caution["first"], caution["last"]) for caution in earlier)
-        found.append(f"The counts for {dates} are in doubt too. See “How far can this be trusted?”.")
-    return found
+        sentences.append(f"The counts for {dates} are in doubt too. See “How far can this be trusted?”.")
+    return sentences
 
 
 def scenario(name: str, tables: Tables, has_deprivation: bool = True, scale: Scale = COUNTS) -> list[str]:
-    found = []
+    sentences = []
     for model, table in by_model(tables, "switch"):
         for row in table[table["scenario"] == name].itertuples():
             word = "more" if row.gained_median >= 0 else "fewer"
@@ -235,30 +226,27 @@ def scenario(name: str, tables: Tables, has_deprivation: bool = True, scale: Sca
                 f"week has more cases than the first is {chance(row.prob_growing)}."
             )
             if has_deprivation:
-                order = (
-                    f"switch order on {day(row.switch_date)}"
-                    if pd.notna(row.switch_date)
-                    else "keep their order"
-                )
+                switches = pd.notna(row.switch_date)
+                order = f"switch order on {day(row.switch_date)}" if switches else "keep their order"
                 text += (
                     f" The most and least deprived {order}, and the probability of a switch is "
                     f"{chance(row.prob_switch)}."
                 )
-            found.append(text)
-    return found
+            sentences.append(text)
+    return sentences
 
 
 def scenario_baseline(tables: Tables) -> list[str]:
     """What the scenarios assume, and what that alone leads to."""
-    found = [
+    sentences = [
         "Every scenario holds transmission at its level on the last training day, apart from its own change. "
         "Susceptible people are still used up."
     ]
     for model, table in by_model(tables, "switch"):
         for row in table[table["scenario"] == BASELINE].itertuples():
-            found.append(
+            sentences.append(
                 f"For {model.title} that baseline, “{BASELINE}”, is not the forecast, in which growth "
                 f"fades. In the baseline, the probability that the last week has more cases than the first "
                 f"is {chance(row.prob_growing)}."
             )
-    return found
+    return sentences
