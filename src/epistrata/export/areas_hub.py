@@ -29,11 +29,9 @@ def _tables(items: Iterable[Item], target: str) -> Iterator[pa.Table]:
         ahead = [week for week, end in enumerate(forecast.ends) if end > origin]
         if not ahead:
             continue
-        ages = {age: at for at, age in enumerate(forecast.age_groups)}  # The one group may be called "all".
-        values, ends = (
-            forecast.values[ahead][..., list(ages.values())],
-            [forecast.ends[week] for week in ahead],
-        )
+        ages = {age: at for at, age in enumerate(forecast.age_groups)}  # A sole group may be called "all".
+        values = forecast.values[ahead][..., list(ages.values())]
+        ends = [forecast.ends[week] for week in ahead]
         constants = {"origin_date": origin, "target": target, "location": area}
         waiting.append(output_table(values, ends, 1, {"age_group": list(ages)}, _COLUMNS, **constants))
         if sum(map(len, waiting)) >= _ROWS_AT_ONCE:

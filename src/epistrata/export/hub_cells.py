@@ -20,29 +20,29 @@ _KEY = "hub.submit"
 
 
 def _ages(hub_round: Round, task: HubTask, groups: Sequence[str], unit: Unit) -> dict[Any, list[int]]:
-    """For each of the hub's age groups that we can give, the places of those of ours that add up to it."""
+    """For each hub age group that the run can supply, the indices of the run's groups that sum to it."""
     if task.age_id is None:
         return {None: [len(groups) - 1]}
-    given, found = hub_round.settings.ages, {}
+    given, indices = hub_round.settings.ages, {}
     if unknown := [group for group in given if group not in groups]:
         raise InputError(
             f"{_KEY}.ages names {listing(unknown)}, but the run's age groups are {listing(groups)}."
         )
     for age in task.allowed(task.age_id):
-        parts = [group for group, theirs in given.items() if theirs == str(age)]
+        parts = [group for group, hub_age in given.items() if hub_age == str(age)]
         if not parts:
             same = same_group(str(age), groups)
             if same == "all" and leave_out_ages(groups[:-1]):
                 continue
             parts = [same] if same and same not in given else groups_within(str(age), groups[:-1])
         if len(parts) == 1 or (parts and unit == "count"):  # Rates and shares do not add up.
-            found[age] = [groups.index(part) for part in parts]
-    if not found:
+            indices[age] = [groups.index(part) for part in parts]
+    if not indices:
         raise InputError(
             f"{hub_round.tasks_file}: has the age groups {listing(task.allowed(task.age_id))}, and the run "
             f"has {listing(groups)}. Match them with {_KEY}.ages."
         )
-    return found
+    return indices
 
 
 def _check_weekday(hub_round: Round, task: HubTask, forecast: WeeklyDraws) -> None:
@@ -64,8 +64,8 @@ def _check_weekday(hub_round: Round, task: HubTask, forecast: WeeklyDraws) -> No
     )
 
 
-def _with_required(hub_round: Round, task: HubTask, cells: pd.DataFrame) -> pd.DataFrame:
-    """A required value must come with every combination of the other task ids that is given at all."""
+def _keep_complete(hub_round: Round, task: HubTask, cells: pd.DataFrame) -> pd.DataFrame:
+    """Drop each combination of the other task ids that lacks any of a task id's required values."""
     remedies = {
         task.location_id: f"Add them to the cases, or match them with {_KEY}.locations or {_KEY}.total.",
         task.age_id: f"Match them with {_KEY}.ages.",
@@ -94,7 +94,7 @@ def _with_required(hub_round: Round, task: HubTask, cells: pd.DataFrame) -> pd.D
 
 
 def alike(cells: pd.DataFrame, compound: Sequence[str]) -> pd.DataFrame:
-    """The cells that every sample can have, since a hub wants all samples to cover the same ones."""
+    """The cells common to all compound tasks, since a hub wants every sample to cover the same cells."""
     within = [name for name in cells if name not in compound]
     if not compound or not within:
         return cells
@@ -103,7 +103,7 @@ def alike(cells: pd.DataFrame, compound: Sequence[str]) -> pd.DataFrame:
 
 
 def compound_columns(task: HubTask, cells: pd.DataFrame) -> list[str]:
-    """The columns in which one sample has one value. A week's horizon and date go together."""
+    """The compound task ids, which are constant within a sample. A week's horizon and date go together."""
     params = task.outputs.get("sample", {}).get("output_type_id_params", {})
     names = set(params.get("compound_taskid_set") or ())
     if names & (week := {"horizon", *END_IDS}):
@@ -114,8 +114,7 @@ def compound_columns(task: HubTask, cells: pd.DataFrame) -> list[str]:
 def fill_cells(
     hub_round: Round, task: HubTask, series: Mapping[Any, WeeklyDraws], unit: Unit, all_alike: bool
 ) -> tuple[pd.DataFrame, NDArray[np.float64]]:
-    """The task ids that vary, and the draws [cell, draw] that their index points to. `series` is by
-    location."""
+    """From forecasts by location: each cell's task ids, and draws [cell, draw] that their index refers to."""
     rows, draws = [], []
     for location, forecast in series.items():
         _check_weekday(hub_round, task, forecast)
@@ -124,14 +123,14 @@ def fill_cells(
             for end in (end for end in task.weeks if end in forecast.ends):
                 values = forecast.values[forecast.ends.index(end)][:, parts].sum(axis=1)
                 if np.isfinite(values).all():
-                    rows.append({name: one for name, one in labels.items() if name} | task.weeks[end])
+                    rows.append({name: label for name, label in labels.items() if name} | task.weeks[end])
                     draws.append(values)
     if not rows:
         raise InputError(
             f"{hub_round.tasks_file}: round {hub_round.id} asks for the weeks that end from "
             f"{min(task.weeks)} to {max(task.weeks)}, and the forecast has none of them. Check {_KEY}.round."
         )
-    cells = _with_required(hub_round, task, pd.DataFrame(rows))
+    cells = _keep_complete(hub_round, task, pd.DataFrame(rows))
     if all_alike and len(shared := alike(cells, compound_columns(task, cells))):
-        cells = _with_required(hub_round, task, shared)
+        cells = _keep_complete(hub_round, task, shared)
     return cells, np.array(draws, float)

@@ -40,7 +40,7 @@ def _write_json(contents: dict[str, Any], path: Path) -> None:
 
 
 def _admin(path: Path, config: Config) -> dict[str, Any]:
-    """The config's facts, over those in the file, over placeholders."""
+    """The contents of admin.json. The config overrides the existing file, which overrides placeholders."""
     try:
         stored = json.loads(path.read_bytes()) if path.exists() else {}
     except ValueError as error:
@@ -65,29 +65,28 @@ def _admin(path: Path, config: Config) -> dict[str, Any]:
 
 
 def forecast_tasks(hub: Path, columns: pa.Schema, further: Sequence[Any] = ()) -> pd.DataFrame:
-    """Every task that a file in the hub with these columns forecasts, be it from this run or an earlier
-    one."""
+    """The tasks in `further` and in every hub file with these columns, from this run or an earlier one."""
     ids = [name for name in columns.names if name not in _OUTPUT]
     schema = pa.schema(map(columns.field, ids))
     tasks = pa.Table.from_pylist([dict(zip(ids, row, strict=True)) for row in further], schema)
     files = sorted(hub.glob("model-output/*/[0-9]*.parquet"))
-    found = (
+    in_files = (
         pq.read_table(file, columns=ids, filters=[("output_type_id", "=", "0.5")])
         for file in files
         if pq.read_schema(file).names == columns.names
     )
-    table = pa.concat_tables([tasks, *found]).to_pandas(types_mapper={pa.int32(): pd.Int32Dtype()}.get)
+    table = pa.concat_tables([tasks, *in_files]).to_pandas(types_mapper={pa.int32(): pd.Int32Dtype()}.get)
     return table.drop_duplicates()
 
 
 def _model_task(target: str, tasks: pd.DataFrame, observed: pd.Series) -> dict[str, Any]:
-    """The hubverse's checks want every date of the target data among the tasks, so `observed` is added."""
+    """One target's entry in tasks.json. Hubverse checks need it to list the `observed` dates too."""
 
     def values(name: str) -> list[Any] | None:
-        found = tasks[name].dropna().drop_duplicates().tolist()
+        distinct = tasks[name].dropna().drop_duplicates().tolist()
         if name == "target_end_date":
-            found = {*found, *observed.unique()}
-        return (sorted(map(str, found)) if name.endswith("date") else found) or None
+            distinct = {*distinct, *observed.unique()}
+        return (sorted(map(str, distinct)) if name.endswith("date") else distinct) or None
 
     units = dict(MEASURES.values())[target.split()[-1]]
     is_weekly = target.startswith("weekly")
@@ -140,7 +139,7 @@ def _tasks_config(tasks: pd.DataFrame, series: pd.DataFrame) -> dict[str, Any]:
 
 
 def _write_metadata(hub: Path) -> None:
-    """Files that are there already stay as they are."""
+    """Write the metadata schema and each model's metadata, without overwriting existing files."""
     schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "Model metadata",
@@ -158,31 +157,22 @@ def _write_metadata(hub: Path) -> None:
 
 
 def _observations(data: Dataset) -> pd.DataFrame:
-    """The daily counts, and in the table's unit the totals of any seven days that are all reported."""
-    is_daily, (daily_target, weekly_target) = data.span == 1, targets(data.label, data.scale.unit)
-    daily = long_table(
-        data.cases[is_daily],
-        "observation",
-        target_end_date=data.dates[is_daily],
-        **data.strata,
-    )
+    """The daily counts, and the totals (in the table's unit) of every fully reported seven-day window."""
+    daily_target, weekly_target = targets(data.label, data.scale.unit)
+    one_day = data.span == 1
+    daily = long_table(data.cases[one_day], "observation", target_end_date=data.dates[one_day], **data.strata)
     is_whole = (pd.Series(data.span).rolling(7).sum().to_numpy() == 7) & (data.span > 0)
     totals = np.asarray(pd.DataFrame(data.cases.sum(axis=2)).rolling(7).sum())[is_whole]
     ages = list(dict.fromkeys([*data.age_groups, ALL_AGES]))
-    weekly = long_table(
-        data.in_unit(totals)[:, : len(ages)],
-        "observation",
-        target_end_date=data.dates[is_whole],
-        age_group=ages,
-    )
+    in_unit = data.in_unit(totals)[:, : len(ages)]
+    weekly = long_table(in_unit, "observation", target_end_date=data.dates[is_whole], age_group=ages)
     series = pd.concat([daily.assign(target=daily_target), weekly.assign(target=weekly_target)])
-    return series.assign(target_end_date=pd.to_datetime(series["target_end_date"]).dt.date).astype(
-        {data.group_column: "str" if data.group_names else "Int32"}
-    )
+    series = series.assign(target_end_date=pd.to_datetime(series["target_end_date"]).dt.date)
+    return series.astype({data.group_column: "str" if data.group_names else "Int32"})
 
 
 def _of_tasks(series: pd.DataFrame, tasks: pd.DataFrame, unit: list[str]) -> pd.DataFrame:
-    """The observations of the groups that are forecast, and of weeks only on the tasks' weekdays."""
+    """The observations of the forecast groups. Weekly totals must end on a weekday that a task ends on."""
     groups = [name for name in unit if name != "target_end_date"]
     series = series.dropna(subset="observation").merge(tasks[groups].drop_duplicates())
     weekly = tasks.loc[tasks["target"].str.startswith("weekly"), "target_end_date"]
@@ -199,8 +189,7 @@ def write_hub(
     series: pd.DataFrame,
     truth: pd.DataFrame,
 ) -> None:
-    """The config and metadata for the `tasks`, the time `series`, and the tasks' `truth` as the oracle's
-    output."""
+    """Write the config and metadata for `tasks`, `series` as time series, and `truth` as oracle output."""
     path = hub / "hub-config/admin.json"
     _write_json(_admin(path, config), path)
     _write_metadata(hub)
@@ -237,19 +226,14 @@ def write_hub_config(
     weeks: int = 0,
     truth: Dataset | None = None,
 ) -> None:
-    """Make a hub of the forecasts under `hub`/model-output, and of daily ones to come from `origins`.
+    """Make a hub of the forecasts under `hub`/model-output, and of daily ones yet to be made at `origins`.
 
-    `truth` has the counts to score against. By default they are those that have settled.
+    `truth` has the counts to score against. By default they are those that are no longer being revised.
     """
-    rows = [
-        (origin, targets(data.label)[0], day, origin + timedelta(day), age, group)
-        for origin, day, age, group in product(
-            origins if data.scale.unit == "count" else (),
-            range(1, 7 * weeks + 1),
-            data.age_groups,
-            data.groups,
-        )
-    ]
+    daily_origins = origins if data.scale.unit == "count" else ()
+    cells = product(daily_origins, range(1, 7 * weeks + 1), data.age_groups, data.groups)
+    target = targets(data.label)[0]
+    rows = [(origin, target, day, origin + timedelta(day), age, group) for origin, day, age, group in cells]
     settled = _observations(truth or settled_counts(data, config))
     columns = columns_for(data)
     write_hub(hub, config, columns, forecast_tasks(hub, columns, rows), _observations(data), settled)

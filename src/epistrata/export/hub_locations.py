@@ -12,8 +12,9 @@ from epistrata.tidy.labels.names import is_total, plain
 from epistrata.tidy.shapes.hub_files import listing
 
 _KEY = "hub.submit"
-# A total may differ by this share from the sum of its parts, as a country does that leaves out an island.
+# A total may differ by this share from the sum of its parts, for example if an island is not listed.
 TOLERANCE = 0.03
+_NAME_COLUMN = r"((location|country|region) )?(name|abbr\w*)|country|iso.*"
 
 
 def _spelling(name: str) -> str:
@@ -27,15 +28,15 @@ class Locations:
     people: dict[str, float]  # empty unless every location's population is known
 
     def find(self, name: str) -> str | None:
-        """By code, or else by name or abbreviation. A name that two locations share finds neither."""
+        """A location's code, from its code, name or abbreviation. None if no location or several match."""
         if name in self.codes:
             return name
-        found = self.by_name.get(_spelling(name), set())
-        return next(iter(found)) if len(found) == 1 else None
+        matches = self.by_name.get(_spelling(name), set())
+        return next(iter(matches)) if len(matches) == 1 else None
 
     @property
     def whole(self) -> str | None:
-        """The location that is the sum of the others, if one plainly is."""
+        """The location that is the sum of the others, if the codes or populations show one."""
         for code in self.codes if len(self.codes) > 2 else ():
             if is_total(code):
                 return code
@@ -55,7 +56,7 @@ class Locations:
 
 
 def _rows_by_code(hub: Path, codes: Sequence[str]) -> dict[str, dict[str, str]]:
-    """From the hub's table of locations, whose codes are in the column that has the most of them."""
+    """The rows of the hub's table of locations, keyed by the column that matches the most `codes`."""
     for path in [*hub.glob("auxiliary-data/locations.csv"), *sorted(hub.glob("*/locations*.csv"))]:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as text:
             rows = [
@@ -63,20 +64,18 @@ def _rows_by_code(hub: Path, codes: Sequence[str]) -> dict[str, dict[str, str]]:
             ]
         wanted = set(codes)
         columns = [{row[name]: row for row in rows if row[name] in wanted} for name in (rows or [{}])[0]]
-        if found := max(columns, key=len, default={}):
-            return found
+        if best := max(columns, key=len, default={}):
+            return best
     return {}
 
 
 def read_locations(settings: Submit, codes: list[str]) -> Locations:
-    """Refuses a key that names none of the `codes`."""
+    """The hub's locations. Raises an error if the settings name one that is not among the `codes`."""
     rows = _rows_by_code(settings.to, codes)
     by_name: dict[str, set[str]] = {}
     for code, row in rows.items():
         for column, cell in row.items():
-            if cell and re.fullmatch(
-                r"((location|country|region) )?(name|abbr\w*)|country|iso.*", plain(column)
-            ):
+            if cell and re.fullmatch(_NAME_COLUMN, plain(column)):
                 by_name.setdefault(_spelling(cell), set()).add(code)
     by_name |= {_spelling(code): {code} for code in codes}
     try:
@@ -85,9 +84,8 @@ def read_locations(settings: Submit, codes: list[str]) -> Locations:
         people = {}
     locations = Locations(codes, by_name, people)
     given = {"location": settings.location, "total": settings.total}
-    for key, name in (
-        given | {f"locations.{area}": name for area, name in settings.locations.items()}
-    ).items():
+    given |= {f"locations.{area}": name for area, name in settings.locations.items()}
+    for key, name in given.items():
         if name is not None and locations.find(name) is None:
             raise InputError(
                 f"{settings.to / 'hub-config/tasks.json'}: has no location {name!r} for this target, but "
@@ -97,7 +95,7 @@ def read_locations(settings: Submit, codes: list[str]) -> Locations:
 
 
 def match_areas(areas: Collection[str], locations: Locations, settings: Submit) -> dict[str, str]:
-    """Our area for each location that has one. A run without regions has the one area ""."""
+    """The run's area for each location code that matches one. Without regions, the only area is ""."""
     path = settings.to / "hub-config/tasks.json"
     if list(areas) == [""]:
         if settings.location is None and len(locations.codes) > 1:
@@ -110,14 +108,14 @@ def match_areas(areas: Collection[str], locations: Locations, settings: Submit) 
         raise InputError(
             f"{_KEY}.location is for a run without regions. Use {_KEY}.locations or {_KEY}.total."
         )
-    found: dict[str, str] = {}
+    area_of: dict[str, str] = {}
     for area in areas:
         code = locations.find(settings.locations.get(area, area))
-        if code in found:
+        if code in area_of:
             raise InputError(
-                f"{path}: the areas {found[code]!r} and {area!r} are both its location {code!r}. Correct "
+                f"{path}: the areas {area_of[code]!r} and {area!r} are both its location {code!r}. Correct "
                 f"{_KEY}.locations, or leave one out with data.cases.filter."
             )
         if code:
-            found[code] = area
-    return found
+            area_of[code] = area
+    return area_of

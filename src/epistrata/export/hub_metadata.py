@@ -15,11 +15,11 @@ from epistrata.tidy.shapes.hub_files import Json, read_json
 _KEY = "hub.submit"
 _BY_FORMAT = {"email": "not-given@example.invalid", "uri": "https://example.invalid", "date": "1970-01-01"}
 _TEXTS = ("Not given", "not-given", "NA", *_BY_FORMAT.values(), "0000-0000-0000-0000", "0.0.0", "0.0", "0")
-# Where a field takes only some values, these claim the least.
-_MODEST = ("other", "CC-BY-4.0", "cc-by-4.0")
+# Where a field has a fixed list of values, these are tried first, since they claim the least.
+_PREFERRED_CHOICES = ("other", "CC-BY-4.0", "cc-by-4.0")
 
 
-def _known(settings: Submit, label: str, model: str | None) -> Json:
+def _default_metadata(settings: Submit, label: str, model: str | None) -> Json:
     warning = "" if label == "observed" else f"The cases are {label}, not observed. "
     method = f"The model '{model}' of epistrata" if model else "A forecast by epistrata"
     facts: Json = {
@@ -37,17 +37,15 @@ def _known(settings: Submit, label: str, model: str | None) -> Json:
 
 
 def _placeholders(schema: Json, fits: Callable[[Any, Json], bool]) -> Iterator[Any]:
-    """Values to try for a field that we do not know."""
+    """Candidate placeholders for a field, in order of preference."""
     if "const" in schema:
         yield schema["const"]
-    yield from sorted(schema.get("enum", ()), key=lambda value: value not in _MODEST)
+    yield from sorted(schema.get("enum", ()), key=lambda value: value not in _PREFERRED_CHOICES)
     if schema.get("type") == "array":
         yield [_placeholder(schema.get("items", {}), fits)] * max(schema.get("minItems", 1), 1)
     if schema.get("type") == "object":
         fields = schema.get("properties", {})
-        names = schema.get("required") or [
-            name for name in ("name", "affiliation", "email") if name in fields
-        ]
+        names = schema.get("required") or [key for key in ("name", "affiliation", "email") if key in fields]
         yield {name: _placeholder(fields.get(name, {}), fits) for name in names}
     if schema.get("format") in _BY_FORMAT:
         yield _BY_FORMAT[schema["format"]]
@@ -76,7 +74,7 @@ def model_metadata(
 ) -> tuple[Json, list[str]]:
     """The metadata, and the fields in it that are placeholders.
 
-    The config's fields go over those in the clone's own `file`, which go over what epistrata knows.
+    The config overrides `file` in the hub's clone, which overrides epistrata's defaults.
     """
     from jsonschema import Draft202012Validator, validators
     from referencing import Registry
@@ -98,13 +96,13 @@ def model_metadata(
         names["model_id"] = f"{settings.team}-{settings.model}"
     given = json.loads(json.dumps(_registered(settings.to / file) | settings.metadata, default=str))
     try:
-        known = _known(settings, label, model).items()
-        metadata = names | {name: one for name, one in known if name in fields and fits(one, fields[name])}
+        facts = _default_metadata(settings, label, model).items()
+        metadata = names | {key: value for key, value in facts if key in fields and fits(value, fields[key])}
         metadata |= given | names
         unknown = [name for name in needed if name not in metadata]
         metadata |= {name: _placeholder(fields.get(name, {}), fits) for name in unknown}
         if label != "observed":
-            _say_label(metadata, label, fields, fits)
+            _mention_label(metadata, label, fields, fits)
         error = next(validator.iter_errors(metadata), None)
     except Unresolvable as problem:
         raise InputError(f"{path}: refers to a schema outside itself ({problem}). Check {_KEY}.to.") from None
@@ -116,8 +114,8 @@ def model_metadata(
     return {name: metadata[name] for name in order}, unknown
 
 
-def _say_label(metadata: Json, label: str, fields: Json, fits: Callable[[Any, Json], bool]) -> None:
-    """Cases that were not observed are named as such, even where the user has written the texts."""
+def _mention_label(metadata: Json, label: str, fields: Json, fits: Callable[[Any, Json], bool]) -> None:
+    """Mention in one text field that the cases were not observed, even if the user wrote those fields."""
     texts = [name for name in ("data_inputs", "methods", "methods_long", "model_name") if name in metadata]
     if any(label in str(metadata[name]).casefold() for name in texts):
         return

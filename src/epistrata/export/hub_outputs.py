@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from epistrata.tidy.shapes.hub_files import Json, allowed
 
-_USUAL_SAMPLES = 100
+_DEFAULT_SAMPLES = 100
 
 
 def sample_range(output: Json) -> tuple[int, int]:
@@ -22,7 +22,7 @@ def sample_range(output: Json) -> tuple[int, int]:
 
 def _samples(draws: NDArray[Any], output: Json, units: NDArray[Any], first_id: int) -> tuple[Any, Any]:
     fewest, most = sample_range(output)
-    count = min(draws.shape[1], most, max(fewest, _USUAL_SAMPLES))
+    count = min(draws.shape[1], most, max(fewest, _DEFAULT_SAMPLES))
     values = draws[:, np.arange(count) * draws.shape[1] // count]
     if "output_type_id_params" not in output:
         return allowed(output["output_type_id"])[:count], values
@@ -32,7 +32,7 @@ def _samples(draws: NDArray[Any], output: Json, units: NDArray[Any], first_id: i
 def output_rows(
     cells: pd.DataFrame, draws: NDArray[Any], kind: str, output: Json, compound: Sequence[str], first_id: int
 ) -> tuple[pd.DataFrame, int]:
-    """The rows of one output type for the `cells`, from [cell, draw], and how many met the hub's bounds.
+    """One output type's rows from `draws` [cell, draw], and how many values were clipped to the hub's bounds.
 
     Cells that agree in the `compound` columns share their sample ids, which start at `first_id`.
     """

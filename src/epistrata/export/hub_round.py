@@ -25,7 +25,7 @@ from epistrata.tidy.shapes.hub_files import (
 
 _KEY = "hub.submit"
 _FORMATS = ("csv", "parquet", "arrow")
-_TYPES = ("character", "double", "integer", "Date")  # of which a column takes the first that it needs
+_TYPES = ("character", "double", "integer", "Date")  # a column of mixed types takes the earliest listed
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Round:
     data_cutoff: date  # the last day whose reports the forecast may use
     tasks: list[HubTask]  # the hub's model tasks that have the target
     locations: Locations
-    columns: dict[str, str]  # of the file, each with the hubverse's name for its type
+    columns: dict[str, str]  # the file's columns, each with its hubverse type
     file_format: str
     notes: list[str]
 
@@ -50,7 +50,7 @@ class Round:
 
     @property
     def output_file(self) -> str:
-        """Within the submission's folder, as within the hub."""
+        """The path relative to the submission's folder, which is laid out like the hub."""
         return f"model-output/{self.model_id}/{self.id}-{self.model_id}.{self.file_format}"
 
     @property
@@ -65,13 +65,13 @@ class Round:
 
 def _find_round(config: Json, settings: Submit, path: Path) -> HubRound:
     rounds, day = list(hub_rounds(config)), as_date(settings.round)
-    found = [one for one in rounds if one.id == str(settings.round)]
-    found = found or [one for one in rounds if day and one.origin == day]
-    if len(found) == 1:
-        return found[0]
+    matches = [entry for entry in rounds if entry.id == str(settings.round)]
+    matches = matches or [entry for entry in rounds if day and entry.origin == day]
+    if len(matches) == 1:
+        return matches[0]
     if day:
-        rounds.sort(key=lambda one: abs((one.origin or date.min) - day))
-    nearest = sorted(one.id for one in rounds[: 2 if day else 8])
+        rounds.sort(key=lambda entry: abs((entry.origin or date.min) - day))
+    nearest = sorted(entry.id for entry in rounds[: 2 if day else 8])
     raise InputError(
         f"{path}: has no round {settings.round}. Set {_KEY}.round to one such as {listing(nearest)}."
     )
@@ -80,27 +80,30 @@ def _find_round(config: Json, settings: Submit, path: Path) -> HubRound:
 def _find_target(hub_round: HubRound, settings: Submit, path: Path) -> str:
     """The target's id, from its id, its name or its value in a task id."""
     pairs = [(task, target) for task in hub_round.model_tasks for target in task["target_metadata"]]
-    usable = list(dict.fromkeys(one["target_id"] for task, one in pairs if not why_not_weekly(task, one)))
+    weekly = [target for task, target in pairs if not why_not_weekly(task, target)]
+    usable = list(dict.fromkeys(target["target_id"] for target in weekly))
     choices = f"Set {_KEY}.target to one of {listing(usable)}." if usable else "No target of this round is."
     if settings.target is None and usable:
         if len(usable) > 1:
             raise InputError(f"{path}: has several targets. {choices}")
         return str(usable[0])
     name = settings.target or pairs[0][1]["target_id"]
-    found = [(task, one) for task, one in pairs if one["target_id"] == name] or [
-        (task, one) for task, one in pairs if name in (one.get("target_name"), *target_keys(one).values())
+    matches = [(task, target) for task, target in pairs if target["target_id"] == name] or [
+        (task, target)
+        for task, target in pairs
+        if name in (target.get("target_name"), *target_keys(target).values())
     ]
-    ids = {one["target_id"] for _, one in found}
+    ids = {target["target_id"] for _, target in matches}
     if len(ids) != 1:
         usable.sort(key=lambda other: -difflib.SequenceMatcher(None, name, other).ratio())
         problem = "several targets called" if ids else "no target"
         raise InputError(
             f"{path}: round {hub_round.id} has {problem} {name!r}. Set {_KEY}.target to one of "
-            f"{listing(usable or [one['target_id'] for _, one in pairs])}."
+            f"{listing(usable or [target['target_id'] for _, target in pairs])}."
         )
     if not ids & set(usable):
         raise InputError(
-            f"{path}: the target {name!r} {why_not_weekly(*found[0])}. epistrata submits targets that are "
+            f"{path}: the target {name!r} {why_not_weekly(*matches[0])}. epistrata submits targets that are "
             f"one week's count, rate or share. {choices}"
         )
     return str(ids.pop())
@@ -140,7 +143,7 @@ def _common_type(types: set[str]) -> str:
 
 
 def _columns(config: Json, hub_round: HubRound) -> dict[str, str]:
-    """A column has one type throughout a hub, which suits all of its rounds."""
+    """The type of each column. It is the same throughout a hub, so it must suit every round."""
     names = [name for task in hub_round.model_tasks for name in task["task_ids"]]
     types: dict[str, set[str]] = {name: set() for name in (*names, "output_type", "output_type_id", "value")}
     for task in (task for entry in config["rounds"] for task in entry["model_tasks"]):
@@ -154,7 +157,7 @@ def _columns(config: Json, hub_round: HubRound) -> dict[str, str]:
             types["output_type_id"].update(_type_of(value) for value in ids if value not in (None, "NA"))
     if (given := config.get("output_type_id_datatype")) in _TYPES:
         types["output_type_id"] = {given}
-    return {name: _common_type(found) for name, found in types.items()}
+    return {name: _common_type(kinds) for name, kinds in types.items()}
 
 
 def _file_format(hub_round: HubRound, settings: Submit) -> str:
@@ -175,29 +178,23 @@ def _read(config: Json, settings: Submit, path: Path) -> Round:
             f"by {hub_round.deadline}."
         )
     codes = list(dict.fromkeys(str(code) for task in tasks for code in task.allowed(task.location_id)))
-    return Round(
-        settings,
-        hub_round.id,
-        hub_round.deadline,
-        tasks,
-        read_locations(settings, codes),
-        _columns(config, hub_round),
-        _file_format(hub_round, settings),
-        notes,
-    )
+    locations = read_locations(settings, codes)
+    columns = _columns(config, hub_round)
+    file_format = _file_format(hub_round, settings)
+    return Round(settings, hub_round.id, hub_round.deadline, tasks, locations, columns, file_format, notes)
 
 
 def read_round(settings: Submit) -> Round:
-    """Refuses all that can be seen to fail before there is a forecast."""
+    """Read the round, and raise every error that can be detected before there is a forecast."""
     path = settings.to / "hub-config/tasks.json"
     config = read_json(path, f"{_KEY}.to")
     try:
-        found = _read(config, settings, path)
+        hub_round = _read(config, settings, path)
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             f"{path}: does not follow the hubverse's schema, versions 2 to 6 ({error!r}). Check {_KEY}.to."
         ) from error
-    model_metadata(settings, found.metadata_file)
-    return found
+    model_metadata(settings, hub_round.metadata_file)
+    return hub_round

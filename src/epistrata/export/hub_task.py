@@ -22,7 +22,7 @@ from epistrata.tidy.shapes.hub_files import (
 )
 
 _KEY = "hub.submit"
-# A hub without horizons lists a whole season's weeks. Those this near to the deadline are forecast.
+# A hub without horizons lists a whole season's weeks. Only those this close to the deadline are forecast.
 _NEAR = timedelta(weeks=4)
 
 
@@ -52,7 +52,7 @@ def _filled(names: tuple[str, ...], ids: Json) -> str | None:
 
 
 def is_required(output: Json) -> bool:
-    """Of an output type. Before version 4 of the schema, it is required if any of its ids is."""
+    """Whether an output type is required. Before version 4 of the schema, it is if any of its ids is."""
     for place in (output, output.get("output_type_id_params", {})):
         if "is_required" in place:
             return bool(place["is_required"])
@@ -60,8 +60,7 @@ def is_required(output: Json) -> bool:
 
 
 def is_compulsory(hub_round: HubRound, task: Json) -> bool:
-    """Whether a file must have this task. A task that leaves the choice of some task id free may be left
-    out."""
+    """Whether every file must have this task. It need not if some task id has only optional values."""
     free = [
         name
         for name, values in task["task_ids"].items()
@@ -100,7 +99,7 @@ def _horizon_0(hub_round: HubRound, task: Json, target: Json, settings: Submit, 
         return settings.horizon_0
     origin, step = hub_round.origin, 1 if target.get("time_unit") == "day" else 7
     shift = shift_in_files(settings.to, hub_round, task, step, target_keys(target))
-    is_shown = shift is not None
+    is_from_files = shift is not None
     if shift is None:
         shift = shift_in_lists(hub_round, task, step)
     if origin is None or shift is None:
@@ -109,7 +108,7 @@ def _horizon_0(hub_round: HubRound, task: Json, target: Json, settings: Submit, 
             f"up in the hub's guide, and set {_KEY}.horizon_0 to the last day of the week with horizon 0."
         )
     end = origin + timedelta(shift)
-    if not is_shown and (shift or not _filled(END_IDS, task["task_ids"])):
+    if not is_from_files and (shift or not _filled(END_IDS, task["task_ids"])):
         notes.append(
             f"Horizon 0 is taken to be the week that ends on {end:%A} {end}, which best fits the dates that "
             f"the hub lists. If the hub's guide says otherwise, set {_KEY}.horizon_0."
@@ -152,40 +151,40 @@ def _weeks(
 
 def _fixed(hub_round: HubRound, ids: Json, target: Json, settings: Submit) -> Json:
     """The value of each task id other than the week, the location and the age group."""
-    path, known = settings.to / "hub-config/tasks.json", target_keys(target)
+    path, implied = settings.to / "hub-config/tasks.json", target_keys(target)
     if hub_round.entry["round_id_from_variable"]:
-        known[hub_round.entry["round_id"]] = hub_round.id
+        implied[hub_round.entry["round_id"]] = hub_round.id
     if hub_round.origin_id and hub_round.origin:
-        known[hub_round.origin_id] = str(hub_round.origin)
+        implied[hub_round.origin_id] = str(hub_round.origin)
     varying = [_filled(names, ids) for names in (("horizon",), END_IDS, LOCATION_IDS, AGE_IDS)]
-    free = [name for name in ids if name not in (*varying, *known)]
+    free = [name for name in ids if name not in (*varying, *implied)]
     for name in settings.tasks.keys() - set(free):
         raise InputError(
             f"{path}: has no task id {name!r} that is open to choice. Remove {_KEY}.tasks.{name}."
         )
     fixed = {}
     for name in (name for name in ids if name not in varying):
-        values, given = allowed(ids[name]), known.get(name, settings.tasks.get(name))
+        values, given = allowed(ids[name]), implied.get(name, settings.tasks.get(name))
         if given is None:
-            found = required(ids[name]) or values or [None]
+            choices = required(ids[name]) or values or [None]
         else:
-            found = [value for value in values if str(value) == str(given)]
-        if len(required(ids[name])) <= 1 and len(found) != 1:
+            choices = [value for value in values if str(value) == str(given)]
+        if len(required(ids[name])) <= 1 and len(choices) != 1:
             raise InputError(
                 f"{path}: takes {listing(values)} as {name}. Choose one with {_KEY}.tasks.{name}."
             )
         is_round = name == hub_round.entry["round_id"]
-        if not is_round and (others := [value for value in required(ids[name]) if value not in found[:1]]):
+        if not is_round and (others := [value for value in required(ids[name]) if value not in choices[:1]]):
             raise InputError(
                 f"{path}: requires {listing(others)} as {name} too, and a run forecasts only one {name}. "
                 f"epistrata cannot submit {_KEY}.target to this hub."
             )
-        fixed[name] = found[0]
+        fixed[name] = choices[0]
     return fixed
 
 
 def read_task(hub_round: HubRound, task: Json, target: Json, settings: Submit, notes: list[str]) -> HubTask:
-    """`notes` gains what the user should know."""
+    """Narrow a model task to one round and target. Messages for the user are appended to `notes`."""
     path, outputs = settings.to / "hub-config/tasks.json", {}
     for kind, output in task["output_type"].items():
         if _can_give(kind, output):
@@ -198,13 +197,12 @@ def read_task(hub_round: HubRound, task: Json, target: Json, settings: Submit, n
         else:
             notes.append(f"The optional output type {kind!r} is left out.")
     fixed = _fixed(hub_round, task["task_ids"], target, settings)
-    found = HubTask(
-        task["task_ids"], target, fixed, _weeks(hub_round, task, target, settings, notes), outputs
-    )
-    ages = [str(age) for age in found.allowed(found.age_id)]
+    weeks = _weeks(hub_round, task, target, settings, notes)
+    hub_task = HubTask(task["task_ids"], target, fixed, weeks, outputs)
+    ages = [str(age) for age in hub_task.allowed(hub_task.age_id)]
     if unknown := [age for age in settings.ages.values() if age not in ages]:
         raise InputError(
             f"{path}: has no age group {listing(unknown)}, but {listing(ages) or 'none'}. Correct "
             f"{_KEY}.ages."
         )
-    return found
+    return hub_task

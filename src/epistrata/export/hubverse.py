@@ -30,7 +30,7 @@ COLUMNS = pa.schema(
         "value": pa.float64(),
     }
 )
-# By unit: the last word of a target's name, which may have 30 characters, and the hub's target_units.
+# For each unit: the last word of the target's name (names are limited to 30 characters), and target_units.
 MEASURES: dict[Unit, tuple[str, str]] = {
     "count": ("cases", "count"),
     "per_100k": ("rate", "rate per 100,000 population"),
@@ -81,7 +81,8 @@ def output_table(
         }
         labels |= {name: (groups[name], at) for name, at in zip(groups, places[2:], strict=True)}
         columns = {
-            name: pa.array(list(one), schema.field(name).type).take(at) for name, (one, at) in labels.items()
+            name: pa.array(list(levels), schema.field(name).type).take(at)
+            for name, (levels, at) in labels.items()
         }
         tables.append(pa.table(columns | {"value": values[places].astype(float)}, schema))
     return pa.concat_tables(tables)
@@ -104,14 +105,13 @@ def write_model_output(
     parts = [columns.empty_table()]
     if data.scale.unit == "count":
         days = [origin + timedelta(day + 1) for day in range(len(draws))]
-        parts.append(
-            output_table(draws, days, 1, data.strata, columns, origin_date=origin, target=daily_target)
-        )
+        daily = output_table(draws, days, 1, data.strata, columns, origin_date=origin, target=daily_target)
+        parts.append(daily)
     if weekly:
-        ages = list(dict.fromkeys([*data.age_groups, ALL_AGES]))  # The one group may be called "all".
+        ages = list(dict.fromkeys([*data.age_groups, ALL_AGES]))  # A sole group may be called "all".
         values = data.in_unit(weekly[0])[..., : len(ages)]
         constants = {"origin_date": origin, "target": weekly_target, data.group_column: None}
-        # The hubverse wants no sample id in two tasks.
+        # Sample ids follow on from the daily ones, since the hubverse forbids an id in two tasks.
         parts.append(output_table(values, weekly[1], SAMPLES + 1, {"age_group": ages}, columns, **constants))
     with replacing(path) as scratch:
         pq.write_table(pa.concat_tables(parts), scratch)

@@ -24,7 +24,7 @@ from epistrata.tidy.shapes.hub_files import listing, required
 
 _KEY = "hub.submit"
 _TYPES = {"character": pa.string(), "double": pa.float64(), "integer": pa.int32(), "Date": pa.date32()}
-# What the words of a hub's target_units stand for. The first that matches counts.
+# Patterns in a hub's target_units, and the unit that each means. The first match is used.
 _UNITS = {
     r"100[ ,.']?000(?![ ,.']?0)|100 ?k\b": "per_100k",
     r"percent|per cent|\bpct\b|%|\bper 100(?![ ,.']?\d)": "percent",
@@ -39,10 +39,10 @@ def check_unit(hub_round: Round, unit: Unit) -> list[str]:
     """Refuse a unit that contradicts the target's. Returns a note if the hub's words do not settle it."""
     target = hub_round.tasks[0].target
     words = str(target.get("target_units", ""))
-    theirs = next((name for pattern, name in _UNITS.items() if re.search(pattern, words.casefold())), None)
-    if theirs == unit:
+    hub_unit = next((name for pattern, name in _UNITS.items() if re.search(pattern, words.casefold())), None)
+    if hub_unit == unit:
         return []
-    if theirs is None or (theirs == "a rate" and unit != "count"):
+    if hub_unit is None or (hub_unit == "a rate" and unit != "count"):
         return [f"The hub's unit is {words!r}, and the forecast's is {unit}. Check that they are the same."]
     raise InputError(
         f"{hub_round.tasks_file}: the unit of {target['target_id']!r} is {words!r}, and that of the cases is "
@@ -51,7 +51,7 @@ def check_unit(hub_round: Round, unit: Unit) -> list[str]:
 
 
 def _is_sum_of(total: WeeklyDraws, parts: list[WeeklyDraws]) -> bool:
-    """Whether areas that the hub lacks add little to the total."""
+    """Whether the last week's mean total exceeds the sum of the `parts` by at most TOLERANCE."""
     summed = sum(part.values[-1, :, -1].mean() for part in parts)
     return bool(total.values[-1, :, -1].mean() <= (1 + TOLERANCE) * summed)
 
@@ -114,13 +114,12 @@ def _task_rows(
     first_id: int,
     notes: list[str],
 ) -> list[pd.DataFrame]:
-    needs_samples = "sample" in task.outputs and (
-        is_required(task.outputs["sample"]) or len(task.outputs) == 1
-    )
+    outputs = task.outputs
+    needs_samples = "sample" in outputs and (is_required(outputs["sample"]) or len(outputs) == 1)
     cells, draws = fill_cells(hub_round, task, series, unit, needs_samples)
     _note_gaps(task, cells, list(series), notes)
     compound, parts = compound_columns(task, cells), []
-    for kind, output in task.outputs.items():
+    for kind, output in outputs.items():
         chosen = alike(cells, compound) if kind == "sample" else cells
         if kind == "sample":
             fewest, problem = sample_range(output)[0], ""
@@ -137,9 +136,9 @@ def _task_rows(
                 continue
             if len(chosen) < len(cells):
                 notes.append("The samples cover only the weeks and groups that every location has.")
-        rows, bounded = output_rows(chosen, draws[chosen.index], kind, output, compound, first_id)
-        if bounded:
-            notes.append(f"{bounded:,} {kind} values lay beyond the hub's bounds, and were set to them.")
+        rows, clipped = output_rows(chosen, draws[chosen.index], kind, output, compound, first_id)
+        if clipped:
+            notes.append(f"{clipped:,} {kind} values lay beyond the hub's bounds, and were set to them.")
         longest = output.get("output_type_id_params", {}).get("max_length")
         if longest and len(str(rows["output_type_id"].max())) > longest:
             raise InputError(
@@ -151,16 +150,15 @@ def _task_rows(
 
 
 def _text(label: Any) -> str:
-    """As the hubverse's checks spell a number, for which 1.0 is "1"."""
+    """A label as text. The hubverse's checks expect 1.0 to be written as "1"."""
     return str(label).removesuffix(".0") if isinstance(label, float) else str(label)
 
 
 def _typed(column: pd.Series, kind: str) -> pa.Array:
     codes, labels = pd.factorize(column)
     if kind in ("character", "Date"):
-        values = pa.array(
-            [None if label == "NA" and kind == "Date" else _text(label) for label in labels], pa.string()
-        )
+        texts = [None if label == "NA" and kind == "Date" else _text(label) for label in labels]
+        values = pa.array(texts, pa.string())
     else:
         values = pa.array([None if label == "NA" else float(label) for label in labels], pa.float64())
     return values.cast(_TYPES[kind]).take(pa.array(codes, mask=codes < 0))
@@ -191,8 +189,8 @@ def write_submission(
 ) -> list[str]:
     """Write `round.output_file` and `round.metadata_file` in `folder`, and return notes for the user.
 
-    `forecasts` is by area, with the one key "" in a run without regions, and `total` is their sum. A draw has
-    the same place in all of them. `model` is epistrata's name for the model, for the metadata.
+    `forecasts` is by area, with the one key "" in a run without regions, and `total` is their sum. Draws are
+    aligned across all of them. `model` is epistrata's name for the model, for the metadata.
     """
     notes = [*check_unit(round, unit), *round.notes]
     by_location = _by_location(round, forecasts, total, unit, notes)

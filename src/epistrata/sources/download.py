@@ -110,19 +110,18 @@ SARI_PEERS = [
     _on_respinow(f"submissions/icosari/sari/KIT-MeanEnsemble/{day}-icosari-sari-KIT-MeanEnsemble.csv", sha256)
     for day, sha256 in _SARI_FORECASTS.items()
 ]
-_FLUSIGHT = [
-    (
-        "target-data/target-hospital-admissions.csv",
-        "a4993774bd1c2ac358b04a61dea5cb5c8bad6373c409068c141d49c31be519cb",
+_FLUSIGHT_HUB = "cdcepi/FluSight-forecast-hub", "b311e926ca3995d0c16f5a3d626665959d52f387"
+_FLUSIGHT = {
+    "target-data/target-hospital-admissions.csv": (
+        "a4993774bd1c2ac358b04a61dea5cb5c8bad6373c409068c141d49c31be519cb"
     ),
-    ("auxiliary-data/locations.csv", "be83c45ecaecc004fddf29e60c2116a94e1c6d300097e82049929032b3559811"),
-    ("hub-config/admin.json", "390d7f11622e530906dff7c570b00a586fca0a37ada1b8e4dadb1f15a2921b7a"),
-    ("hub-config/tasks.json", "dd1da1da7ca3c5dc117518a6eaafc2aac98fe9276d7449de2970b8db4fba9855"),
-    (
-        "hub-config/model-metadata-schema.json",
-        "ea878b1af3dccdd82ad241d4388485ece84252db97fe4c11bd44e09f48efd535",
+    "auxiliary-data/locations.csv": "be83c45ecaecc004fddf29e60c2116a94e1c6d300097e82049929032b3559811",
+    "hub-config/admin.json": "390d7f11622e530906dff7c570b00a586fca0a37ada1b8e4dadb1f15a2921b7a",
+    "hub-config/tasks.json": "dd1da1da7ca3c5dc117518a6eaafc2aac98fe9276d7449de2970b8db4fba9855",
+    "hub-config/model-metadata-schema.json": (
+        "ea878b1af3dccdd82ad241d4388485ece84252db97fe4c11bd44e09f48efd535"
     ),
-]
+}
 
 
 def _on_midas(repository: str, commit: str, path: str, sha256: str) -> Source:
@@ -150,12 +149,7 @@ _CALIFORNIA = [
 ]
 TUTORIALS = {
     "california": _CALIFORNIA,
-    "flu": [
-        on_github(
-            path, "cdcepi/FluSight-forecast-hub", "b311e926ca3995d0c16f5a3d626665959d52f387", sha256, path
-        )
-        for path, sha256 in _FLUSIGHT
-    ],
+    "flu": [on_github(path, *_FLUSIGHT_HUB, sha256, path) for path, sha256 in _FLUSIGHT.items()],
 }
 BY_NAME = {source.name: source for source in (*ENGLAND.values(), *SARI.values(), *SARI_PEERS)}
 
@@ -165,9 +159,8 @@ def _download(source: Source, target: Path) -> None:
         cache = pooch.create(
             folder, "", registry={source.name: None}, urls={source.name: source.url}, retry_if_failed=_RETRIES
         )
-        Path(cache.fetch(source.name, downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS))).replace(
-            target
-        )
+        downloaded = cache.fetch(source.name, downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS))
+        Path(downloaded).replace(target)
 
 
 def fetch(source: Source, target: StrPath) -> None:
@@ -176,7 +169,7 @@ def fetch(source: Source, target: StrPath) -> None:
     with replacing(target) as scratch:
         if folder:
             names = source.name, Path(source.name).name
-            places = [Path(one, name) for one in folder.split(os.pathsep) for name in names]
+            places = [Path(directory, name) for directory in folder.split(os.pathsep) for name in names]
             origin = str(next(filter(Path.is_file, places), places[0]))
             if not Path(origin).is_file():
                 raise InputError(f"{origin}: is missing. Fetch {source.url} and save it under that name.")
@@ -191,9 +184,9 @@ def fetch(source: Source, target: StrPath) -> None:
                     f"{source.name}: the download failed ({cause}). Fetch {source.url} elsewhere, save it as "
                     f"{source.name} in a folder, and set {FOLDER_VARIABLE} to that folder."
                 ) from error
-        if (found := pooch.file_hash(str(scratch))) != source.sha256:
+        if (checksum := pooch.file_hash(str(scratch))) != source.sha256:
             raise InputError(
-                f"{origin}: has the SHA-256 checksum {found}, not {source.sha256}, so it is damaged or "
+                f"{origin}: has the SHA-256 checksum {checksum}, not {source.sha256}, so it is damaged or "
                 f"another version. Fetch {source.url} again."
             )
 

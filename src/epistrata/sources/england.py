@@ -42,7 +42,7 @@ def population_table(population_file: StrPath, deprivation_file: StrPath) -> pd.
     return long_table(counts, "population", age_group=AGE_GROUPS, deprivation=DECILES)
 
 
-def _grid(population: pd.DataFrame) -> NDArray[np.int64]:
+def _people_by_stratum(population: pd.DataFrame) -> NDArray[np.int64]:
     return population["population"].to_numpy().reshape(len(AGE_GROUPS), -1)
 
 
@@ -51,15 +51,13 @@ def british_survey(survey_file: StrPath) -> tuple[pd.DataFrame, pd.DataFrame]:
     survey = _read_r(survey_file)
     participants, contacts = survey["participants"], survey["contacts"]
     participants = participants[participants["country"] == "United Kingdom"]
-    return (
-        participants.assign(age=survey_age(participants, "part")),
-        contacts.assign(age=survey_age(contacts, "cnt")),
-    )
+    participants = participants.assign(age=survey_age(participants, "part"))
+    return participants, contacts.assign(age=survey_age(contacts, "cnt"))
 
 
 def contacts_table(survey_file: StrPath, population: pd.DataFrame) -> pd.DataFrame:
     matrix, _ = survey_matrix(*british_survey(survey_file), AGE_LIMITS)
-    matrix = reciprocal(matrix, _grid(population).sum(axis=1))
+    matrix = reciprocal(matrix, _people_by_stratum(population).sum(axis=1))
     return long_table(matrix, "contacts", participant_age=AGE_GROUPS, contact_age=AGE_GROUPS)
 
 
@@ -72,7 +70,7 @@ def cases_by_age(cases_file: StrPath) -> pd.DataFrame:
 
 def cases_by_quintile(report_file: StrPath, population: pd.DataFrame) -> pd.DataFrame:
     """A row for each Monday of DATES, a column for each quintile."""
-    people = _grid(population).sum(axis=0).reshape(5, 2).sum(axis=1)
+    people = _people_by_stratum(population).sum(axis=0).reshape(5, 2).sum(axis=1)
     total = pd.DataFrame(0, index=DATES[::7], columns=range(1, 6))
     for sheet in pd.read_excel(report_file, list(_SHEETS), header=None, engine="calamine").values():
         rows = sheet[pd.to_numeric(sheet[1], errors="coerce").notna()]
@@ -89,7 +87,7 @@ def cases_table(
     cases = reconstruct(
         cases_by_age(cases_file).to_numpy(),
         cases_by_quintile(report_file, population).to_numpy(),
-        _grid(population),
+        _people_by_stratum(population),
         np.random.default_rng(derive_seed(seed, "reconstruct")),
     )
     return long_table(cases, "cases", date=DATES, age_group=AGE_GROUPS, deprivation=DECILES)

@@ -9,17 +9,17 @@ from scipy.interpolate import make_interp_spline
 
 from epistrata.core.errors import InputError
 
-# [decile, quintile]: log risk is linear between the quintiles' midpoints, and extended at the ends.
+# [decile, quintile]: log risk is linear between the quintiles' midpoints, and extrapolated at the ends.
 _INTERPOLATION = make_interp_spline(np.arange(5) * 2 + 0.5, np.eye(5), k=1)(np.arange(10))
-_TOLERANCE, _MOST_ROUNDS = 1e-10, 1000
+_TOLERANCE, _MAX_ITERATIONS = 1e-10, 1000
 
 
 def decile_shares(
     by_age: NDArray[np.int64], by_quintile: NDArray[np.int64], population: NDArray[np.int64]
 ) -> NDArray[np.float64]:
-    """Each age group's shares [K, 10] that give a week's quintile shares, by iterative scaling."""
+    """Each age group's cases as shares by decile [K, 10], iteratively scaled to match the quintiles."""
     target, log_risk = by_quintile / by_quintile.sum(), np.zeros(5)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ITERATIONS):
         weights = population * np.exp(_INTERPOLATION @ log_risk)
         shares = weights / weights.sum(axis=1, keepdims=True)
         gap = np.log(target / ((by_age / by_age.sum()) @ shares).reshape(5, 2).sum(axis=1))

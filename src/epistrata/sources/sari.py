@@ -33,6 +33,5 @@ def peers_table(forecast_files: Iterable[StrPath]) -> pd.DataFrame:
     """The hub's ensemble forecasts, for the weeks that had not ended."""
     rows = pd.concat(map(_national, forecast_files)).query("type == 'quantile' and horizon > 0")
     rows = rows.rename(columns={"forecast_date": "as_of", "target_end_date": "date"})
-    return rows.assign(model="RESPINOW ensemble")[
-        ["model", "as_of", "age_group", "date", "quantile", "value"]
-    ]
+    rows = rows.assign(model="RESPINOW ensemble")
+    return rows[["model", "as_of", "age_group", "date", "quantile", "value"]]

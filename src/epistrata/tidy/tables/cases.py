@@ -39,11 +39,11 @@ from epistrata.tidy.tables.population import (
     read_population,
 )
 
-# With this many cases, a deprivation group without a single row means that the ranks are on another scale.
+# With this many cases or more, no rows in the upper half of the ranks means that the scales differ.
 _MANY_CASES = 100
 
 
-def _pass_over_weekdays(sheet: Sheet) -> None:
+def _ignore_weekday_columns(sheet: Sheet) -> None:
     """A column named "day" is the date only if it holds dates, and not weekdays or days of the month."""
     for at in names.named(sheet.header, "day"):
         is_dated = any(
@@ -64,27 +64,21 @@ def _open(data: DataConfig, lookup: groups.Lookup | None, findings: Findings) ->
     spec, given = data.cases, dict(data.cases.columns)
     if data.groups:
         given["group"] = given["group"] or data.groups.column
-    sheet = open_sheet(
-        spec, "data.cases", findings, names.CASES, given, None if spec.line_list else wide.is_wide
-    )
+    is_wide = None if spec.line_list else wide.is_wide
+    sheet = open_sheet(spec, "data.cases", findings, names.CASES, given, is_wide)
     if not spec.line_list:
         if data.groups:
             named_groups.melt_groups(sheet, names.CASES, given, data.groups, lambda: _group_names(data))
         releases.melt_triangle(sheet, spec, given)
         wide.melt_dates(sheet, given)
         wide.melt_ages(sheet, names.CASES, given)
-    _pass_over_weekdays(sheet)
+    _ignore_weekday_columns(sheet)
     if spec.holds_rates:
         given["count"] = given["count"] or quantity.column_of_rates(sheet, spec)
     place = placing_role(sheet, names.CASES, given, lookup)
-    counted = (
-        spec.holds_rates
-        or spec.line_list is False
-        or (
-            not spec.line_list
-            and bool(given["count"] or names.candidates(sheet.header, names.CASES, "count"))
-        )
-    )
+    counted = spec.holds_rates or spec.line_list is False
+    if not counted and not spec.line_list:
+        counted = bool(given["count"] or names.candidates(sheet.header, names.CASES, "count"))
     required, optional = ["date"], ["days" if counted else "id"]
     if counted:
         required.append("count")
@@ -98,9 +92,8 @@ def _open(data: DataConfig, lookup: groups.Lookup | None, findings: Findings) ->
     if given["year"] or any(len(cell) <= 7 for cell in sheet.sample(columns["date"])[:1]):
         columns |= find_columns(sheet, names.CASES, given, [], ["year"])
     # A row with only a date is a blank count or, in a line list, a case of unknown group.
-    return Table(
-        sheet, columns, keep_dates=spec.suppressed == "unreported" if counted else data.keeps_unknown
-    )
+    keep_dates = spec.suppressed == "unreported" if counted else data.keeps_unknown
+    return Table(sheet, columns, keep_dates=keep_dates)
 
 
 def _read_counts(table: Table, spec: CasesFile) -> NDArray[np.int32]:
@@ -145,7 +138,8 @@ def _read_dates(table: Table, spec: CasesFile) -> timeline.Calendar:
     table.drop(table.where("date", names.is_unknown), "date unknown", lost=True)
     weeks.join_year_and_week(table)
     if (starts := weeks.read_week_starts(table, spec)) is not None:
-        table.values["day"], spec = starts, spec.model_copy(update={"weekly": "starting"})
+        table.values["day"] = starts
+        spec = spec.model_copy(update={"weekly": "starting"})
     else:
         weeks.check_heading(table, spec)
         table.values["day"] = read_days(table, spec)
@@ -177,7 +171,7 @@ class CaseTable:
 
     def __init__(self, data: DataConfig, lookup: groups.Lookup | None, findings: Findings):
         self.data, self.lookup = data, lookup
-        # These four are set by `place_cases`. `people` replaces the population of rates and shares.
+        # `place_cases` sets these four. For rates and shares, `people` replaces the population.
         self.reports: Reports | None = None
         self.imputed: dict[str, Reports] = {}
         self.scale = Scale()
@@ -204,13 +198,13 @@ class CaseTable:
         elif counted:
             totals.drop_totals(table, data.cases.find_totals)
 
-    def _tells_apart(self, role: str) -> bool:
+    def _is_split_by(self, role: str) -> bool:
         return role in self.table.labels and not self.table.where(role, names.is_total).all()
 
     def groups(self) -> CaseGroups:
-        has_ages = self._tells_apart("age")
+        has_ages = self._is_split_by("age")
         bands = parse_bands(self.table.present("age")).values() if has_ages else ()
-        has_deprivation = self._tells_apart("deprivation") or self._tells_apart("area")
+        has_deprivation = self._is_split_by("deprivation") or self._is_split_by("area")
         return CaseGroups(self.lookup, has_ages, has_deprivation, finest([band for band in bands if band]))
 
 
@@ -232,8 +226,8 @@ def _place_ages(table: Table, data: DataConfig, population: Population) -> None:
 
 
 def _warn_of_merged_groups(cases: CaseTable, population: Population) -> None:
-    """Say so if only one of the cases and the population has ages, or deprivation."""
-    data, found = cases.data, cases.groups()
+    """Warn if the cases are split by age or deprivation and the population is not, or the reverse."""
+    data, in_cases = cases.data, cases.groups()
 
     def warn(role: str, lacking: str, setting: str) -> None:
         cases.table.findings.warnings.append(
@@ -242,14 +236,14 @@ def _warn_of_merged_groups(cases: CaseTable, population: Population) -> None:
         )
 
     if not data.age_groups:
-        if not found.has_ages and population.source_bands > 1:
+        if not in_cases.has_ages and population.source_bands > 1:
             warn("age", "cases", "age_groups: [0+]")
-        elif len(found.bands) > 1 and population.bands == (ALL_AGES,):
+        elif len(in_cases.bands) > 1 and population.bands == (ALL_AGES,):
             warn("age", "population", "age_groups: [0+]")
     if not data.deprivation_groups and not data.groups:
-        if not found.has_deprivation and population.highest_rank > 1:
+        if not in_cases.has_deprivation and population.highest_rank > 1:
             warn("deprivation", "cases", "deprivation_groups: 1")
-        elif found.has_deprivation and not population.has_deprivation:
+        elif in_cases.has_deprivation and not population.has_deprivation:
             warn("deprivation", "population", "deprivation_groups: 1")
 
 
@@ -261,45 +255,44 @@ def _deprivation_index(
         return ranks - 1
     if count == 1 and not population.has_deprivation:
         return np.zeros(len(table), np.int32)
-    own = int(ranks.max())
+    case_highest = int(ranks.max())
     if count > 1 and "deprivation" in table.labels and table.where("deprivation", names.is_total).all():
         raise InputError(f"{table.path}: has only totals over deprivation. Set data.deprivation_groups to 1.")
-    if "area" not in table.labels and data.deprivation_groups and own % count == 0 and highest <= 100:
-        highest = own  # quintiles beside a population in deciles, or the reverse
-    elif own > highest:
+    by_rank = "area" not in table.labels
+    if by_rank and data.deprivation_groups and case_highest % count == 0 and highest <= 100:
+        highest = case_highest  # quintiles beside a population in deciles, or the reverse
+    elif case_highest > highest:
         table.fail(
             ranks > highest,
-            f"deprivation {own} is beyond the population's {highest} ranks. If the two are on different "
-            "scales, set data.deprivation_groups.",
+            f"deprivation {case_highest} is beyond the population's {highest} ranks. If the two are on "
+            "different scales, set data.deprivation_groups.",
         )
-    elif (
-        "area" not in table.labels
-        and own * 2 <= highest <= 100
-        and own > 1
-        and table.values["number"].sum() >= _MANY_CASES
-    ):
+    elif by_rank and 2 < case_highest * 2 <= highest <= 100 and table.values["number"].sum() >= _MANY_CASES:
         raise InputError(
-            f"{table.path}: its ranks run to {own} and the population's to {highest}, so they seem to be on "
-            f"different scales. Set data.deprivation_groups to {own}, or add a row with 0 cases for rank "
-            f"{highest}."
+            f"{table.path}: its ranks run to {case_highest} and the population's to {highest}, so they seem "
+            f"to be on different scales. Set data.deprivation_groups to {case_highest}, or add a row with 0 "
+            f"cases for rank {highest}."
         )
     return np.where(ranks > 0, groups.merge_ranks(ranks, highest, count, reverse), -1 if count > 1 else 0)
 
 
 def _place_strata(table: Table, data: DataConfig, population: Population) -> bool:
-    """Returns whether ranks run in reverse. A row that is kept though unknown has rank 0, or age group −1."""
-    kept = [role for role in ("group", "area", "deprivation", "age") if role in table.labels]
+    """Give each row its rank and age group, and return whether the ranks run from the least deprived.
+
+    If rows of unknown group or age are kept, they get rank 0 or age group −1.
+    """
+    roles = [role for role in ("group", "area", "deprivation", "age") if role in table.labels]
     with ExitStack() as hidden:
-        if data.keeps_unknown and kept and kept[0] != "age":
+        if data.keeps_unknown and roles and roles[0] != "age":
             is_unknown = named_groups.is_unknown if data.groups else names.is_unknown
-            hidden.enter_context(unknowns.set_aside(table, kept[0], is_unknown, {"rank": 0}, "place"))
+            hidden.enter_context(unknowns.set_aside(table, roles[0], is_unknown, {"rank": 0}, "place"))
         reverse = False
         if data.groups:
             named_groups.place(table, population.group_names)
         else:
             reverse = groups.place_by_deprivation(table, data.cases, data, population.lookup)
     with ExitStack() as hidden:
-        if data.keeps_unknown and "age" in kept:
+        if data.keeps_unknown and "age" in roles:
             mark = {"age group": -1 if len(population.labels) > 1 else 0}
             hidden.enter_context(unknowns.set_aside(table, "age", names.is_unknown, mark, "band"))
         _place_ages(table, data, population)
@@ -307,10 +300,10 @@ def _place_strata(table: Table, data: DataConfig, population: Population) -> boo
 
 
 def _note_unknowns(table: Table, imputed: dict[str, Reports], noun: str) -> None:
-    everyone = max(int(table.values["number"].sum()), 1)
+    all_cases = max(int(table.values["number"].sum()), 1)
     for what, rows in imputed.items():
         table.warn(
-            f"{rows.cases.sum():,} cases ({rows.cases.sum() / everyone:.0%}) are of unknown "
+            f"{rows.cases.sum():,} cases ({rows.cases.sum() / all_cases:.0%}) are of unknown "
             f"{'age' if what == 'age' else noun}. They count in the totals, growth and forecast, and were "
             "shared among the strata in proportion to the known cases (data.unknown)."
         )
@@ -355,12 +348,10 @@ def place_cases(source: CaseTable, population: Population) -> timeline.Series:
     cases = np.zeros((len(calendar.span), *population.people.shape), np.int64)
     table.values["group index"] = _deprivation_index(table, data, population, reverse)
     source.imputed = unknowns.impute(table, population.people)
-    _note_unknowns(table, source.imputed, "group" if data.groups else "deprivation")
-    index = (
-        table.values["day"] - calendar.first.toordinal(),
-        table.values["age group"],
-        table.values["group index"],
-    )
+    group_noun = "group" if data.groups else "deprivation"
+    _note_unknowns(table, source.imputed, group_noun)
+    day_index = table.values["day"] - calendar.first.toordinal()
+    index = day_index, table.values["age group"], table.values["group index"]
     if spec.holds_rates:
         source.scale, source.people = working_counts.convert(table, data, population, calendar, index)
     np.add.at(cases, index, table.values["number"])
@@ -379,14 +370,8 @@ def place_cases(source: CaseTable, population: Population) -> timeline.Series:
         f"{table.path.name}: {f'each value a {source.scale.noun}' if spec.holds_rates else form}, "
         f"{len(np.unique(table.values['row'])):,} rows used, with {columns}."
     )
-    for noun, labels, axis in (
-        ("age", population.labels, (0, 2)),
-        (
-            "group" if data.groups else "deprivation",
-            population.group_names or range(1, cases.shape[2] + 1),
-            (0, 1),
-        ),
-    ):
+    group_labels = population.group_names or range(1, cases.shape[2] + 1)
+    for noun, labels, axis in (("age", population.labels, (0, 2)), (group_noun, group_labels, (0, 1))):
         if empty := [str(label) for label, total in zip(labels, cases.sum(axis), strict=True) if not total]:
             findings.warnings.append(f"{table.path.name} has no cases at all for {noun} {', '.join(empty)}.")
     source.reports = releases.collect_reports(table, index[2]) if is_dated else None

@@ -33,7 +33,7 @@ _SIDES = ("participant", "contact")
 
 
 def _melt(sheet: Sheet, columns: Sequence[int]) -> Table:
-    """A square table, with contacts in `columns`, as a long one. Its labels stand just before those."""
+    """Reshape a square table to a long one. `columns` hold the contacts, with row labels to their left."""
     others = [at for at in range(len(sheet.header)) if at not in columns]
     start = columns[0] - 1 if columns[0] else others[0]
     table = Table(sheet, {"participant": start, **{str(at): at for at in columns}})
@@ -43,12 +43,11 @@ def _melt(sheet: Sheet, columns: Sequence[int]) -> Table:
         "value": [label for at in columns for label in table.labels[str(at)]],
     }
     table.names |= {"contact": "the header", "value": "of contacts"}
+    codes = [table.values[str(at)] + offset for at, offset in zip(columns, offsets, strict=False)]
     table.values = {
         **{name: np.tile(table.values[name], len(columns)) for name in ("row", "participant")},
         "contact": np.repeat(np.arange(len(columns)), len(table)),
-        "value": np.ravel(
-            [table.values[str(at)] + offset for at, offset in zip(columns, offsets, strict=False)]
-        ).astype(np.int32),
+        "value": np.ravel(codes).astype(np.int32),
     }
     return table
 
@@ -58,25 +57,25 @@ def _is_number(cell: str) -> bool:
 
 
 def _filled_rows(sheet: Sheet) -> tuple[list[int], list[list[str]]]:
-    """The numbers and the cells of the rows below the header, without empty ones and notes."""
-    found = [
+    """The row numbers and the cells of the rows below the header, skipping empty rows and notes."""
+    filled = [
         (int(number), list(row))
         for numbers, columns in sheet.batches
         for number, *row in zip(numbers, *(column.to_pylist() for column in columns), strict=True)
         if sum(bool(cell.strip()) for cell in row) >= min(2, len(sheet.header))
     ]
-    return [number for number, _ in found], [row for _, row in found]
+    return [number for number, _ in filled], [row for _, row in filled]
 
 
 def _label_square(sheet: Sheet, labels: Sequence[str], numbers: list[int], rows: list[list[str]]) -> None:
-    """Make the sheet the bare `rows`, with `labels` along the top and down the side."""
+    """Replace the sheet's contents by `rows`, with `labels` along the top and down the side."""
     sheet.header = ["participant", *labels]
     columns = [pa.array(cells, pa.string()) for cells in (labels, *zip(*rows, strict=True))]
     sheet.batches = iter([(np.array(numbers), columns)])
 
 
 def _label_with_bands(sheet: Sheet, spec: MatrixFile) -> None:
-    """Label a square of numbers with `spec.bands`. A first row or column of other names is passed over."""
+    """Label a square of numbers with `spec.bands`. A first row or column of other names is ignored."""
     numbers, rows = _filled_rows(sheet)
     has_top = not all(map(_is_number, sheet.header))
     has_side = not sheet.header[0] or not all(_is_number(row[0]) for row in rows)
@@ -98,22 +97,23 @@ def _label_with_bands(sheet: Sheet, spec: MatrixFile) -> None:
 def _read_cells(spec: MatrixFile, key: str, labels: Sequence[str], findings: Findings) -> Table:
     given = dict(spec.columns)
 
-    def roles(row: Sequence[str]) -> int:
-        found = [
+    def count_roles(row: Sequence[str]) -> int:
+        matches = [
             names.named(row, given[role]) if given[role] else names.candidates(row, names.MATRIX, role)
             for role in given
         ]
-        return len({columns[0] for columns in found if columns})
+        return len({columns[0] for columns in matches if columns})
 
     def is_heading(cell: str) -> bool:
-        known = {label.casefold() for label in (*labels, *spec.age_labels)}
-        return bool(parse_band(cell)) or cell.strip().casefold() in known
+        group_labels = {label.casefold() for label in (*labels, *spec.age_labels)}
+        return bool(parse_band(cell)) or cell.strip().casefold() in group_labels
 
-    def likeness(row: Sequence[str]) -> int:
-        return 2 if roles(row) == len(given) else int(any(map(is_heading, row[1:])))
+    def header_score(row: Sequence[str]) -> int:
+        """2 for the header of a long table, 1 for that of a square one, and otherwise 0."""
+        return 2 if count_roles(row) == len(given) else int(any(map(is_heading, row[1:])))
 
-    sheet = Sheet(spec, key, findings, (lambda row: 0) if spec.bands else likeness)
-    square = bool(spec.bands) or (likeness(sheet.header) == 1 and not any(given.values()))
+    sheet = Sheet(spec, key, findings, (lambda row: 0) if spec.bands else header_score)
+    square = bool(spec.bands) or (header_score(sheet.header) == 1 and not any(given.values()))
     columns = [at for at, cell in enumerate(sheet.header) if is_heading(cell) or looks_like_date(cell)]
     if spec.bands:
         _label_with_bands(sheet, spec)
@@ -121,20 +121,18 @@ def _read_cells(spec: MatrixFile, key: str, labels: Sequence[str], findings: Fin
     elif all(map(_is_number, sheet.header)) or (square and len(columns) == len(sheet.header)):
         # No labels down the side. If there are some along the top, the rows are in their order.
         numbers, rows = _filled_rows(sheet)
-        if len(rows) != len(sheet.header) or (
-            all(map(_is_number, sheet.header)) and sheet.header != list(labels)
-        ):
+        is_unlabelled = all(map(_is_number, sheet.header)) and sheet.header != list(labels)
+        if len(rows) != len(sheet.header) or is_unlabelled:
             raise InputError(
                 f"{sheet.path}: a square table needs the groups' labels. Write them along its top, or list "
                 f"them in {key}.bands, such as [0-19, 20-64, 65+], or 5 for five-year bands."
             )
         _label_square(sheet, sheet.header, numbers, rows)
         square, columns = True, list(range(1, len(sheet.header)))
-    table = (
-        _melt(sheet, columns)
-        if square
-        else Table(sheet, find_columns(sheet, names.MATRIX, given, list(given)))
-    )
+    if square:
+        table = _melt(sheet, columns)
+    else:
+        table = Table(sheet, find_columns(sheet, names.MATRIX, given, list(given)))
     for side in _SIDES:
         table.relabel(side, spec.age_labels)
         if len(table.present(side)) > 1:
@@ -143,7 +141,7 @@ def _read_cells(spec: MatrixFile, key: str, labels: Sequence[str], findings: Fin
     return table
 
 
-def _fill(
+def _as_matrix(
     table: Table, spec: MatrixFile, index: Sequence[NDArray[np.int32]], labels: Sequence[object]
 ) -> Array:
     values = read_numbers(table, "value", spec.decimal, whole=False)
@@ -169,11 +167,11 @@ def _fill(
 def read_matrix(spec: MatrixFile, key: str, labels: Sequence[str], findings: Findings) -> Array:
     """A matrix on exactly the groups `labels`."""
     table = _read_cells(spec, key, labels, findings)
-    return _fill(table, spec, [place_by_name(table, side, tuple(labels)) for side in _SIDES], labels)
+    return _as_matrix(table, spec, [place_by_name(table, side, tuple(labels)) for side in _SIDES], labels)
 
 
 def regroup(matrix: Array, bands: Sequence[Band], groups: Sequence[Band], by_year: Array) -> Array:
-    """The matrix on other bands: participants are averaged, and contacts shared, by population."""
+    """The matrix from `bands` to `groups`: rows are averaged and columns split, weighted by population."""
     old, new = (np.array([shares_of_years(band, len(by_year)) for band in side]) for side in (bands, groups))
     shared = (new * by_year) @ old.T  # [group, band]: the people in both
     for (g, group), (b, band) in product(enumerate(groups), enumerate(bands)):
@@ -198,7 +196,7 @@ def _read_by_band(spec: ContactsFile, population: Population, findings: Findings
         table.translate(role, {code: bands.index(band) for code, band in side.items()})
         for role, side in zip(_SIDES, sides, strict=True)
     ]
-    matrix = _fill(table, spec, index, bands)
+    matrix = _as_matrix(table, spec, index, bands)
     if tuple(bands) == population.bands:
         return matrix
     if bands[0].low > population.bands[0].low or bands[-1].high < population.bands[-1].low:
@@ -210,18 +208,14 @@ def _read_by_band(spec: ContactsFile, population: Population, findings: Findings
     findings.read.append(
         f"{table.path.name}: {len(bands)} bands were regrouped by population, taken as even within its bands."
     )
-    return regroup(
-        matrix,
-        [*bands[:-1], Band(bands[-1].low, max(bands[-1].high, population.bands[-1].high))],
-        population.bands,
-        population.by_year,
-    )
+    oldest = Band(bands[-1].low, max(bands[-1].high, population.bands[-1].high))
+    return regroup(matrix, [*bands[:-1], oldest], population.bands, population.by_year)
 
 
 def _imbalance(matrix: Array, people: NDArray[np.int64]) -> float:
-    return float(
-        np.abs(people[:, None] * (matrix - reciprocal(matrix, people))).sum() / (people @ matrix).sum()
-    )
+    """The departure from reciprocity, as a share of all contacts."""
+    difference = people[:, None] * (matrix - reciprocal(matrix, people))
+    return float(np.abs(difference).sum() / (people @ matrix).sum())
 
 
 def _warn_if_transposed(
@@ -236,25 +230,23 @@ def _warn_if_transposed(
 
 
 def mixing_of_named_groups(settings: NamedGroups, population: Population, findings: Findings) -> Array:
-    """[J, J]: contacts between two groups, over what they would be if everyone mixed at random."""
+    """[J, J]: contacts between two groups, relative to proportionate (random) mixing."""
     people = population.people.sum(axis=0)
     shares = people / people.sum()
     if not settings.contacts:
-        own = settings.own_group_share or 0
-        return 1 - own + np.diag(own / shares)
+        within_share = settings.own_group_share or 0
+        return 1 - within_share + np.diag(within_share / shares)
     spec, key = settings.contacts.model_copy(update={"age_labels": settings.labels}), "data.groups.contacts"
-    table = _read_cells(spec, key, population.group_names, findings)
+    groups = population.group_names
+    table = _read_cells(spec, key, groups, findings)
+    for side in _SIDES:  # The matrix may have extra groups, such as those that this area lacks.
+        is_extra = table.where(side, lambda label: named_groups.find(label, groups) is None)
+        table.drop(is_extra, "a group that the population lacks")
     index = []
-    for side in _SIDES:  # The matrix may have further groups, as where some areas lack them.
-        is_further = table.where(side, lambda label: named_groups.find(label, population.group_names) is None)
-        table.drop(is_further, "a group that the population lacks")
     for side in _SIDES:
-        places = {
-            code: named_groups.find(label, population.group_names)
-            for code, label in table.present(side).items()
-        }
+        places = {code: named_groups.find(label, groups) for code, label in table.present(side).items()}
         index.append(table.translate(side, places))
-    matrix = _fill(table, spec, index, population.group_names)
+    matrix = _as_matrix(table, spec, index, groups)
     _warn_if_transposed(matrix, people, spec, key, findings)
     return matrix / shares / (shares @ matrix.sum(axis=1))
 

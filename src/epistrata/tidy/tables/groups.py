@@ -14,15 +14,15 @@ from epistrata.tidy.labels import ages, names
 from epistrata.tidy.labels.ages import Band
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
-_NAMED_AREAS = 10
+_MAX_AREAS_LISTED = 10
 
 
 class Lookup(NamedTuple):
-    """Areas by each spelling of their names."""
+    """The lookup table in data.areas, which gives each area's deprivation rank."""
 
-    area: dict[str, int]
-    rank: NDArray[np.int32]  # of each area
-    reverse: bool
+    area: dict[str, int]  # for each spelling of an area's name, its index in `rank`
+    rank: NDArray[np.int32]
+    reverse: bool  # whether rank 1 is the least deprived
 
 
 def is_reversed(spec: RankedFile, data: DataConfig) -> bool:
@@ -42,20 +42,20 @@ def read_ranks(table: Table, reverse: bool) -> NDArray[np.int32]:
     ranks = {}
     for code, label in table.present("deprivation").items():
         text = re.sub(r"[.,]0+$|\d+ ?%|\b20\d\d\b(?=\D+\d)", "", names.without_exponent(label))
-        found = re.findall(r"\d+", text) or [
+        numbers = re.findall(r"\d+", text) or [
             str(at + 1) for at, word in enumerate(_ORDINALS) if word in text.casefold()
         ]
         if names.is_total(label):
-            found = ["1"]
-        if len(found) != 1 or not 0 < int(found[0]) < 10**7 or label.startswith("-"):
+            numbers = ["1"]
+        if len(numbers) != 1 or not 0 < int(numbers[0]) < 10**7 or label.startswith("-"):
             table.refuse(
                 "deprivation",
                 code,
                 f"is not a rank from 1 up. Say what it means in {table.key}.deprivation_labels.",
             )
-        ranks[code] = int(found[0])
-        said = re.search(r"(most|least) deprived", names.plain(label))
-        if said and ((said[1] == "most") == (ranks[code] == 1)) == reverse:
+        ranks[code] = int(numbers[0])
+        stated_end = re.search(r"(most|least) deprived", names.plain(label))
+        if stated_end and ((stated_end[1] == "most") == (ranks[code] == 1)) == reverse:
             table.refuse("deprivation", code, "contradicts data.deprivation_order.")
     return table.translate("deprivation", ranks)
 
@@ -86,9 +86,9 @@ def _drop_unmatched_areas(table: Table) -> None:
         return
     codes = table.values["area"][unmatched]
     people = np.bincount(codes, table.values["number"][unmatched])
-    # In a line list, an area with a case or two could identify someone, and is given by its rows alone.
+    # In a line list, an area with a case or two could identify someone, so only its rows are reported.
     shown = np.flatnonzero(np.bincount(codes) >= (1 if "count" in table.labels else 3))
-    largest = shown[np.argsort(-people[shown], kind="stable")][:_NAMED_AREAS]
+    largest = shown[np.argsort(-people[shown], kind="stable")][:_MAX_AREAS_LISTED]
     listed = [f"{table.labels['area'][code][:40]!r} ({people[code]:,.0f})" for code in largest]
     if more := len(np.unique(codes)) - len(listed):
         listed.append(f"{more:,} with fewer")
@@ -104,17 +104,14 @@ def _drop_unmatched_areas(table: Table) -> None:
 
 def relabel(table: Table, spec: CountsFile) -> None:
     """Apply the config's replacements of ages, ranks and areas."""
-    for role, labels in (
-        ("age", spec.age_labels),
-        ("deprivation", spec.deprivation_labels),
-        ("area", spec.area_labels),
-    ):
+    replacements = {"age": spec.age_labels, "deprivation": spec.deprivation_labels, "area": spec.area_labels}
+    for role, labels in replacements.items():
         if role in table.labels:
             table.relabel(role, labels)
 
 
 def place_by_deprivation(table: Table, spec: RankedFile, data: DataConfig, lookup: Lookup | None) -> bool:
-    """Set the table's `rank` and `place`, its area or else its rank. Returns whether ranks run in reverse."""
+    """Set each row's `rank` and `place` (its area, or else its rank). True if rank 1 is least deprived."""
     if "area" in table.labels:
         assert lookup
         drop_unplaced(table, "area")
@@ -123,7 +120,7 @@ def place_by_deprivation(table: Table, spec: RankedFile, data: DataConfig, looku
         _drop_unmatched_areas(table)
         table.values["rank"] = lookup.rank[table.values["place"]]
         if isinstance(spec, CountsFile) and spec.area_labels:
-            table.values["place"] = table.values["area"]  # Areas that were mapped to one are no duplicates.
+            table.values["place"] = table.values["area"]  # Merged areas must not count as duplicates.
         return lookup.reverse
     ranks = np.ones(len(table), np.int32)
     if "deprivation" in table.labels:
@@ -140,10 +137,10 @@ def merge_ranks(ranks: NDArray[np.int32], highest: int, groups: int, reverse: bo
 
 
 def drop_subtotals(table: Table, bands: Mapping[int, Band]) -> dict[int, Band]:
-    """In a table of counts, drop each band that finer ones make up, and refuse any other overlap."""
+    """In a table of counts, drop each band that is the sum of finer ones, and refuse any other overlap."""
     finest = ages.finest(bands.values())
-    wholes = set(bands.values()) - set(finest)
-    when = table.values.get("day", np.zeros(len(table), np.int32))
+    subtotals = set(bands.values()) - set(finest)
+    days = table.values.get("day", np.zeros(len(table), np.int32))
     for code, band in bands.items():
         parts = [other for other in finest if other != band and other.meets(band)]
         if parts and not (ages.are_consecutive(parts) and Band(parts[0].low, parts[-1].high) == band):
@@ -151,32 +148,27 @@ def drop_subtotals(table: Table, bands: Mapping[int, Band]) -> dict[int, Band]:
                 "age", code, f"overlaps {min(parts)}. Keep one set of bands with {table.key}.filter."
             )
         if parts:
-            detailed = when[table.having("age", [other for other in bands if bands[other] in parts])]
-            alone = (table.values["age"] == code) & ~np.isin(when, detailed) & (table.values["number"] > 0)
+            split_days = days[table.having("age", [other for other in bands if bands[other] in parts])]
+            alone = (table.values["age"] == code) & ~np.isin(days, split_days) & (table.values["number"] > 0)
             if alone.any():
                 table.fail(
                     alone,
                     f"the band {band} stands alone here, but beside its parts on other days. Keep one set "
                     f"of bands with {table.key}.filter.",
                 )
-    table.drop(
-        table.having("age", [code for code in bands if bands[code] in wholes]),
-        "a subtotal of other age bands",
-    )
+    is_subtotal = table.having("age", [code for code in bands if bands[code] in subtotals])
+    table.drop(is_subtotal, "a subtotal of other age bands")
     return {code: band for code, band in bands.items() if band in finest}
 
 
 def place_by_age(table: Table, bands: Mapping[int, Band], groups: Sequence[Band], chosen: bool) -> None:
-    """Set the table's `group` and `band`. Ages outside the groups are dropped if those were `chosen`."""
+    """Set each row's `age group` and `band`. Ages outside `groups` are dropped if `chosen`, else refused."""
     places = {}
     for code, band in bands.items():
         met = [at for at, group in enumerate(groups) if group.meets(band)]
         if met and not groups[met[0]].holds(band):
-            spanned = (
-                " and ".join(str(groups[at]) for at in met[:2])
-                if len(met) > 1
-                else f"the edge of {groups[met[0]]}"
-            )
+            first = groups[met[0]]
+            spanned = f"{first} and {groups[met[1]]}" if len(met) > 1 else f"the edge of {first}"
             table.refuse(
                 "age", code, f"straddles {spanned}. Choose groups that hold it whole with data.age_groups."
             )
@@ -187,7 +179,6 @@ def place_by_age(table: Table, bands: Mapping[int, Band], groups: Sequence[Band]
         places[code] = met[0] if met else -1
     order = sorted(set(bands.values()))
     table.values["age group"] = table.translate("age", places, np.int16)
-    table.values["band"] = table.translate(
-        "age", {code: order.index(band) for code, band in bands.items()}, np.int16
-    )
+    band_index = {code: order.index(band) for code, band in bands.items()}
+    table.values["band"] = table.translate("age", band_index, np.int16)
     table.drop(table.values["age group"] < 0, "age outside data.age_groups", lost=True)

@@ -19,7 +19,7 @@ _LABELS = "data.groups.labels"
 
 
 def is_unknown(label: str) -> bool:
-    """Not the label "none", which may be a real group, as of occupations."""
+    """Whether a label means unknown or unanswered. "None" does not, since it may be a real group."""
     text = names.plain(label)
     return text != "none" and (names.is_unknown(label) or bool(re.fullmatch(_NOT_ANSWERED, text)))
 
@@ -41,7 +41,7 @@ def _relabelled(label: str, settings: NamedGroups) -> str:
 
 
 def relabel(table: Table, settings: NamedGroups) -> None:
-    """Each row's `place` is its label as written, so that labels which are merged are not duplicates."""
+    """Apply data.groups.labels. `place` keeps the original label, so that merged rows are not duplicates."""
     spellings = pd.factorize(np.array(list(map(_key, table.labels["group"]))))[0]
     table.values["place"] = spellings[table.values["group"]]
     table.labels["group"] = [_relabelled(label, settings) for label in table.labels["group"]]
@@ -49,20 +49,20 @@ def relabel(table: Table, settings: NamedGroups) -> None:
 
 def _splits(heading: str) -> list[tuple[str, str]]:
     """Each way to read a heading as a quantity and a label: "Cases - White" as "cases" and "White"."""
-    found = [("", heading)]
+    readings = [("", heading)]
     for cut in re.finditer(r"[\s_:.(-]+|(?<=[a-z])(?=[A-Z])", heading):
         before, after = heading[: cut.start()], heading[cut.end() :].rstrip(")")
-        found += [(names.words(before), after), (names.words(after), before)]
-    return found
+        readings += [(names.words(before), after), (names.words(after), before)]
+    return readings
 
 
 def _columns_by_quantity(sheet: Sheet, settings: NamedGroups) -> dict[str, dict[int, str]]:
     """For each quantity, such as "cases", the label of each column that could give it."""
-    found: dict[str, dict[int, str]] = {}
+    columns: dict[str, dict[int, str]] = {}
     for at, heading in enumerate(sheet.header):
         for quantity, label in _splits(heading.strip()):
-            found.setdefault(quantity, {})[at] = _relabelled(label, settings)
-    return found
+            columns.setdefault(quantity, {})[at] = _relabelled(label, settings)
+    return columns
 
 
 def _choose_quantity(
@@ -92,18 +92,18 @@ def _other_counts(sheet: Sheet, vocabulary: names.Vocabulary, given: dict[str, s
 
 
 def _unknown_columns(sheet: Sheet, columns: dict[int, str], settings: NamedGroups) -> list[int]:
-    """Beside "Unknown ethnicity" there may be an "Unknown sex", which counts other people."""
-    found = [at for at, label in columns.items() if is_unknown(label)]
-    plain = [at for at in found if not re.match(r"unknown \w", names.plain(columns[at]))]
-    if plain or len(found) < 2:
-        return plain or found
+    """The columns of cases of unknown group: "Unknown ethnicity", say, but not "Unknown sex" beside it."""
+    unknown = [at for at, label in columns.items() if is_unknown(label)]
+    generic = [at for at in unknown if not re.match(r"unknown \w", names.plain(columns[at]))]
+    if generic or len(unknown) < 2:
+        return generic or unknown
     topic = set(names.words(settings.column).split())
-    if len(ours := [at for at in found if topic & set(names.words(columns[at]).split())]) != 1:
+    if len(on_topic := [at for at in unknown if topic & set(names.words(columns[at]).split())]) != 1:
         raise InputError(
             f"{sheet.path}: the cases of unknown group could be in "
-            f"{' or '.join(repr(sheet.header[at]) for at in found)}. Call one `unknown` in {_LABELS}."
+            f"{' or '.join(repr(sheet.header[at]) for at in unknown)}. Call one `unknown` in {_LABELS}."
         )
-    return ours
+    return on_topic
 
 
 def melt_groups(
@@ -113,10 +113,10 @@ def melt_groups(
     settings: NamedGroups,
     read_groups: Callable[[], Sequence[str]] | None = None,
 ) -> None:
-    """If the sheet lacks the groups' column, make it long from its column for each group.
+    """If the sheet has one column per group, and no column of group labels, reshape it to long form.
 
-    The cases need a column for each group that `read_groups` returns. The population's groups are its columns
-    of numbers beside that of the reference group.
+    For the cases, each group that `read_groups` returns must have a column. For the population, the groups
+    are the reference group and the other numeric columns that give the same quantity.
     """
     if names.named(sheet.header, str(given["group"])):
         return
@@ -156,22 +156,22 @@ def melt_groups(
 
 
 def groups_of_population(table: Table) -> tuple[str, ...]:
-    """Those that have people, in the order and the spelling of their first rows."""
+    """The names of the groups that have people, ordered and spelt as they first appear."""
     table.drop(table.where("group", is_unknown), "group unknown", lost=True)
     people = np.bincount(table.values["group"], table.values["number"])
-    found: dict[str, str] = {}
+    labels: dict[str, str] = {}
     for code, label in table.present("group").items():
         if label.startswith(FORMULA_START):
             table.refuse("group", code, f"would be a formula in a spreadsheet. Rename it in {_LABELS}.")
         if people[code]:
-            found.setdefault(_key(label), label)
-    table.drop(table.where("group", lambda label: _key(label) not in found), "a group without people")
-    if len(found) < 2:
+            labels.setdefault(_key(label), label)
+    table.drop(table.where("group", lambda label: _key(label) not in labels), "a group without people")
+    if len(labels) < 2:
         raise InputError(
-            f"{table.path}: has only one group, {''.join(found.values())!r}, so there is nothing to compare. "
-            f"Check {table.key}.filter, or remove data.groups."
+            f"{table.path}: has only one group, {''.join(labels.values())!r}, so there is nothing to "
+            f"compare. Check {table.key}.filter, or remove data.groups."
         )
-    return tuple(found.values())
+    return tuple(labels.values())
 
 
 def place(table: Table, groups: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""The quantiles in a hub's model-output folder, or in one model's folder there, as peers."""
+"""Other teams' quantile forecasts, from a hub's model-output folder or one model's folder in it."""
 
 import csv
 import re
@@ -30,33 +30,31 @@ from epistrata.tidy.shapes.hub_files import (
 )
 
 _KEY = "backtest.peers"
-_TEXT = ("model", "as_of", "region", "age_group", "date")
+_TEXT_COLUMNS = ("model", "as_of", "region", "age_group", "date")
 
 
 def _rounds_beside(folder: Path) -> dict[str, HubRound]:
     for hub in (folder, *folder.resolve().parents[:2]):
         if (path := hub / "hub-config/tasks.json").is_file():
             try:
-                return {one.id: one for one in hub_rounds(read_json(path, _KEY))}
+                return {entry.id: entry for entry in hub_rounds(read_json(path, _KEY))}
             except (KeyError, TypeError) as error:
                 raise InputError(f"{path}: is not a hub's tasks.json ({error!r}). Check {_KEY}.") from None
     return {}
 
 
 def _stem(file: Path) -> str:
-    """Without the compression that a Parquet file's name may have, as in .gz.parquet."""
-    return (
-        re.sub(r"\.(snappy|gzip|gz|brotli|zstd|lz4)$", "", file.stem)
-        if file.suffix == ".parquet"
-        else file.stem
-    )
+    """The file's name without its suffix and, for Parquet, without its compression, as in .gz.parquet."""
+    if file.suffix != ".parquet":
+        return file.stem
+    return re.sub(r"\.(snappy|gzip|gz|brotli|zstd|lz4)$", "", file.stem)
 
 
 def _files(folder: Path) -> dict[Path, str]:
     """Each forecast's round id. A file is named <round>-<model>, in a folder <model>."""
     if (folder / "model-output").is_dir():
         folder = folder / "model-output"
-    found = {
+    round_ids = {
         file: _stem(file).removesuffix(f"-{file.parent.name}")
         for file in sorted([*folder.glob("*"), *folder.glob("*/*")])
         if file.suffix in (".csv", ".parquet")
@@ -64,15 +62,15 @@ def _files(folder: Path) -> dict[Path, str]:
         and file.name[0].isalnum()
         and file.parent.name[0].isalnum()
     }
-    if not found:
+    if not round_ids:
         raise InputError(
             f"{folder}: has no forecasts named <model>/<round>-<model>.csv or .parquet. {_KEY} must name a "
             "table, a hub's model-output folder, or one model's folder in it."
         )
-    return found
+    return round_ids
 
 
-def _days_of(ids: set[str], rounds: Mapping[str, HubRound], days: Sequence[date]) -> dict[str, date]:
+def _as_of_days(ids: set[str], rounds: Mapping[str, HubRound], days: Sequence[date]) -> dict[str, date]:
     """The latest of the `days` in each round's window. A day in two windows goes to the earlier round."""
     windows = {}
     for name in ids:
@@ -80,16 +78,16 @@ def _days_of(ids: set[str], rounds: Mapping[str, HubRound], days: Sequence[date]
             windows[name] = rounds[name].first_day, rounds[name].deadline
         elif day := as_date(name):
             windows[name] = day - timedelta(6), day
-    found: dict[str, date] = {}
+    as_of: dict[str, date] = {}
     for name, (first, last) in sorted(windows.items(), key=lambda item: item[1]):
-        free = [day for day in days or [last] if first <= day <= last and day not in found.values()]
+        free = [day for day in days or [last] if first <= day <= last and day not in as_of.values()]
         if free:
-            found[name] = max(free)
-    return found
+            as_of[name] = max(free)
+    return as_of
 
 
 def _read_quantiles(file: Path) -> pd.DataFrame:
-    """Every column as text."""
+    """The file's quantile rows, with every column as text."""
     try:
         if file.suffix == ".csv":
             with file.open(encoding="utf-8-sig", newline="") as text:
@@ -113,25 +111,25 @@ def _spelling(label: str) -> str:
     return str(int(label)) if label.isdecimal() else label.casefold().strip()
 
 
-def _chosen(
+def _filter_rows(
     rows: pd.DataFrame, wanted: Mapping[str, Sequence[str]], seen: dict[str, set[str]]
 ) -> pd.DataFrame:
-    """The rows that the filter keeps. `seen` gains the labels of its columns."""
+    """The rows that the filter keeps. Adds the labels in each filtered column to `seen`."""
     keep = pd.Series(True, rows.index)
     for name, values in wanted.items():
         labels = rows[name].unique() if name in rows else []
         seen.setdefault(name, set()).update(labels)
         spellings = set(map(_spelling, values))
-        keep &= name in rows and rows[name].isin([one for one in labels if _spelling(one) in spellings])
+        keep &= name in rows and rows[name].isin([label for label in labels if _spelling(label) in spellings])
     return rows[keep].copy()
 
 
 def _check_filter(folder: Path, wanted: Mapping[str, Sequence[str]], seen: Mapping[str, set[str]]) -> None:
     for name, labels in seen.items():
         if absent := [value for value in wanted[name] if _spelling(value) not in map(_spelling, labels)]:
-            found = f"Its values are {listing(sorted(labels))}." if labels else "There is no such column."
+            hint = f"Its values are {listing(sorted(labels))}." if labels else "There is no such column."
             raise InputError(
-                f"{folder}: no quantile has {listing(absent)} in column {name!r}. {found} Correct "
+                f"{folder}: no quantile has {listing(absent)} in column {name!r}. {hint} Correct "
                 f"{_KEY}.filter."
             )
 
@@ -143,7 +141,7 @@ def _days_in_a_horizon(hub_round: HubRound | None) -> int:
 
 
 def _as_peers(rows: pd.DataFrame, file: Path, origin: date | None, step: int) -> pd.DataFrame:
-    """With our names for the columns. Targets that have no week, such as a season's peak, are left out."""
+    """Rename the columns to epistrata's. Targets without a week, such as a season's peak, are dropped."""
     end_id = first_of(END_IDS, rows)
     if not end_id and not (origin and "horizon" in rows):
         raise InputError(f"{file}: has no target_end_date, nor a horizon from a date. Check {_KEY}.")
@@ -166,12 +164,12 @@ def _as_peers(rows: pd.DataFrame, file: Path, origin: date | None, step: int) ->
         ) from None
     rows = rows[rows["quantile"].between(0, 1, inclusive="neither")]  # a minimum or maximum has no score
     names = {first_of(LOCATION_IDS, rows): "region", first_of(AGE_IDS, rows): "age_group"}
-    spent = [*ORIGIN_IDS, *(set(END_IDS) - {"date"}), "horizon", "output_type_id", "model_id"]
-    return rows.drop(columns=spent, errors="ignore").rename(columns=names)
+    unneeded = [*ORIGIN_IDS, *(set(END_IDS) - {"date"}), "horizon", "output_type_id", "model_id"]
+    return rows.drop(columns=unneeded, errors="ignore").rename(columns=names)
 
 
 def _of_one_target(peers: pd.DataFrame, folder: Path) -> pd.DataFrame:
-    others = [name for name in peers if name not in (*_TEXT, "quantile", "value")]
+    others = [name for name in peers if name not in (*_TEXT_COLUMNS, "quantile", "value")]
     for name in others:
         if len(values := sorted(peers[name].dropna().unique())) > 1:
             raise InputError(
@@ -184,19 +182,19 @@ def _of_one_target(peers: pd.DataFrame, folder: Path) -> pd.DataFrame:
     return peers.drop(columns=others)
 
 
-def _in_our_ages(
+def _match_ages(
     peers: pd.DataFrame, spec: TableFile, groups: Sequence[str], findings: Findings
 ) -> pd.DataFrame:
     if "age_group" not in peers:
         return peers.assign(age_group="all")
     labels = peers["age_group"].fillna("all")
-    ours = {label: same_group(spec.age_labels.get(label, label), groups) for label in labels.unique()}
-    if unknown := [label for label, group in ours.items() if group is None]:
+    matched = {label: same_group(spec.age_labels.get(label, label), groups) for label in labels.unique()}
+    if unknown := [label for label, group in matched.items() if group is None]:
         text = f"the age groups {listing(unknown)} are not the run's. Rename them with {_KEY}.age_labels."
-        if len(unknown) == len(ours):
+        if len(unknown) == len(matched):
             raise InputError(f"{spec.file}: {text}")
         findings.warnings.append(f"{Path(spec.file).name}: {text}")
-    return peers.assign(age_group=labels.map(ours)).dropna(subset="age_group")
+    return peers.assign(age_group=labels.map(matched)).dropna(subset="age_group")
 
 
 def read_peer_folder(
@@ -205,7 +203,7 @@ def read_peer_folder(
     """Only the files of rounds that have one of the `days` are opened."""
     folder = Path(spec.file)
     files, rounds = _files(folder), _rounds_beside(folder)
-    as_of = _days_of(set(files.values()), rounds, days)
+    as_of = _as_of_days(set(files.values()), rounds, days)
     wanted = {"model_id" if name == "model" else name: values for name, values in spec.filter.items()}
     seen = {"model_id": {file.parent.name for file in files}} if "model_id" in wanted else {}
     models = set(map(_spelling, wanted.get("model_id", ())))
@@ -213,18 +211,17 @@ def read_peer_folder(
     for file, name in files.items():
         model = file.parent.name
         if name in as_of and (not models or _spelling(model) in models):
-            rows = _chosen(_read_quantiles(file).assign(model_id=model), wanted, seen)
+            rows = _filter_rows(_read_quantiles(file).assign(model_id=model), wanted, seen)
             origin = rounds[name].origin if name in rounds else as_date(name)
             rows = _as_peers(rows, file, origin, _days_in_a_horizon(rounds.get(name)))
             parts.append(rows.assign(model=model, as_of=str(as_of[name])))
     _check_filter(folder, wanted, seen)
     if not parts:
         findings.warnings.append(f"{folder.name}: no round's submission window has a day of the backtest.")
-        return pd.DataFrame(columns=[*_TEXT, "quantile", "value"], dtype=str).astype(
-            {"quantile": float, "value": float}
-        )
+        empty = pd.DataFrame(columns=[*_TEXT_COLUMNS, "quantile", "value"], dtype=str)
+        return empty.astype({"quantile": float, "value": float})
     peers = _of_one_target(pd.concat(parts, ignore_index=True), folder)
-    peers = _in_our_ages(peers, spec, age_groups, findings).reset_index(drop=True)
+    peers = _match_ages(peers, spec, age_groups, findings).reset_index(drop=True)
     if (repeated := peers.duplicated(peers.columns.drop("value"))).any():
         model, day = peers.loc[repeated.idxmax(), ["model", "as_of"]]
         raise InputError(

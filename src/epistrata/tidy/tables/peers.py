@@ -19,8 +19,8 @@ from epistrata.tidy.labels.numbers import read_numbers
 from epistrata.tidy.tables.peer_folder import read_peer_folder
 
 _VOCABULARY: names.Vocabulary = {
-    role: (known, r"(?!)")
-    for role, known in {
+    role: (headings, r"(?!)")  # The pattern matches nothing.
+    for role, headings in {
         "model": ("model", "model id"),
         "as_of": ("as of", "forecast date"),
         "region": ("region", "location"),
@@ -72,7 +72,7 @@ def _read_file(spec: TableFile, data: Dataset, findings: Findings) -> pd.DataFra
 def read_peers(spec: TableFile, data: Dataset, findings: Findings, days: Sequence[date] = ()) -> pd.DataFrame:
     """`model, as_of, age_group, date, quantile, value`, with ISO dates, and `region` if the peers have areas.
 
-    Each round in a hub's folder is given one of the backtest's `days`. Without any, it is given its deadline.
+    In a hub's folder, a round's `as_of` is one of the backtest's `days`, or its deadline if `days` is empty.
     """
     if Path(spec.file).is_dir():
         peers = read_peer_folder(spec, data.age_groups, findings, days)

@@ -1,4 +1,4 @@
-"""The population, which also settles the age groups and the deprivation groups."""
+"""The population, which also determines the age groups and the deprivation groups."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ from epistrata.tidy.tables import groups, named_groups
 
 # Within a band, people are taken to be spread evenly. An open band is taken to end here, or after ten years.
 _LAST_YEAR = 99
-# Ranks this many times as many as the groups are merged even if they do not divide evenly.
+# With at least this many ranks per group, ranks are merged even if they do not divide evenly.
 _FINE_RANKS = 20
 
 
@@ -46,14 +46,14 @@ class Population:
     by_year: NDArray[np.float64]  # [OLDEST + 1]
     highest_rank: int
     lookup: groups.Lookup | None
-    # How many age bands its source has, and whether it has ranks. Either may have been merged.
+    # The source table's number of age bands, and whether it has ranks, before any merging.
     source_bands: int = 1
     has_deprivation: bool = True
     group_names: tuple[str, ...] = ()
 
 
 class CaseGroups(NamedTuple):
-    """The groups that the cases tell apart, which the population's are merged to."""
+    """How the cases are stratified. The population's groups are merged to match."""
 
     lookup: groups.Lookup | None
     has_ages: bool = True
@@ -64,8 +64,7 @@ class CaseGroups(NamedTuple):
 def placing_role(
     sheet: Sheet, vocabulary: names.Vocabulary, given: dict[str, str | None], lookup: groups.Lookup | None
 ) -> str:
-    """The role that places a row: its named group, or its area if there is a lookup table and no obvious
-    rank."""
+    """What groups the rows: "group", "area" (given a lookup table and no obvious rank) or "deprivation"."""
     if given.get("group"):
         return "group"
     if given["area"] and not lookup:
@@ -99,11 +98,11 @@ def _place_named(table: Table) -> tuple[str, ...]:
     return tuple(by_name.values())
 
 
-def _nest(own: Sequence[Band], coarser: Sequence[Band]) -> bool:
-    """Whether the bands `own` must be merged to match `coarser`, and can be."""
-    needed = not all(any(band.holds(other) for band in own) for other in coarser)
-    whole = all(group.holds(band) for band in own for group in coarser if group.meets(band))
-    covered = all(any(group.meets(band) for band in own) for group in coarser)
+def _should_merge(finer: Sequence[Band], coarser: Sequence[Band]) -> bool:
+    """Whether the `finer` bands must be merged to match `coarser`, and can be."""
+    needed = not all(any(band.holds(other) for band in finer) for other in coarser)
+    whole = all(group.holds(band) for band in finer for group in coarser if group.meets(band))
+    covered = all(any(group.meets(band) for band in finer) for group in coarser)
     return needed and whole and covered and are_consecutive(coarser)
 
 
@@ -119,17 +118,16 @@ def _place_ages(
         return (str(band),), (band,), [band]
     groups.drop_unplaced(table, "age")
     labels = table.present("age")
-    if not (
-        data.age_groups or any(parse_bands(labels).values()) or any(map(looks_like_date, labels.values()))
-    ):
+    in_years = data.age_groups or any(parse_bands(labels).values())
+    if not in_years and not any(map(looks_like_date, labels.values())):
         named = _place_named(table)
         if cases.has_ages or len(named) == 1:
             return named, (), []
         table.values["age group"] = np.zeros(len(table), np.int16)
         return (str(ALL_AGES),), (), []
     bands = groups.drop_subtotals(table, read_bands(table, "age"))
-    own = sorted(set(bands.values()))
-    for a, b in pairwise(own):
+    in_table = sorted(set(bands.values()))
+    for a, b in pairwise(in_table):
         if a.end != b.low:
             raise InputError(
                 f"{table.path}: has nobody aged {Band(a.end, b.low - 1)}. If a label is misread, correct "
@@ -138,25 +136,24 @@ def _place_ages(
     if data.age_groups:
         chosen = configured_bands(data.age_groups)
     elif not cases.has_ages:
-        chosen = [Band(own[0].low, own[-1].high)]
-    elif _nest(own, cases.bands):
+        chosen = [Band(in_table[0].low, in_table[-1].high)]
+    elif _should_merge(in_table, cases.bands):
         chosen = list(cases.bands)
         table.findings.read.append(f"{table.path.name}: its ages were merged into the bands of the cases.")
     else:
-        chosen = own
-    if any(group.low < own[0].low < group.end for group in chosen):
-        table.warn(f"has nobody younger than {own[0]}, so the youngest age group may be too small.")
+        chosen = in_table
+    if any(group.low < in_table[0].low < group.end for group in chosen):
+        table.warn(f"has nobody younger than {in_table[0]}, so the youngest age group may be too small.")
     groups.place_by_age(table, bands, chosen, chosen=True)
-    return tuple(map(str, chosen)), tuple(chosen), own
+    return tuple(map(str, chosen)), tuple(chosen), in_table
 
 
 def spread_over_years(bands: Sequence[Band], people: Iterable[float]) -> NDArray[np.float64]:
     """People by year of age, taken as even within each band."""
     by_year = np.zeros(OLDEST + 1)
     for band, total in zip(bands, people, strict=True):
-        shares = shares_of_years(
-            band if band.high < OLDEST else Band(band.low, max(_LAST_YEAR, band.low + 9))
-        )
+        closed = band if band.high < OLDEST else Band(band.low, max(_LAST_YEAR, band.low + 9))
+        shares = shares_of_years(closed)
         by_year += shares * (total / shares.sum())
     return by_year
 
@@ -184,12 +181,13 @@ def read_population(data: DataConfig, findings: Findings, cases: CaseGroups | No
     if data.groups:
         named_groups.relabel(table, data.groups)
     totals.drop_totals(table, spec.find_totals)
-    group_names, reverse = named_groups.groups_of_population(table) if data.groups else (), False
+    group_names = named_groups.groups_of_population(table) if data.groups else ()
+    reverse = False
     if group_names:
         named_groups.place(table, group_names)
     else:
         reverse = groups.place_by_deprivation(table, spec, data, lookup)
-    labels, bands, own = _place_ages(table, data, cases)
+    labels, bands, table_bands = _place_ages(table, data, cases)
     settle_duplicates(table, ["band", "place"], spec.duplicates, "stratum")
     table.warn_of_losses("people")
 
@@ -212,11 +210,8 @@ def read_population(data: DataConfig, findings: Findings, cases: CaseGroups | No
             f"or {'data.groups.labels' if group_names else 'data.deprivation_groups'}."
         )
     people, numbers = np.zeros((len(labels), count)), table.values["number"]
-    np.add.at(
-        people,
-        (table.values["age group"], groups.merge_ranks(table.values["rank"], highest, count, reverse)),
-        numbers,
-    )
+    group_index = groups.merge_ranks(table.values["rank"], highest, count, reverse)
+    np.add.at(people, (table.values["age group"], group_index), numbers)
     if (numbers % 1).any():
         findings.warnings.append(
             f"{table.path.name} has fractions of people. Each stratum's total was rounded."
@@ -235,7 +230,7 @@ def read_population(data: DataConfig, findings: Findings, cases: CaseGroups | No
             "data.age_groups or data.deprivation_groups."
         )
     by_band = np.bincount(table.values["band"], numbers)
-    by_year = spread_over_years(own, by_band if own else [])
+    by_year = spread_over_years(table_bands, by_band if table_bands else [])
     findings.read.append(
         f"{table.path.name}: population, from the columns {', '.join(map(repr, table.names.values()))}."
     )
@@ -245,11 +240,11 @@ def read_population(data: DataConfig, findings: Findings, cases: CaseGroups | No
 
 def place_by_name(table: Table, role: str, labels: tuple[str, ...]) -> NDArray[np.int32]:
     """Each row's index among groups that have names."""
-    known, places = [label.casefold() for label in labels], {}
+    folded, places = [label.casefold() for label in labels], {}
     for code, label in table.present(role).items():
-        if label.casefold() not in known:
+        if label.casefold() not in folded:
             table.refuse(
                 role, code, f"is none of the groups {', '.join(labels)}. See {table.key}.age_labels."
             )
-        places[code] = known.index(label.casefold())
+        places[code] = folded.index(label.casefold())
     return table.translate(role, places)

@@ -28,9 +28,8 @@ def _read_ages(table: Table, role: str, spec: TableFile, groups: Sequence[Band])
     for code, band in parse_bands(table.present(role)).items():
         label = table.labels[role][code]
         if band and not re.fullmatch(r"[\d.,]+", label):
-            table.labels[role][code] = str(
-                int(band.low if band.high >= OLDEST else max(band.low + band.high, 0) // 2)
-            )
+            age = band.low if band.high >= OLDEST else max(band.low + band.high, 0) // 2
+            table.labels[role][code] = str(int(age))
             if sum(group.meets(band) for group in groups) > 1:
                 straddling.append(label)
     if straddling:
@@ -44,13 +43,11 @@ def _read_ages(table: Table, role: str, spec: TableFile, groups: Sequence[Band])
 def _read_survey_table(
     spec: TableFile, key: str, prefix: str, groups: Sequence[Band], findings: Findings
 ) -> pd.DataFrame:
-    wanted = [
-        "part_id",
-        *(f"{prefix}_age{suffix}" for suffix in ("", "_exact", "_est_min", "_est_max", "_group")),
-    ]
+    suffixes = ("", "_exact", "_est_min", "_est_max", "_group")
+    wanted = ["part_id", *(f"{prefix}_age{suffix}" for suffix in suffixes)]
 
     def find(row: Sequence[str]) -> dict[str, int]:
-        return {name: found[0] for name in wanted if (found := names.named(row, name))}
+        return {name: matches[0] for name in wanted if (matches := names.named(row, name))}
 
     sheet = Sheet(spec, key, findings, lambda row: len(find(row)))
     if "part_id" not in (columns := find(sheet.header)) or len(columns) < 2:
@@ -62,18 +59,13 @@ def _read_survey_table(
     ages = pd.DataFrame({name: _read_ages(table, name, spec, groups) for name in list(columns)[1:]})
     if (wrong := ((ages < 0) | (ages > OLDEST)).any(axis=1)).any():
         table.fail(wrong, f"an age must be from 0 to {OLDEST}, or blank.")
-    ids = pd.Series(
-        np.array([names.without_exponent(label) for label in table.labels["part_id"]])[
-            table.values["part_id"]
-        ]
-    )
+    id_labels = np.array([names.without_exponent(label) for label in table.labels["part_id"]])
+    ids = pd.Series(id_labels[table.values["part_id"]])
     if prefix == "part" and ids.duplicated().any():
-        table.fail(
-            ids == ids[ids.duplicated()].iloc[0], f"have the same part_id. Choose rows with {key}.filter."
-        )
-    return pd.DataFrame(
-        {"part_id": ids, "age": survey_age(ages, prefix).fillna(ages.get(wanted[-1], np.nan))}
-    )
+        first_repeat = ids[ids.duplicated()].iloc[0]
+        table.fail(ids == first_repeat, f"have the same part_id. Choose rows with {key}.filter.")
+    age = survey_age(ages, prefix).fillna(ages.get(wanted[-1], np.nan))
+    return pd.DataFrame({"part_id": ids, "age": age})
 
 
 def read_survey(spec: ContactsFile, population: Population, findings: Findings) -> NDArray[np.float64]:
@@ -104,9 +96,8 @@ def read_survey(spec: ContactsFile, population: Population, findings: Findings) 
         f"Survey: {sizes.sum():,} of {len(participants):,} participants used, at least {sizes.min()} in "
         "each group. The others, or one of their contacts, have no age or one outside the groups."
     )
-    unknown = participants["age"].isna() | participants["part_id"].isin(
-        contacts.loc[contacts["age"].isna(), "part_id"]
-    )
+    with_unknown_contact = contacts.loc[contacts["age"].isna(), "part_id"]
+    unknown = participants["age"].isna() | participants["part_id"].isin(with_unknown_contact)
     if unknown.mean() > _MANY_DROPPED:
         findings.warnings.append(
             f"{unknown.mean():.0%} OF THE SURVEY'S PARTICIPANTS WERE DROPPED ({unknown.sum():,}): their age, "
