@@ -32,23 +32,18 @@ def forecast_at(
     fit: xr.DataTree | list[xr.DataTree] | None = None,
     days: int | None = None,
 ) -> NDArray[np.int32]:
-    """The forecast of `model`, which sees no day after `origin`. `fit` is the posterior, or those, that it
-    needs."""
-    days, seed = (
-        days or 7 * config.backtest.horizon_weeks,
-        derive_seed(config.seed, "backtest", model, origin),
-    )
+    """The forecast of `model` from the data up to `origin`. `fit` holds any posteriors that it needs."""
+    days = days or 7 * config.backtest.horizon_weeks
+    seed = derive_seed(config.seed, "backtest", model, origin)
     fits = [fit] if isinstance(fit, xr.DataTree) else fit or []
-    posteriors = {one.attrs["model"]: one for one in fits}
-    task = ForecastTask(
-        data.between(data.first, origin), config, origin, days, config.forecast.draws, seed, posteriors
-    )
+    posteriors = {posterior.attrs["model"]: posterior for posterior in fits}
+    seen = data.between(data.first, origin)
+    task = ForecastTask(seen, config, origin, days, config.forecast.draws, seed, posteriors)
     return get_model(model).forecast(task)
 
 
 def mark_in_sample(scores: pd.DataFrame, ours: pd.DataFrame, config: Config) -> pd.DataFrame:
-    """Add `in_sample` to the table of WIS: whether a model was trained on later data than it forecast
-    from."""
+    """Add `in_sample` to the WIS table: whether a model was trained on data after its first origin."""
     in_sample = []
     for model, first in ours.groupby("model")["as_of"].min().items():
         last = get_model(str(model)).trained_until(config) if model != NOWCAST else None
@@ -67,7 +62,7 @@ def mark_in_sample(scores: pd.DataFrame, ours: pd.DataFrame, config: Config) -> 
 def score_origin(
     draws: NDArray[np.int32], data: Dataset, model: str, origin: date, converged: bool = True
 ) -> pd.DataFrame:
-    """A row for each stratum and report after `origin`. Give only the counts that have settled as `data`."""
+    """A row for each stratum and report after `origin`. `data` should hold only settled counts."""
     days, observed, predicted = paired_with_reports(draws, data, origin)
     table = long_table(observed, "observed", day=days + 1, **data.strata)
     scores = {name: 1.0 * values.ravel() for name, values in cell_scores(observed, predicted).items()}
@@ -101,12 +96,7 @@ def backtest_tables(scored: Iterable[pd.DataFrame]) -> dict[str, pd.DataFrame]:
     by_origin = cells.groupby(_BY_ORIGIN[:3], sort=False).agg(
         {**dict.fromkeys(MEASURES, "mean"), "converged": "all"}
     )
-    groupings = (
-        "all",
-        "horizon_weeks",
-        "origin",
-        "age_group",
-        "group" if "group" in cells else "deprivation",
-    )
+    group_column = "group" if "group" in cells else "deprivation"
+    groupings = "all", "horizon_weeks", "origin", "age_group", group_column
     summary = pd.concat([_relative_to_baseline(cells, by) for by in groupings], ignore_index=True)
     return {"backtest": by_origin.reset_index(), "backtest_summary": summary[_SUMMARY]}

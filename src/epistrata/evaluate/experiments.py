@@ -32,7 +32,7 @@ class Experiments(NamedTuple):
     unperturbed: NDArray[np.int32]  # [day, draw, K, J]
 
 
-def _capped(fit: xr.DataTree, data: Dataset, scenario: Scenario, end: date, days: int) -> list[str]:
+def _exhausted_strata(fit: xr.DataTree, data: Dataset, scenario: Scenario, end: date, days: int) -> list[str]:
     """The strata that have fewer susceptible people than the scenario would remove."""
     susceptible = fit["posterior"]["final_state"].to_numpy()[:, :, 0].mean(axis=(0, 1))
     removed = scenario_conditions(scenario, data, end, days).removed.sum(axis=0)
@@ -76,9 +76,8 @@ def run_forecast(model: Model, task: ForecastTask) -> Experiments:
         ),
         **_forecast_tables(cases, task.data, task.config, task.end),
     }
-    return Experiments(
-        tables, _scoring_notes(task.data, task.config, task.end, task.days, bool(score)), cases
-    )
+    notes = _scoring_notes(task.data, task.config, task.end, task.days, bool(score))
+    return Experiments(tables, notes, cases)
 
 
 def run_experiments(fit: xr.DataTree, data: Dataset, config: Config) -> Experiments:
@@ -97,11 +96,11 @@ def run_experiments(fit: xr.DataTree, data: Dataset, config: Config) -> Experime
         parts["forecast"][name] = forecasts.daily_rates(cases, data, end)
         parts["scenario_effects"][name] = by_stratum(data, **forecasts.summary(gained))
         parts["rate_ratio"][name], switch = measure_switch(cases, data, end)
-        in_all = {f"gained_{key}": value for key, value in forecasts.summary(overall).items()}
-        switches.append({"scenario": name, **switch, **in_all})
+        overall_gain = {f"gained_{key}": value for key, value in forecasts.summary(overall).items()}
+        switches.append({"scenario": name, **switch, **overall_gain})
         if score := forecast_scores(cases, data, end, config):
             scores.append({"scenario": name, **score})
-        if capped := _capped(fit, data, scenario, end, days):
+        if capped := _exhausted_strata(fit, data, scenario, end, days):
             notes.append(
                 f"Scenario {name} would remove more people than are susceptible in {len(capped)} of "
                 f"{data.population.size} strata (first: {capped[0]}). There it removes them all."
@@ -110,9 +109,8 @@ def run_experiments(fit: xr.DataTree, data: Dataset, config: Config) -> Experime
     observed = observed_after(data, end, days)
     reported = np.flatnonzero(~np.isnan(observed[:, 0, 0]))
     if len(reported) and reported[0] < 7:
-        parts["rate_ratio"]["observed"], switch = measure_switch(
-            observed[: reported[-1] + 1, None], data, end
-        )
+        as_one_draw = observed[: reported[-1] + 1, None]
+        parts["rate_ratio"]["observed"], switch = measure_switch(as_one_draw, data, end)
         switches.append({"scenario": "observed", **switch, "prob_switch": None, "prob_growing": None})
 
     reproduction = reproduction_numbers(fit, data, config, config.forecast.draws)
@@ -123,7 +121,7 @@ def run_experiments(fit: xr.DataTree, data: Dataset, config: Config) -> Experime
         **_forecast_tables(unperturbed, data, config, end),
         "reproduction_number": forecasts.reproduction_table(*reproduction, data),
     }
-    if data.group_names:  # They have no most and least deprived.
+    if data.group_names:  # Named groups have no order, so there is no deprivation switch.
         del tables["rate_ratio"]
         tables["switch"] = tables["switch"].filter(regex="^(?!.*(rate_ratio|switch))")
     return Experiments(tables, notes + _scoring_notes(data, config, end, days, bool(scores)), unperturbed)
@@ -138,10 +136,8 @@ def run_sweep(fit: xr.DataTree, data: Dataset, config: Config, name: str) -> pd.
         scores, switch = forecast_scores(cases, data, end, config), measure_switch(cases, data, end)[1]
         row = {"scenario": name, "mean_crps": scores.get("mean_crps", np.nan), **switch}
         for suffix, (setting, value) in zip(("", "_2"), settings.items(), strict=False):
-            row |= {
-                f"parameter{suffix}": setting,
-                f"value{suffix}": value.name if isinstance(value, Path) else value,
-            }
+            row[f"parameter{suffix}"] = setting
+            row[f"value{suffix}"] = value.name if isinstance(value, Path) else value
         rows.append(row | {"chosen": scenario.at(settings) == published})
     table = pd.DataFrame(rows)
     return forecasts.with_medians_last(table.assign(best=table["mean_crps"] == table["mean_crps"].min()))

@@ -28,15 +28,18 @@ def outlook_tables(
 def _doubtful_weeks(ends: pd.DatetimeIndex, seen: Dataset, config: Config) -> NDArray[np.bool_]:
     is_doubtful = np.zeros(len(ends), bool)
     for doubt in screen(seen, config).doubts:
-        # A week that ends with unpublished days usually began by making up for some, as after a weekend.
+        # Unpublished days at a week's end are usually offset by a catch-up at its start, as after a weekend.
         if doubt.kind != "unpublished":
             is_doubtful |= (ends.date >= doubt.first) & (ends.date <= doubt.last + timedelta(days=6))
     return is_doubtful
 
 
 def outlook(draws: WeeklyDraws, data: Dataset, config: Config) -> pd.DataFrame:
-    """A past week has the nowcast of its eventual count, and `prob_higher` is against the last that is not
-    `doubtful`. Rates and shares are in their unit, which a last column names."""
+    """Quantiles by week and age. For a past week, they are the nowcast of its eventual count.
+
+    `prob_higher` compares a forecast week with the last past week that is not `doubtful`. Rates and shares
+    are in their own unit, which the last column names.
+    """
     dates, totals = pd.DatetimeIndex(pd.to_datetime(draws.ends)), draws.values
     is_past = dates.date <= draws.last_reported
     is_doubtful = is_past & _doubtful_weeks(dates, data.between(data.first, draws.last_reported), config)

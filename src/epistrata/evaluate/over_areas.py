@@ -1,7 +1,7 @@
-"""The total over many areas, whose errors move together.
+"""The total over many areas, whose forecast errors are correlated.
 
 Each area is forecast alone. A Gaussian copula then reorders each one's whole trajectories, so that the areas
-are as correlated as their past surprises were, and no area's own distribution changes.
+are as correlated as a simple forecast's past errors were, and no area's marginal distribution changes.
 """
 
 from collections.abc import Sequence
@@ -19,10 +19,10 @@ from epistrata.summarise.growth import ALL_AGES
 from epistrata.summarise.late_reports import LEVELS
 
 Array = NDArray[np.float64]
-_HISTORY_WEEKS, _SURPRISE_WEEKS = 104, 3
-# Without history, areas are taken to be this correlated. That weighs as much as this many weeks of it.
+_HISTORY_WEEKS, _ERROR_WEEKS = 104, 3
+# The prior correlation between areas, and its weight in weeks of history.
 _PRIOR_CORRELATION, _PRIOR_WEEKS = 0.7, 12
-_DOUBTFUL_SHARE = 0.2  # A week's total is in doubt if more than this share of it is.
+_DOUBTFUL_SHARE = 0.2  # A week's total is doubtful if over this share of it comes from doubtful counts.
 
 
 class AreaPart(NamedTuple):
@@ -30,10 +30,8 @@ class AreaPart(NamedTuple):
 
     name: str
     draws: WeeklyDraws
-    history: (
-        Array  # [week]: the last two years' counts, up to the last reported day, and NaN before the table
-    )
-    people: Array | None  # [age group], with all ages last. None if the total is a plain sum, as of counts.
+    history: Array  # [week]: two years' counts up to the last reported day, NaN before the data start
+    people: Array | None  # [age group], with all ages last. None for counts, whose total is a plain sum.
 
 
 def weekly_history(seen: Dataset) -> Array:
@@ -47,29 +45,27 @@ def part_of(name: str, draws: WeeklyDraws, seen: Dataset) -> AreaPart:
 
 
 def correlation(histories: Sequence[tuple[date, Array]]) -> float:
-    """The mean correlation between two areas' surprises, with large areas weighing more.
+    """The mean correlation between two areas' forecast errors, weighted by size and shrunk to the prior.
 
-    `histories` has each area's last day and weekly counts. A surprise is the change in the log count over
-    three weeks, less that of the week before them, which a forecast with fading growth would expect.
+    `histories` has each area's last day and weekly counts. An error is the change in the log count over three
+    weeks, minus the change in the week before them, which is what a forecast with fading growth would expect.
     """
     if len(histories) < 2:
         return _PRIOR_CORRELATION
     latest = max(last for last, _ in histories)
-    counts = pd.DataFrame(
-        {
-            at: pd.Series(weeks).shift(-((latest - last).days // 7))
-            for at, (last, weeks) in enumerate(histories)
-        }
-    )
+    aligned = [pd.Series(weeks).shift(-((latest - last).days // 7)) for last, weeks in histories]
+    counts = pd.DataFrame(dict(enumerate(aligned)))
     logs = (counts + 5).transform("log")
-    surprises = logs.diff(_SURPRISE_WEEKS) - logs.diff().shift(_SURPRISE_WEEKS)
-    surprises = surprises.dropna(how="all").sub(surprises.mean()).fillna(0)
-    weighted = (surprises * counts.mean().fillna(0)).to_numpy()
-    spreads = np.sqrt(np.sum(weighted**2, axis=0))
-    if (most := spreads.sum() ** 2 - np.sum(spreads**2)) <= 1e-9 * spreads.sum() ** 2:
+    errors = logs.diff(_ERROR_WEEKS) - logs.diff().shift(_ERROR_WEEKS)
+    errors = errors.dropna(how="all").sub(errors.mean()).fillna(0)
+    weighted = (errors * counts.mean().fillna(0)).to_numpy()
+    norms = np.sqrt(np.sum(weighted**2, axis=0))
+    max_covariance = norms.sum() ** 2 - np.sum(norms**2)  # summed over pairs, if all correlations were one
+    if max_covariance <= 1e-9 * norms.sum() ** 2:
         return _PRIOR_CORRELATION
-    found = np.clip((np.sum(weighted.sum(axis=1) ** 2) - np.sum(spreads**2)) / most, 0, 1)
-    return float((len(weighted) * found + _PRIOR_WEEKS * _PRIOR_CORRELATION) / (len(weighted) + _PRIOR_WEEKS))
+    estimate = np.clip((np.sum(weighted.sum(axis=1) ** 2) - np.sum(norms**2)) / max_covariance, 0, 1)
+    n_weeks = len(weighted)
+    return float((n_weeks * estimate + _PRIOR_WEEKS * _PRIOR_CORRELATION) / (n_weeks + _PRIOR_WEEKS))
 
 
 class Copula(NamedTuple):
@@ -78,20 +74,17 @@ class Copula(NamedTuple):
 
     def order(self, name: str, sizes: Array) -> NDArray[np.int64]:
         """The order in which to take the area's draws, given a measure of the size of each."""
-        common, own = (
-            np.random.default_rng(derive_seed(self.seed, "areas", *part)) for part in ((), (name,))
-        )
+        common = np.random.default_rng(derive_seed(self.seed, "areas"))
+        specific = np.random.default_rng(derive_seed(self.seed, "areas", name))
         normal = self.correlation**0.5 * common.normal(size=len(sizes))
-        normal += (1 - self.correlation) ** 0.5 * own.normal(size=len(sizes))
+        normal += (1 - self.correlation) ** 0.5 * specific.normal(size=len(sizes))
         return np.argsort(sizes, kind="stable")[np.argsort(np.argsort(normal))]
 
     def align(self, name: str, draws: WeeklyDraws) -> WeeklyDraws:
         """The same draws, in an order that makes each index one joint draw of all areas."""
         is_past = np.array(draws.ends) <= draws.last_reported
-        values, logs = (
-            draws.values.astype(float),
-            np.log(draws.values[..., -1] + 1e-3 * np.nanmean(draws.values) + 1e-9),
-        )
+        values = draws.values.astype(float)
+        logs = np.log(draws.values[..., -1] + 1e-3 * np.nanmean(draws.values) + 1e-9)
         for weeks in (is_past, ~is_past):
             values[weeks] = values[weeks][:, self.order(name, np.nansum(logs[weeks], axis=0))]
         return draws._replace(values=values)
@@ -101,17 +94,16 @@ class Total:
     """Adds up areas one at a time: counts as a sum, and rates and shares as a mean weighted by people."""
 
     def __init__(self, like: WeeklyDraws):
-        """`like` is the forecast of an area whose cases are the latest."""
+        """`like` sets the weeks and age groups. It is the forecast of an area with the most recent cases."""
         self._like, self._ages = like, like.age_groups
         self._sum, self._reported = np.zeros(like.values.shape), np.zeros(like.values.shape[::2])
         self._people, self._in_doubt = np.zeros(len(self._ages)), np.zeros(len(like.ends))
-        self.left_out: list[str] = []  # areas that lack its weeks, or a population to weigh them by
+        self.left_out: list[str] = []  # areas that lack the last week, or a population to weight by
 
     def add(self, part: AreaPart, aligned: WeeklyDraws, outlook: pd.DataFrame | None = None) -> None:
-        """`outlook` is the area's own table of that name."""
-        if self._like.ends[-1] not in aligned.ends or (
-            part.people is not None and np.isnan(part.people).any()
-        ):
+        """Add an area's draws, as ordered by `Copula.align`, and its `outlook` table if it has one."""
+        lacks_population = part.people is not None and np.isnan(part.people).any()
+        if self._like.ends[-1] not in aligned.ends or lacks_population:
             self.left_out.append(part.name)
             return
         if aligned.age_groups != self._ages:  # Only all ages together can then be added up.
@@ -122,41 +114,38 @@ class Total:
         ages = slice(-len(self._ages), None)
         weights = 1 if part.people is None else part.people[ages]
         values = aligned.values[..., ages].copy()
-        for week in np.flatnonzero(
-            is_gap := np.isnan(values[:, 0, -1])
-        ):  # It takes the nearest week's values.
-            values[week] = values[np.flatnonzero(~is_gap)[np.abs(np.flatnonzero(~is_gap) - week).argmin()]]
+        is_missing = np.isnan(values[:, 0, -1])
+        present = np.flatnonzero(~is_missing)
+        for week in np.flatnonzero(is_missing):  # A missing week takes the nearest week's values.
+            values[week] = values[present[np.abs(present - week).argmin()]]
         weeks = np.searchsorted(np.array(aligned.ends), np.array(self._like.ends))
         self._sum += weights * values[weeks]
         self._people += weights if part.people is not None else 0
         if outlook is not None:
-            by_week = outlook.pivot(index="date", columns="age_group").reindex(
-                pd.to_datetime(self._like.ends)
-            )
+            dates = pd.to_datetime(self._like.ends)
+            by_week = outlook.pivot(index="date", columns="age_group").reindex(dates)
             self._reported += weights * by_week["reported"][list(self._ages)].fillna(0).to_numpy(float)
-            # A doubtful count may be far too low or too high, so the larger of it and the usual one weighs.
+            # A doubtful count may be far too low or too high, so weight it by at least the median week.
             size = np.median((weights * values[weeks])[..., -1], axis=1)
-            self._in_doubt += by_week["doubtful"][ALL_AGES].eq(True).to_numpy() * np.maximum(
-                size, np.median(size)
-            )
+            is_doubtful = by_week["doubtful"][ALL_AGES].eq(True).to_numpy()
+            self._in_doubt += is_doubtful * np.maximum(size, np.median(size))
 
     def draws(self) -> WeeklyDraws | None:
-        """None if no area could be added."""
+        """The total's draws, or None if no area could be added."""
         if not self._sum.any():
             return None
         values = self._sum / self._people if self._people.any() else self._sum
         return self._like._replace(age_groups=self._ages, values=values)
 
     def outlook(self) -> pd.DataFrame:
-        """With the columns of an area's own outlook. Weeks that no area has are left out."""
+        """The total's outlook table, with an area's columns. Weeks that no area has are left out."""
         draws = self.draws()
         assert draws
         dates, is_ahead = pd.to_datetime(draws.ends), np.array(draws.ends) > draws.last_reported
         reported = self._reported / self._people if self._people.any() else self._reported
         is_doubtful = self._in_doubt > _DOUBTFUL_SHARE * np.median(self._sum[..., -1], axis=1)
-        higher = np.mean(
-            draws.values > draws.values[np.flatnonzero(~is_ahead & ~is_doubtful).max(initial=0)], axis=1
-        )
+        last_trusted = np.flatnonzero(~is_ahead & ~is_doubtful).max(initial=0)
+        higher = np.mean(draws.values > draws.values[last_trusted], axis=1)
         columns = dict(zip(LEVELS, np.quantile(draws.values, list(LEVELS.values()), axis=1), strict=True))
         columns["prob_higher"] = np.where(is_ahead[:, None], higher, np.nan)
         columns["reported"] = np.where(is_ahead[:, None], np.nan, reported)

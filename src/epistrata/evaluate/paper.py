@@ -17,7 +17,7 @@ PUBLISHED_CRPS = {
 }
 # A number counts as reproduced within this share of the published one.
 TOLERANCE = 0.15
-# Whether the paper finds a switch, and whether a growing epidemic.
+# The paper's outcomes: whether there is a deprivation switch, and whether the epidemic is growing.
 _OUTCOMES = {
     "observed": (True, True),
     "unperturbed": (False, False),
@@ -28,7 +28,7 @@ _OUTCOMES = {
     "behaviour": (True, True),
     "behaviour_no_boost": (True, False),
 }
-_SMALLEST_MULTIPLE = 5
+_SMALLEST_MULTIPLE = 5  # the smallest depletion multiple that gives a switch in the paper
 
 Row = tuple[str, str, object, object, bool]
 Tables = Mapping[str, pd.DataFrame]
@@ -41,31 +41,16 @@ def _scores(tables: Tables) -> Iterator[Row]:
     for name in scores.index.intersection(list(PUBLISHED_CRPS), sort=False):
         for quartile, published in zip(("q1", "q2", "q3"), PUBLISHED_CRPS[name], strict=True):
             ours = scores.loc[name, quartile]
-            yield (
-                "CRPS",
-                f"{name} {quartile}",
-                published,
-                round(ours, 1),
-                abs(ours / published - 1) <= TOLERANCE,
-            )
+            reproduced = abs(ours / published - 1) <= TOLERANCE
+            yield "CRPS", f"{name} {quartile}", published, round(ours, 1), reproduced
     medians = scores.loc[list("ABCD"), "q2"]
     order = " > ".join(medians.sort_values(ascending=False).index)
-    yield (
-        "selection",
-        "Order of median CRPS",
-        "A > B > C > D",
-        order,
-        all(a > b for a, b in pairwise(medians)),
-    )
+    reproduced = all(a > b for a, b in pairwise(medians))
+    yield "selection", "Order of median CRPS", "A > B > C > D", order, reproduced
     if {"mixing", "behaviour"} <= set(scores.index):
         better = scores.loc[["mixing", "behaviour"], "q2"].idxmin()
-        yield (
-            "scenarios",
-            "Lower median CRPS of mixing and behaviour",
-            "behaviour",
-            better,
-            better == "behaviour",
-        )
+        quantity = "Lower median CRPS of mixing and behaviour"
+        yield "scenarios", quantity, "behaviour", better, better == "behaviour"
 
 
 def _reproduction(table: pd.DataFrame) -> Iterator[Row]:
@@ -78,13 +63,8 @@ def _reproduction(table: pd.DataFrame) -> Iterator[Row]:
         yield "R", f"{word} R", f"{age}, group {least}", ours, ours == f"{age}, group {least}"
     young = table.loc[table["age_group"] == "20-29", "mean"]
     ours = f"{(young > 1).sum()} of {len(young)} (lowest {young.min():.2f})"
-    yield (
-        "R",
-        "Deprivation groups of ages 20-29 with R above one",
-        "all",
-        ours,
-        bool(len(young) and (young > 1).all()),
-    )
+    reproduced = bool(len(young) and (young > 1).all())
+    yield "R", "Deprivation groups of ages 20-29 with R above one", "all", ours, reproduced
 
 
 def _scenarios(tables: Tables) -> Iterator[Row]:
@@ -94,41 +74,26 @@ def _scenarios(tables: Tables) -> Iterator[Row]:
     for row in tables["switch"].itertuples():
         if row.scenario in _OUTCOMES:
             published, ours = words(*_OUTCOMES[row.scenario]), words(pd.notna(row.switch_date), row.growing)
-            yield (
-                "scenarios",
-                f"Outcome of {row.scenario}",
-                published,
-                f"{ours} (last week's ratio {row.final_rate_ratio:.2f})",
-                ours == published,
-            )
+            with_ratio = f"{ours} (last week's ratio {row.final_rate_ratio:.2f})"
+            yield "scenarios", f"Outcome of {row.scenario}", published, with_ratio, ours == published
     sweeps = tables.get("sweeps", pd.DataFrame(columns=["scenario", "parameter"]))
     sweep = sweeps[(sweeps["scenario"] == "depletion") & (sweeps["parameter"] == "depletion.multiple")]
     if len(sweep):
         smallest = sweep.loc[sweep["switch_date"].notna(), "value"].astype(float).min()
-        yield (
-            "scenarios",
-            "Smallest depletion multiple with a switch",
-            _SMALLEST_MULTIPLE,
-            f"{smallest:g}",
-            smallest == _SMALLEST_MULTIPLE,
-        )
+        quantity = "Smallest depletion multiple with a switch"
+        yield "scenarios", quantity, _SMALLEST_MULTIPLE, f"{smallest:g}", smallest == _SMALLEST_MULTIPLE
 
 
 def _rolling(table: pd.DataFrame) -> Iterator[Row]:
     slopes = table[table["parameter"] == "rho_centred"].pivot(index="end", columns="age_group", values="mean")
     if len(slopes) > 1:
         fell = slopes.iloc[-1] < slopes.iloc[0]
-        yield (
-            "rolling",
-            "Age groups whose ρ falls from the first refit to the last",
-            "all",
-            f"{fell.sum()} of {len(fell)}",
-            bool(fell.all()),
-        )
+        quantity = "Age groups whose ρ falls from the first refit to the last"
+        yield "rolling", quantity, "all", f"{fell.sum()} of {len(fell)}", bool(fell.all())
 
 
 def paper_comparison(tables: Tables) -> pd.DataFrame:
-    """From the run's tables, by name."""
+    """A row for each of the paper's numbers and claims. `tables` holds the run's tables by name."""
     rows = [
         *_scores(tables),
         *_reproduction(tables["reproduction_number"]),

@@ -19,8 +19,8 @@ def paired_with_reports(
 ) -> tuple[NDArray[np.int64], NDArray[Any], NDArray[Any]]:
     """The reports that lie within the forecast `draws` [day, draw, K, J], which starts after `end`.
 
-    Returns each one's last day, counted from 0, its cases, and the draws summed over its days. Rates and
-    shares are in their unit.
+    Returns each report's last day (counted from 0), its cases, and the draws summed over its days. Rates and
+    shares are in their own unit.
     """
     later = data.between(end + timedelta(days=1), end + timedelta(days=len(draws)))
     last = np.flatnonzero((later.span > 0) & (later.span <= np.arange(len(later.span)) + 1))
@@ -50,7 +50,7 @@ def forecast_scores(
 ) -> dict[str, float]:
     """CRPS and coverage over all strata and days whose counts have settled. Empty if none has.
 
-    `config` is needed only for a stated completeness.
+    `config` is needed only if it sets `data.cases.completeness`.
     """
     if end >= data.last:
         return {}

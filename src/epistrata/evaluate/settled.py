@@ -1,4 +1,4 @@
-"""Which counts have settled. A score against one that is still filling in rewards a low forecast."""
+"""Which counts have settled. Scoring against a count that is still incomplete rewards a low forecast."""
 
 from dataclasses import replace
 from datetime import date, timedelta
@@ -22,7 +22,7 @@ def _last_by_delays(data: Dataset) -> date:
     week, shares = triangle.week, completeness_by_delay(triangle).overall
     shares = np.append(shares, np.ones((_WEEKS + 1) * week))[triangle.lag :]
     is_changing = np.abs(1 - shares[: -_WEEKS * week] / shares[_WEEKS * week :]) > _TOLERANCE
-    # A stray report long after a calm week unsettles nothing.
+    # Take the first delay that starts a whole week without change, and ignore stray reports after it.
     periods = next(at for at in range(len(is_changing)) if not is_changing[at : at + week].any())
     return data.last - timedelta(days=periods * triangle.step)
 
@@ -36,9 +36,9 @@ def _last_by_stated_completeness(data: Dataset, config: Config) -> date:
 
 
 def last_settled(data: Dataset, config: Config | None = None, after_days: int | None = None) -> date:
-    """The date up to which the counts have settled: by their delays, or by being `after_days` old.
+    """The last date whose count has settled, judged by the reporting delays or by being `after_days` old.
 
-    Without report dates, only the completeness in `config` can show that a count has not.
+    Without report dates, every count is taken as settled unless `config` sets `data.cases.completeness`.
     """
     if data.reports is None:
         if config is None or not config.data.cases.completeness:
@@ -56,13 +56,13 @@ def last_settled(data: Dataset, config: Config | None = None, after_days: int | 
 
 
 def settled_counts(data: Dataset, config: Config | None = None, after_days: int | None = None) -> Dataset:
-    """The table with its unsettled counts left unreported, and the rest as they stood `after_days` old."""
+    """The data with unsettled counts marked unreported, and the rest as known when `after_days` old."""
     is_settled = np.arange(len(data.dates)) <= (last_settled(data, config, after_days) - data.first).days
     cases = data.cases
     if data.reports is not None and after_days:
-        soon = data.reports.where(data.reports.released - data.reports.day <= after_days)
+        timely = data.reports.where(data.reports.released - data.reports.day <= after_days)
         # A count whose first report came later than that is taken as it stands now.
-        has_report = np.isin(data.first.toordinal() + np.arange(len(cases)), soon.day)
-        then = np.maximum(soon.totals(data.first.toordinal(), cases.shape), 0)
-        cases = np.where(has_report[:, None, None], then, cases)
+        has_report = np.isin(data.first.toordinal() + np.arange(len(cases)), timely.day)
+        known_then = np.maximum(timely.totals(data.first.toordinal(), cases.shape), 0)
+        cases = np.where(has_report[:, None, None], known_then, cases)
     return replace(data, cases=cases * is_settled[:, None, None], span=data.span * is_settled, reports=None)

@@ -1,4 +1,4 @@
-"""A forecast as weekly trajectories, which go on from the past weeks and their nowcast."""
+"""A forecast as weekly trajectories, which start with the nowcast of the past weeks."""
 
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -24,7 +24,7 @@ def weeks_up_to(seen: Dataset, config: Config, made_on: date, weeks: int) -> lis
 
 
 def trajectories(cases: NDArray[Any], seen: Dataset, config: Config, ends: Sequence[date]) -> WeeklyDraws:
-    """From the forecast `cases` [day, draw, K, J] that follows the table `seen`, for the weeks to `ends`."""
+    """Past weeks and those to `ends`, from the forecast `cases` [day, draw, K, J] that follows `seen`."""
     past_ends = [ends[0] - timedelta(weeks=back) for back in range(PAST_WEEKS, 0, -1)]
     counts = weekly.completed(seen, config, 7 * PAST_WEEKS + 7, cases.shape[1]).astype(float)
     stop = len(counts) - (seen.last - past_ends[-1]).days

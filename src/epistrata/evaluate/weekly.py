@@ -65,13 +65,13 @@ def quantile_table(totals: NDArray[Any], data: Dataset, ends: Sequence[date]) ->
 
 
 def nowcast_draws(data: Dataset, config: Config) -> tuple[NDArray[np.int64], list[date]]:
-    """Totals [week, draw, K] up to each of the latest days, or of the latest weeks, and those dates."""
+    """Seven-day totals [week, draw, K] ending on each recent day (or week, if weekly), and those dates."""
     is_daily = data.span[-1] == 1
-    backs = range(_NOWCAST_DAYS - 1, -1, -1) if is_daily else range(7 * (_NOWCAST_WEEKS - 1), -1, -7)
-    counts = completed(data, config, backs[0] + 7, config.forecast.draws)
-    kept = [back for back in backs if back + 7 <= len(data.dates) and (is_daily or data.span[-back - 1])]
-    totals = [counts[len(counts) - back - 7 : len(counts) - back].sum(axis=0) for back in kept]
-    return np.reshape(totals, (-1, *counts.shape[1:])), [data.last - timedelta(days=back) for back in kept]
+    lags = range(_NOWCAST_DAYS - 1, -1, -1) if is_daily else range(7 * (_NOWCAST_WEEKS - 1), -1, -7)
+    counts = completed(data, config, lags[0] + 7, config.forecast.draws)
+    kept = [lag for lag in lags if lag + 7 <= len(data.dates) and (is_daily or data.span[-lag - 1])]
+    totals = [counts[len(counts) - lag - 7 : len(counts) - lag].sum(axis=0) for lag in kept]
+    return np.reshape(totals, (-1, *counts.shape[1:])), [data.last - timedelta(days=lag) for lag in kept]
 
 
 def observed_totals(data: Dataset) -> pd.DataFrame:

@@ -44,13 +44,13 @@ def weighted_interval_score(quantiles: Array, observed: Array, levels: Sequence[
 def ratio_interval(scores: pd.Series, reference: pd.Series) -> tuple[float, float]:
     """The 90% interval of the ratio of two sums of scores, by a circular block bootstrap over forecast dates.
 
-    Both are indexed by ISO date. With too few dates there is none.
+    Both are indexed by ISO date. With too few dates, the limits are NaN.
     """
     both = pd.concat([scores, reference], axis=1, join="inner").sort_index()
     if len(both) < _FEWEST_BLOCKS:
         return math.nan, math.nan
-    apart = np.median(np.diff(pd.to_datetime(both.index)) / np.timedelta64(1, "D"))
-    block = max(min(round(_BLOCK_DAYS / apart), len(both) // _FEWEST_BLOCKS), 1)
+    spacing = np.median(np.diff(pd.to_datetime(both.index)) / np.timedelta64(1, "D"))
+    block = max(min(round(_BLOCK_DAYS / spacing), len(both) // _FEWEST_BLOCKS), 1)
     starts = np.random.default_rng(0).integers(len(both), size=(_RESAMPLES, math.ceil(len(both) / block), 1))
     picks = ((starts + np.arange(block)) % len(both)).reshape(_RESAMPLES, -1)[:, : len(both)]
     sums = both.to_numpy()[picks].sum(axis=1)
@@ -86,8 +86,8 @@ def with_peers(
     if peers.empty:
         log.warning("Warning: backtest.peers has no forecast that was made on a day of the backtest.")
     names = peers["model"].where(~peers["model"].isin(ours["model"]), "peer " + peers["model"])
-    first = sorted(names.unique(), key=lambda name: "ensemble" not in name.casefold())
-    return pd.concat([ours, peers.assign(model=names)]), [*first, *references]
+    peer_names = sorted(names.unique(), key=lambda name: "ensemble" not in name.casefold())
+    return pd.concat([ours, peers.assign(model=names)]), [*peer_names, *references]
 
 
 def wis_table(forecasts: pd.DataFrame, observed: pd.DataFrame, references: Sequence[str]) -> pd.DataFrame:
@@ -96,13 +96,9 @@ def wis_table(forecasts: pd.DataFrame, observed: pd.DataFrame, references: Seque
     Age groups are scored one by one. The total is scored only if that is all that the two share.
     """
     task = [*TASK, *forecasts.columns.intersection(["region"])]
-    wide = {
-        name: rows.pivot(index=task, columns="quantile", values="value")
-        for name, rows in forecasts.assign(quantile=forecasts["quantile"].round(4)).groupby(
-            "model", sort=False
-        )
-    }
-    found = []
+    by_model = forecasts.assign(quantile=forecasts["quantile"].round(4)).groupby("model", sort=False)
+    wide = {name: rows.pivot(index=task, columns="quantile", values="value") for name, rows in by_model}
+    comparisons = []
     for reference in references:
         for model in wide if reference in wide else ():
             if not (levels := [level for level in wide[reference] if level in wide[model]]):
@@ -118,5 +114,5 @@ def wis_table(forecasts: pd.DataFrame, observed: pd.DataFrame, references: Seque
             for score in ("wis", "wis_log"):
                 pair = by_date[score], by_date[f"{score}_reference"]
                 row += [both[score].mean(), pair[0].sum() / max(pair[1].sum(), 1e-12), *ratio_interval(*pair)]
-            found.append([*row, both["coverage_50"].mean(), both["coverage_95"].mean()])
-    return pd.DataFrame(found, columns=COLUMNS)
+            comparisons.append([*row, both["coverage_50"].mean(), both["coverage_95"].mean()])
+    return pd.DataFrame(comparisons, columns=COLUMNS)

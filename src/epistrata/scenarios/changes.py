@@ -45,13 +45,12 @@ def _elapsed(part: Part, end: date, days: int) -> NDArray[np.int64]:
 
 
 def _immunised(part: Immunisation, end: date, days: int) -> NDArray[np.float64]:
-    """[day, 1, 1]: the share that becomes immune, of those whom the campaign has not yet made so."""
+    """[day, 1, 1]: the share immunised on each day, among those whom the campaign has not yet immunised."""
     length = _day_number(part.end or part.start, end) - _day_number(part.start, end) + 1
     elapsed = _elapsed(part, end, days)
     daily = np.asarray(part.share) * np.asarray(part.effectiveness) / length
-    return np.where(
-        (elapsed > 0) & (elapsed <= length), daily / (1 - daily * (np.minimum(elapsed, length) - 1)), 0
-    )
+    is_running = (elapsed > 0) & (elapsed <= length)
+    return np.where(is_running, daily / (1 - daily * (np.minimum(elapsed, length) - 1)), 0)
 
 
 def _members(chosen: Sequence[object] | None, groups: Sequence[object]) -> NDArray[np.bool_]:
@@ -81,19 +80,17 @@ def _check_kind_of_groups(scenario: Scenario, data: Dataset) -> None:
 
 
 def _read_matrix(path: Path, groups: Sequence[object]) -> NDArray[np.float64]:
-    from epistrata.tidy.tables.contacts import (
-        read_matrix,  # The readers are slow to import, and seldom needed.
-    )
+    from epistrata.tidy.tables.contacts import read_matrix  # slow to import, and seldom needed
 
     return read_matrix(MatrixFile(file=path), "matrix", [str(group) for group in groups], Findings())
 
 
 def mixing_pattern(part: DeprivationMixing, groups: int) -> NDArray[np.float64]:
-    """M, with the weights interpolated between the midpoints of equal shares of the population."""
+    """The pattern M [J, J]. Weights are interpolated between the midpoints of equal population shares."""
     index, given = np.arange(groups), len(part.weights)
     weights = np.interp((index + 0.5) * given / groups - 0.5, np.arange(given), part.weights)
-    kept = {"full": 1, "assortative": np.eye(groups), "disassortative": 1 - np.eye(groups)}[part.pattern]
-    return weights[np.minimum.outer(index, index)] * np.asarray(kept)
+    mask = {"full": 1, "assortative": np.eye(groups), "disassortative": 1 - np.eye(groups)}[part.pattern]
+    return weights[np.minimum.outer(index, index)] * np.asarray(mask)
 
 
 def _mix(

@@ -25,10 +25,10 @@ SWITCH_FROM = date(2021, 8, 30)
 PSI = np.array([0.2, 0.45, 0.8, 0.7, 0.4, 0.5, 0.35, 0.25])
 RHO = np.array([0.85, 0.75, 0.9, 0.85, 0.65, 0.55, 0.5, 0.35])
 GAMMA1 = 0.3
-# Transmission follows this course, with the prior's random walk around it.
-_COURSE = {"2021-05-03": 6.22, "2021-06-20": 6.24, "2021-08-08": 6.02, "2021-10-24": 6.02}
+# The log transmission rate a passes through these knots, with the prior's random walk between them.
+_A_KNOTS = {"2021-05-03": 6.22, "2021-06-20": 6.24, "2021-08-08": 6.02, "2021-10-24": 6.02}
 _SWITCH = Scenario(behaviour=Behaviour(start=SWITCH_FROM, drift=0.02, factor=1.17))
-# Low, because a fit takes nobody to be immune when its window starts.
+# Low, because a fit assumes that nobody is immune when its window starts.
 _INITIAL_PREVALENCE = 1e-4
 
 
@@ -38,24 +38,14 @@ def simulate_demo(seed: int) -> dict[str, pd.DataFrame]:
     ages = tuple(population["age_group"].unique())
     people = population["population"].to_numpy().reshape(len(ages), -1)
     days, groups = len(DATES), people.shape[1]
-    empty = np.zeros((days, *people.shape), np.int64)
-    data = Dataset(
-        DATES,
-        ages,
-        empty,
-        np.ones(days, np.int64),
-        people,
-        contacts["contacts"].to_numpy().reshape(len(ages), -1),
-        np.ones((groups, groups)),
-    )
+    no_cases, span = np.zeros((days, *people.shape), np.int64), np.ones(days, np.int64)
+    age_contacts = contacts["contacts"].to_numpy().reshape(len(ages), -1)
+    data = Dataset(DATES, ages, no_cases, span, people, age_contacts, np.ones((groups, groups)))
 
-    config, bends = ModelConfig(), DATES.get_indexer(pd.DatetimeIndex(list(_COURSE)))
-    walk = (
-        np.random.default_rng(derive_seed(seed, "demo", "walk"))
-        .normal(0, config.priors.alpha_sd, days)
-        .cumsum()
-    )
-    a = walk + np.interp(np.arange(days), bends, np.array(list(_COURSE.values())) - walk[bends])
+    config, knots = ModelConfig(), DATES.get_indexer(pd.DatetimeIndex(list(_A_KNOTS)))
+    rng = np.random.default_rng(derive_seed(seed, "demo", "walk"))
+    walk = rng.normal(0, config.priors.alpha_sd, days).cumsum()
+    a = walk + np.interp(np.arange(days), knots, np.array(list(_A_KNOTS.values())) - walk[knots])
     infected = np.round(_INITIAL_PREVALENCE * people)
     events = simulate(
         build_model(data, "D", config),

@@ -24,9 +24,9 @@ def scenario_task(
     end: date,
     scenario: Scenario | None,
 ) -> ForecastTask:
-    """Without a scenario, the model's forecast. One that changes nothing is the baseline of the others.
+    """The task for a scenario, or for the model's forecast if it is None. An empty scenario is the baseline.
 
-    All scenarios of a model have one seed, so that they differ by their change alone.
+    A model's scenarios all share a seed (common random numbers), so that they differ by their change alone.
     """
     days, seed = 7 * config.forecast.weeks, derive_seed(config.seed, "forecast", model, end)
     conditions = scenario_conditions(scenario or Scenario(), data, end, days)
@@ -35,17 +35,17 @@ def scenario_task(
 
 
 def named_scenarios(config: Config, model: Model) -> dict[str, Scenario | None]:
-    """By name: the forecast, which is None, any baseline that differs from it, and the config's scenarios.
+    """What to run, by name: the forecast (None), the baseline if it differs, and the config's scenarios.
 
     A swept scenario is at its chosen settings.
     """
-    found: dict[str, Scenario | None] = {"unperturbed": None}
+    scenarios: dict[str, Scenario | None] = {"unperturbed": None}
     if model.forecasts_transmission and len(config.scenarios) > 1:
-        found[BASELINE] = Scenario()
+        scenarios[BASELINE] = Scenario()
     for name, entry in config.scenarios.items():
         if name != "unperturbed":
-            found[name] = entry.at(chosen_settings(name, entry))
-    return found
+            scenarios[name] = entry.at(chosen_settings(name, entry))
+    return scenarios
 
 
 def run_scenario(
@@ -65,8 +65,5 @@ def expected_total(
     binomial, Poisson and gamma variates use more or fewer random numbers as their parameters change.
     """
     name, end = fit.attrs["model"], date.fromisoformat(fit.attrs["end"])
-    return (
-        get_model(name)
-        .expected_cases(scenario_task(name, {name: fit}, data, config, end, scenario))
-        .sum(axis=0)
-    )
+    task = scenario_task(name, {name: fit}, data, config, end, scenario)
+    return get_model(name).expected_cases(task).sum(axis=0)

@@ -28,7 +28,8 @@ def _if_incomplete(doubt: Doubt, data: Dataset, config: Config) -> str:
 
 def _treatment(doubt: Doubt, config: Config) -> str:
     done = "leave them out" if doubt.is_left_out else "give them less weight, since the change may be real"
-    return f"The models {done}." + " But models A–D take them as they stand." * config.wants_paper
+    exception = " But models A–D take them as they stand." if config.wants_paper else ""
+    return f"The models {done}.{exception}"
 
 
 def _sizes(doubt: Doubt, data: Dataset, counts: str) -> str:
@@ -66,15 +67,14 @@ def _caution(doubt: Doubt, data: Dataset, config: Config) -> Caution:
         brief = f"The {counts} for {dates} look incomplete: {sizes}."
         advice = f"{treatment} {_if_incomplete(doubt, data, config)} {accept}"
     else:
-        brief = (
-            f"The {counts} for {dates} look {'unreported' if doubt.kind == 'empty' else 'too low'}: {sizes}."
-        )
+        verdict = "unreported" if doubt.kind == "empty" else "too low"
+        brief = f"The {counts} for {dates} look {verdict}: {sizes}."
         advice = f"{treatment} If reports are missing, add {entry} to {_KEY}.drop. {accept}"
     return Caution(doubt.first, doubt.last, brief, advice)
 
 
 def _impossible_share(data: Dataset, config: Config) -> list[Caution]:
-    """If the cases rule out the share reported that model E would assume."""
+    """A caution if the cases are too many for the share of infections reported that model E would assume."""
     if not config.wants_paper and not any(
         get_model(name).fits_needed(config) for name in config.models or [DEFAULT_MODEL] if name != NOWCAST
     ):
@@ -99,8 +99,8 @@ def _impossible_share(data: Dataset, config: Config) -> list[Caution]:
 
 
 def cautions(data: Dataset, config: Config, end: date) -> list[Caution]:
-    """About the training window that ends on `end`: those of the nowcast, and then the latest first."""
+    """Cautions for the training window to `end`: the nowcast's, then doubtful counts, latest first."""
     seen = data.between(data.first, end)
     screened = screen(seen, config)
-    found = [*screened.nowcast.cautions, *(_caution(doubt, seen, config) for doubt in screened.doubts)]
-    return found + _impossible_share(seen, config)
+    doubtful = [_caution(doubt, seen, config) for doubt in screened.doubts]
+    return [*screened.nowcast.cautions, *doubtful, *_impossible_share(seen, config)]

@@ -26,7 +26,7 @@ def summary(draws: NDArray[Any], axis: int = 0) -> dict[str, NDArray[np.float64]
 
 
 def with_medians_last(table: pd.DataFrame) -> pd.DataFrame:
-    """Columns of medians follow all others, whose places are fixed."""
+    """Move the columns of medians to the end, so that the other columns keep their positions."""
     return table[sorted(table, key=lambda name: "median" in name)]
 
 
@@ -34,13 +34,13 @@ def daily_rates(cases: NDArray[np.int32], data: Dataset, end: date) -> pd.DataFr
     """Rates or shares by age, by deprivation and in all, day by day and as a trailing 14-day mean."""
     before, after = data.between(data.first, end).daily_cases(), observed_after(data, end, len(cases))
     parts = []
-    for (by, group, draws, people), past, later in zip(
+    for (by, group, draws, people), (_, _, past, _), (_, _, later, _) in zip(
         *(margins(values, data) for values in (cases, before, after)), strict=True
     ):
-        columns = summary(draws, axis=1) | {"observed": later[2]}
-        smoothed = summary(trailing_mean(past[2], draws, SMOOTHING_DAYS), axis=1)
-        observed = trailing_mean(past[2], later[2][:, None], SMOOTHING_DAYS)[:, 0]
-        smoothed["observed"] = np.where(np.isnan(later[2]), np.nan, observed)
+        columns = summary(draws, axis=1) | {"observed": later}
+        smoothed = summary(trailing_mean(past, draws, SMOOTHING_DAYS), axis=1)
+        observed = trailing_mean(past, later[:, None], SMOOTHING_DAYS)[:, 0]
+        smoothed["observed"] = np.where(np.isnan(later), np.nan, observed)
         columns |= {f"{name}_smoothed": values for name, values in smoothed.items()}
         rates = {name: daily_rate(values, people, data) for name, values in columns.items()}
         parts.append(pd.DataFrame({"by": by, "group": group, "date": days_after(end, len(cases)), **rates}))
@@ -77,7 +77,7 @@ def next_day(cases: NDArray[np.int32], data: Dataset) -> pd.DataFrame:
 def reproduction_table(
     value: NDArray[np.float64], as_published: NDArray[np.float64], data: Dataset
 ) -> pd.DataFrame:
-    """From the two kinds of R [draw, K, J]."""
+    """A row for each stratum, from draws [draw, K, J] of the next-generation R and of the paper's."""
     return by_stratum(
         data,
         **interval(value),
@@ -91,12 +91,5 @@ def sweeps_table(sweeps: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """All sweeps, with the columns of a second setting last."""
     table = pd.concat(sweeps, ignore_index=True)
     first = ["scenario", "parameter", "value", "mean_crps", "final_rate_ratio", "switch_date", "growing"]
-    return table[
-        [
-            *first,
-            *sorted(
-                table.columns.difference(first, sort=False),
-                key=lambda name: ("median" in name, name.endswith("_2")),
-            ),
-        ]
-    ]
+    rest = table.columns.difference(first, sort=False)
+    return table[[*first, *sorted(rest, key=lambda name: ("median" in name, name.endswith("_2")))]]

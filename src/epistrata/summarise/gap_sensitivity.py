@@ -10,7 +10,7 @@ from epistrata.core.dataset import Dataset
 from epistrata.core.errors import InputError
 from epistrata.summarise.group_rates import Array, WeeklyRates, index_of, reference_of
 
-# By name: how many times the odds of the others that a group's cases are recorded as unknown.
+# For each assumption, the odds ratio that a case's group goes unrecorded: one group against the others.
 UNKNOWN_ODDS = {"unknown twice as often": 2.0, "unknown all in one group": 1e12}
 REPORTED_SHARE = "share reported"
 _COLUMNS = ["group", "assumption", "lowest", "highest", "lower", "upper", "survives"]
@@ -25,13 +25,13 @@ def reported_shares(data: Dataset, config: Config) -> dict[int, tuple[float, flo
     return shares
 
 
-def _rates_if_unknown_lean(rates: WeeklyRates, group: int, odds: float) -> Array:
+def _rates_with_unknown_allocated(rates: WeeklyRates, group: int, odds: float) -> Array:
     """[J]: the last four weeks' standardised rates, if `group` has `odds` times its share of the unknown."""
     known, totals = rates.recent()
-    leaning = known + 0.5 * rates.people / rates.people.sum(axis=1, keepdims=True)
-    counts = leaning.copy()
-    leaning[:, group] *= odds
-    counts += (totals - known.sum(axis=1))[:, None] * leaning / leaning.sum(axis=1, keepdims=True)
+    counts = known + 0.5 * rates.people / rates.people.sum(axis=1, keepdims=True)
+    allocation = counts.copy()
+    allocation[:, group] *= odds
+    counts += (totals - known.sum(axis=1))[:, None] * allocation / allocation.sum(axis=1, keepdims=True)
     return np.sum(counts * rates.weights("standardised"), axis=0)
 
 
@@ -40,8 +40,8 @@ def _factors(
 ) -> Iterator[tuple[str, float, float]]:
     """Each assumption, with the least and the most that it multiplies the ratio by."""
 
-    def ratio(leaning: int, odds: float) -> float:
-        by_group = _rates_if_unknown_lean(rates, leaning, odds)
+    def ratio(under_recorded: int, odds: float) -> float:
+        by_group = _rates_with_unknown_allocated(rates, under_recorded, odds)
         return by_group[group] / by_group[reference]
 
     known, totals = rates.recent()
@@ -55,7 +55,7 @@ def _factors(
 def sensitivity_table(
     rates: WeeklyRates, latest: dict[int, Array], data: Dataset, config: Config
 ) -> pd.DataFrame:
-    """From draws of each group's latest standardised ratio.
+    """A row for each group and assumption, from draws of each group's `latest` standardised ratio.
 
     `lowest` and `highest` bound its median, and `lower` and `upper` its 90% interval. A gap `survives` if
     that interval stays on the same side of one.
@@ -65,15 +65,6 @@ def sensitivity_table(
         lower, median, upper = np.quantile(draws, [0.05, 0.5, 0.95])
         for name, least, most in _factors(rates, group, reference, shares):
             survives = bool(lower * least > 1 if median > 1 else upper * most < 1)
-            rows.append(
-                (
-                    data.groups[group],
-                    name,
-                    median * least,
-                    median * most,
-                    lower * least,
-                    upper * most,
-                    survives,
-                )
-            )
+            bounds = median * least, median * most, lower * least, upper * most
+            rows.append((data.groups[group], name, *bounds, survives))
     return pd.DataFrame(rows, columns=_COLUMNS)

@@ -21,9 +21,10 @@ from epistrata.summarise.ratio_trend import quantiles
 
 _DRAWS = 1000
 _MEAN_SD = 2.0  # of the prior on the average area's log ratio
-# The areas' log ratios have a standard deviation with a half-Cauchy prior of this scale, here on a grid.
-_SPREAD_SCALE, _SPREADS = 0.3, np.geomspace(0.003, 3, 100)
+# τ is the standard deviation of the areas' log ratios: the scale of its half-Cauchy prior, and a grid.
+_TAU_SCALE, _TAUS = 0.3, np.geomspace(0.003, 3, 100)
 _ITERATIONS = 15
+_COLUMNS = ["region", "group", "measure", "median", "lower", "upper", "cases", "reference"]
 
 
 def _recent_counts(areas: Mapping[str, Dataset], end: date) -> pd.DataFrame:
@@ -43,8 +44,7 @@ def _recent_counts(areas: Mapping[str, Dataset], end: date) -> pd.DataFrame:
 
 
 def _mantel_haenszel(cases: Array, people: Array) -> tuple[Array, Array]:
-    """The numerator and denominator of the rate ratio, summed over the last axis of `cases` [2, ...,
-    stratum]."""
+    """The rate ratio's numerator and denominator, summed over the strata of `cases` [2, ..., stratum]."""
     share = people[0] / np.maximum(people.sum(axis=0), 1e-9)
     return np.sum(cases[0] * (1 - share), axis=-1), np.sum(cases[1] * share, axis=-1)
 
@@ -52,29 +52,29 @@ def _mantel_haenszel(cases: Array, people: Array) -> tuple[Array, Array]:
 def shrink(cases: Array, people: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """Draws of the average area's log ratio [draw], and of each area's [draw, area].
 
-    `cases` and `people` are [2, area, K]: the group's, and the reference's. Given an age's cases in both, the
-    group's are binomial. That likelihood is expanded around the shrunk estimates (penalised
-    quasi-likelihood).
+    `cases` and `people` are [2, area, K]: the group's, and the reference's. Given their sum at each age, the
+    group's cases are binomial. The fit is by penalised quasi-likelihood: that likelihood is expanded around
+    the shrunk estimates.
     """
     both, has_both = cases.sum(axis=0), (people > 0).all(axis=0)
     offset = np.log(np.where(has_both, people[0], 1) / np.where(has_both, people[1], 1))
-    estimates, variance = np.zeros(len(both)), _SPREADS[:, None] ** 2
+    estimates, variance = np.zeros(len(both)), _TAUS[:, None] ** 2
     for _ in range(_ITERATIONS):
         share = expit(offset + estimates[:, None])
         information = np.sum(has_both * both * share * (1 - share), axis=1)
         score = np.sum(has_both * (cases[0] - both * share), axis=1) + information * estimates
-        kept = 1 / (1 + information * variance)  # [spread, area]: the weight of the average
-        mean_precision = kept @ information + 1 / _MEAN_SD**2
-        mean = kept @ score / mean_precision
-        evidence = np.sum(np.log(kept) + kept * variance * score**2, axis=1)
+        shrinkage = 1 / (1 + information * variance)  # [τ, area]: the weight of the average area
+        mean_precision = shrinkage @ information + 1 / _MEAN_SD**2
+        mean = shrinkage @ score / mean_precision
+        evidence = np.sum(np.log(shrinkage) + shrinkage * variance * score**2, axis=1)
         evidence = (evidence + mean**2 * mean_precision - np.log(mean_precision)) / 2
-        weights = np.exp(evidence - evidence.max()) * _SPREADS / (1 + (_SPREADS / _SPREAD_SCALE) ** 2)
+        weights = np.exp(evidence - evidence.max()) * _TAUS / (1 + (_TAUS / _TAU_SCALE) ** 2)
         weights /= weights.sum()
-        estimates += np.clip(weights @ (kept * (mean[:, None] + variance * score)) - estimates, -1, 1)
-    at = rng.choice(len(_SPREADS), _DRAWS, p=weights)
+        estimates += np.clip(weights @ (shrinkage * (mean[:, None] + variance * score)) - estimates, -1, 1)
+    at = rng.choice(len(_TAUS), _DRAWS, p=weights)
     average = rng.normal(mean[at], mean_precision[at] ** -0.5)
-    centre = kept[at] * (average[:, None] + variance[at] * score)
-    return average, rng.normal(centre, np.sqrt(kept[at] * variance[at]))
+    centre = shrinkage[at] * (average[:, None] + variance[at] * score)
+    return average, rng.normal(centre, np.sqrt(shrinkage[at] * variance[at]))
 
 
 def _rows(counts: pd.DataFrame, group: object, reference: object, seed: int) -> list[dict[str, Any]]:
@@ -90,40 +90,38 @@ def _rows(counts: pd.DataFrame, group: object, reference: object, seed: int) -> 
     average, shrunk = shrink(known, people, rng)
     rows, pooled, within = [], np.zeros((2, _DRAWS, len(ages))), np.zeros((2, _DRAWS))
     for at, region in enumerate(regions):
-        own, sizes = known[:, at, None], people[:, at, None]
-        cases = rng.gamma(own, size=(2, _DRAWS, len(ages))) * scale[:, at, None]
+        area_cases, sizes = known[:, at, None], people[:, at, None]
+        cases = rng.gamma(area_cases, size=(2, _DRAWS, len(ages))) * scale[:, at, None]
         pooled += cases
         within += _mantel_haenszel(cases, sizes)
         if sizes.any(axis=(1, 2)).all():
             # Half a case in each group (Jeffreys' prior) gives an interval where one has no cases.
             half = 0.5 * sizes / sizes.sum(axis=2, keepdims=True)
-            top, bottom = _mantel_haenszel(rng.gamma(own + half, size=cases.shape), sizes)
-            row = {"region": region, "cases": int(own.sum())}
+            top, bottom = _mantel_haenszel(rng.gamma(area_cases + half, size=cases.shape), sizes)
+            row = {"region": region, "cases": int(area_cases.sum())}
             rows.append(row | {"measure": "own", **quantiles(top / np.maximum(bottom, 1e-300))})
             rows.append(row | {"measure": "shrunk", **quantiles(np.exp(shrunk[:, at]))})
-    whole = {"average_area": np.exp(average)}
+    all_areas = {"average_area": np.exp(average)}
     if within.all():
         overall = np.divide(*_mantel_haenszel(pooled, people.sum(axis=1)[:, None]))
-        whole |= {
-            "overall": overall,
-            "within_areas": np.divide(*within),
-            "between_areas": overall / np.divide(*within),
-        }
+        within_areas = np.divide(*within)
+        all_areas["overall"] = overall
+        all_areas["within_areas"] = within_areas
+        all_areas["between_areas"] = overall / within_areas
     total = {"region": "all", "cases": int(known.sum())}
-    return [total | {"measure": name, **quantiles(draws)} for name, draws in whole.items()] + rows
+    return [total | {"measure": name, **quantiles(draws)} for name, draws in all_areas.items()] + rows
 
 
 def gaps_by_area(areas: Mapping[str, Dataset], config: Config, end: date) -> pd.DataFrame:
-    """`region, group, measure, median, lower, upper, cases, reference`. Empty if no area has several
-    groups."""
+    """A row for each region, group and measure. Empty if no area has several groups."""
     areas = {name: data for name, data in areas.items() if len(data.groups) > 1 and data.first < end}
     if not areas:
         return pd.DataFrame()
     counts = _recent_counts(areas, end)
-    fullest = max(areas.values(), key=lambda data: (len(data.groups), data.population.sum()))
-    reference = fullest.groups[reference_of(fullest, config)]
-    if fullest.group_names:  # Areas may spell a name differently.
-        spelling = {name.casefold(): name for data in (*areas.values(), fullest) for name in data.group_names}
+    largest = max(areas.values(), key=lambda data: (len(data.groups), data.population.sum()))
+    reference = largest.groups[reference_of(largest, config)]
+    if largest.group_names:  # Areas may spell a name differently.
+        spelling = {name.casefold(): name for data in (*areas.values(), largest) for name in data.group_names}
         counts["group"] = counts["group"].str.casefold().map(spelling)
     rows = [
         {"group": group, **row, "reference": reference}
@@ -131,6 +129,4 @@ def gaps_by_area(areas: Mapping[str, Dataset], config: Config, end: date) -> pd.
         if group != reference
         for row in _rows(counts, group, reference, derive_seed(config.seed, "gaps", group))
     ]
-    return pd.DataFrame(rows)[
-        ["region", "group", "measure", "median", "lower", "upper", "cases", "reference"]
-    ]
+    return pd.DataFrame(rows)[_COLUMNS]

@@ -13,10 +13,10 @@ from epistrata.tidy.tables.named_groups import find
 Array = NDArray[np.float64]
 MEASURES = ("crude", "standardised")
 RECENT_WEEKS = 4
-# The variance of a count over its mean: a grid, on which half of the prior is at 1, the Poisson value.
+# A grid of dispersions (variance over mean). Half of the prior mass is at 1, the Poisson value.
 _DISPERSIONS = np.geomspace(1, 10_000, 81)
 _REAL_CHANGES = 0.1  # the prior share of weeks that depart from their neighbours because the gap has changed
-_FEWEST_CASES = 10  # in a group over three weeks, for those weeks to say anything about dispersion
+_FEWEST_CASES = 10  # that a group needs over three weeks, for those weeks to inform the dispersion
 
 
 def index_of(label: str, data: Dataset, key: str) -> int:
@@ -26,7 +26,7 @@ def index_of(label: str, data: Dataset, key: str) -> int:
 
 
 def reference_of(data: Dataset, config: Config) -> int:
-    """The index of the least deprived group or, of named groups, of the config's or else the largest."""
+    """The reference group's index: the least deprived or, of named groups, the config's or the largest."""
     if not data.group_names:
         return len(data.groups) - 1
     if config.data.groups and config.data.groups.reference:
@@ -35,21 +35,23 @@ def reference_of(data: Dataset, config: Config) -> int:
 
 
 def slope_weights(people: NDArray[np.int64]) -> Array:
-    """[J]: times the groups' values, the slope of a population-weighted line through them, against the share
-    of people who are less deprived."""
+    """Weights [J] whose dot product with the groups' values is the slope index of inequality.
+
+    That is the population-weighted regression slope of the values on the share of people less deprived.
+    """
     shares = people.sum(axis=0) / people.sum()
     rank = 0.5 - (shares.cumsum() - shares / 2)
     return shares * rank / (shares @ rank**2)
 
 
 class WeeklyRates:
-    """Only cases of known group are evidence. The others are taken to be like the known of their age."""
+    """Rates from the cases of known group. The others are assumed to be shared like those of their age."""
 
     def __init__(self, data: Dataset, end: date, weeks: int):
         window = data.latest_weeks(end, weeks)
         shape, self.people = (-1, 7, *data.population.shape), data.population
         self.ends = window.dates[6::7]
-        self.days = window.span.reshape(-1, 7).sum(axis=1)  # that each week's reports cover
+        self.days = window.span.reshape(-1, 7).sum(axis=1)  # [week]: the days that its reports cover
         self.known = window.cases_of_known("group").reshape(shape).sum(axis=1)  # [week, K, J]
         self.totals = window.cases.reshape(shape).sum(axis=(1, 3))  # [week, K]
 
@@ -62,16 +64,12 @@ class WeeklyRates:
     def dispersion(self, draws: int, rng: np.random.Generator) -> Array:
         """Posterior draws of the quasi-Poisson dispersion, since cases come in clusters and in batches.
 
-        The evidence is how far each week's shares lie from the mean of the weeks before and after.
+        It is estimated from how far each week's shares lie from the mean of the weeks before and after.
         """
         counts = self.known.sum(axis=1)
         counts = counts[counts.any(axis=1)]
-        totals, before, week, after = (
-            counts.sum(axis=1, keepdims=True),
-            slice(-2),
-            slice(1, -1),
-            slice(2, None),
-        )
+        totals = counts.sum(axis=1, keepdims=True)
+        before, week, after = slice(-2), slice(1, -1), slice(2, None)
         shares, pooled = counts / totals, counts[before] + counts[week] + counts[after]
         mean = pooled / pooled.sum(axis=1, keepdims=True)
         variance = mean * (1 - mean) * (1 / totals[week] + (1 / totals[before] + 1 / totals[after]) / 4)
@@ -81,24 +79,21 @@ class WeeklyRates:
         normal, cauchy = np.exp(-squares / 2) / np.sqrt(2 * np.pi), 1 / (3 * np.pi * (1 + squares / 9))
         densities = ((1 - _REAL_CHANGES) * normal + _REAL_CHANGES * cauchy) / np.sqrt(_DISPERSIONS[:, None])
         # Neighbouring residuals share weeks, which halves their information, and the shares add up to one.
-        evidence = np.log(densities).sum(axis=1) / 2 * (1 - 1 / counts.shape[1])
+        log_likelihood = np.log(densities).sum(axis=1) / 2 * (1 - 1 / counts.shape[1])
         prior = _DISPERSIONS**-0.5
         prior[0] = prior[1:].sum()
-        posterior = prior * np.exp(evidence - evidence.max())
+        posterior = prior * np.exp(log_likelihood - log_likelihood.max())
         return rng.choice(_DISPERSIONS, draws, p=posterior / posterior.sum())
 
     def draw_cases(self, weeks: slice, dispersion: Array, rng: np.random.Generator) -> Array:
-        """Expected cases [draw, K, J] in some weeks together, by Jeffreys' prior of half a case in each
-        group."""
+        """Draws [draw, K, J] of the expected cases over `weeks`, with Jeffreys' prior (½ case a group)."""
         known, scale = self.known[weeks].sum(axis=0), dispersion[:, None, None]
         draws = scale * rng.gamma(known / scale + 0.5 * self.people / self.people.sum(axis=0)) + 1e-12
-        return (
-            draws
-            * (np.maximum(self.totals[weeks].sum(axis=0), 1) / np.maximum(known.sum(axis=1), 1))[:, None]
-        )
+        all_over_known = np.maximum(self.totals[weeks].sum(axis=0), 1) / np.maximum(known.sum(axis=1), 1)
+        return draws * all_over_known[:, None]
 
     def observed(self, measure: str) -> Array:
-        """[week, J]: cases a person, without any smoothing."""
+        """[week, J]: cases per person, without any smoothing."""
         scale = self.totals / np.maximum(self.known.sum(axis=2), 1)
         return np.sum(scale[..., None] * self.weights(measure) * self.known, axis=1)
 

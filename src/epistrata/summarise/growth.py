@@ -19,12 +19,12 @@ _NORMAL_95 = 1.645  # the 95th percentile of a standard normal
 
 
 def with_all_ages(by_age: NDArray[Any]) -> NDArray[Any]:
-    """The total after the age groups, on the last axis."""
+    """Append the total over age groups to the last axis."""
     return np.concatenate([by_age, by_age.sum(axis=-1, keepdims=True)], axis=-1)
 
 
 def by_date_and_age(dates: pd.DatetimeIndex, data: Dataset, **columns: Array) -> pd.DataFrame:
-    """From arrays [date, K + 1]."""
+    """A row for each date and age group, from arrays [date, K + 1] with all ages last."""
     name, first = next(iter(columns.items()))
     table = long_table(first, name, date=dates, age_group=[*data.age_groups, ALL_AGES])
     table = table.assign(**{name: values.ravel() for name, values in columns.items()})
@@ -34,8 +34,7 @@ def by_date_and_age(dates: pd.DatetimeIndex, data: Dataset, **columns: Array) ->
 def growth_table(course: Course, data: Dataset) -> pd.DataFrame:
     """R is the mean of the next-generation matrix's column sums over the people who are infectious.
 
-    The growth rate is that of the number of people infected. For all ages, it is positive when R is above
-    one.
+    The growth rate is that of the number of people infected. For all ages, it is positive when R > 1.
     """
     r = with_all_ages(course.caused.sum(axis=3)) / with_all_ages(course.recoveries)
     growth = np.diff(np.log(with_all_ages(course.infected)), axis=1)
@@ -44,7 +43,7 @@ def growth_table(course: Course, data: Dataset) -> pd.DataFrame:
 
 
 def growth_columns(r: Array, growth: Array) -> dict[str, Array]:
-    """From draws of R and of the growth rate, on the first axis."""
+    """Medians, 90% intervals and the probability of growth, from draws [draw, ...] of R and the rate."""
     names = "r", "r_lower", "r_upper", "growth_rate", "growth_lower", "growth_upper"
     values = *np.quantile(r, _LEVELS, axis=0), *np.quantile(growth, _LEVELS, axis=0)
     return dict(zip(names, values, strict=True), prob_growing=np.mean(growth > 0, axis=0))
@@ -59,9 +58,8 @@ def with_pace(table: pd.DataFrame, provisional: pd.DatetimeIndex) -> pd.DataFram
     )
 
 
-def _under_other_reporting(course: Course, data: Dataset, ratio: float) -> Array:
-    """[draw, K]: what each age group's infections caused are multiplied by, if it is reported more or less
-    often than the fit assumes.
+def _reporting_multipliers(course: Course, data: Dataset, ratio: float) -> Array:
+    """Multipliers [draw, K] of the infections that each age group causes, for error in its share reported.
 
     Each draw scales every age group's infections by a factor of its own. The infections in an age group are
     then shared again among their sources, in proportion to contacts times prevalence.
@@ -73,18 +71,18 @@ def _under_other_reporting(course: Course, data: Dataset, ratio: float) -> Array
         sources = data.contacts * (factors * recoveries / data.population.sum(axis=1))[:, None] + 1e-300
         return np.einsum("dj,djk->dk", factors * infections, sources / sources.sum(axis=2, keepdims=True))
 
-    spread = math.log(ratio) / _NORMAL_95 / math.sqrt(2)
-    factors = np.random.default_rng(0).lognormal(0, spread, recoveries.shape)
+    log_sd = math.log(ratio) / _NORMAL_95 / math.sqrt(2)
+    factors = np.random.default_rng(0).lognormal(0, log_sd, recoveries.shape)
     return caused(factors) / caused(np.ones_like(factors))
 
 
 def infection_shares(course: Course, data: Dataset, reported_share_ratio: float) -> pd.DataFrame:
     """Each group's shares of the infections caused in the last two weeks, of the cases and of the people.
 
-    The median takes the shares reported as assumed. The interval allows for error in them between ages.
+    The median uses the assumed shares of infections reported. The interval allows for error in them by age.
     """
     caused, cases = (values[:, -RECENT_DAYS:].sum(axis=1) for values in (course.caused, course.expected))
-    uncertain = caused * _under_other_reporting(course, data, reported_share_ratio)[..., None]
+    uncertain = caused * _reporting_multipliers(course, data, reported_share_ratio)[..., None]
     parts = []
     for by, groups, other in (("age_group", data.age_groups, -1), (data.group_column, data.groups, -2)):
         shares, uncertain_shares, case_shares, people = (

@@ -14,13 +14,7 @@ from epistrata.core.seeds import derive_seed
 from epistrata.models.common.sharing import linear_weights
 from epistrata.summarise.forecasts import interval
 from epistrata.summarise.gap_sensitivity import sensitivity_table
-from epistrata.summarise.group_rates import (
-    MEASURES,
-    RECENT_WEEKS,
-    WeeklyRates,
-    reference_of,
-    slope_weights,
-)
+from epistrata.summarise.group_rates import MEASURES, RECENT_WEEKS, WeeklyRates, reference_of, slope_weights
 from epistrata.summarise.observed import daily_rate
 from epistrata.summarise.ratio_trend import Ratios, by_day, by_week, quantiles, trend
 
@@ -34,51 +28,47 @@ def rate_ratio_by_age(fit: xr.DataTree, draws: int) -> pd.DataFrame:
     dates = sample.indexes["date"]
     weights = linear_weights(np.arange(len(dates)), dates.get_indexer(sample.indexes["knot"]))
     ratio = np.exp(np.einsum("tn,dnk->dkt", weights, np.log(sample["rate_ratio"].to_numpy())))
-    columns = interval(ratio) | {
-        "prob_above_one": np.mean(ratio > 1, axis=0),
-        "median": np.median(ratio, axis=0),
-    }
+    columns = interval(ratio)
+    columns["prob_above_one"] = np.mean(ratio > 1, axis=0)
+    columns["median"] = np.median(ratio, axis=0)
     table = long_table(columns.pop("mean"), "mean", age_group=sample["age_group"].values, date=dates)
     return table.assign(**{name: values.ravel() for name, values in columns.items()})
 
 
 def _absolute_gaps(ratios: Ratios, data: Dataset, reference: int) -> pd.DataFrame:
-    """Over the last four weeks, allowing for age."""
+    """Age-standardised rate differences, slope index and excess cases, over the last four weeks."""
     rates, people = ratios.rates, data.population
-    totals, shares = (
-        rates.recent()[1],
-        rates.draw_cases(slice(-RECENT_WEEKS, None), ratios.dispersion, ratios.rng),
-    )
+    totals = rates.recent()[1]
+    shares = rates.draw_cases(slice(-RECENT_WEEKS, None), ratios.dispersion, ratios.rng)
     cases = totals[:, None] * shares / shares.sum(axis=2, keepdims=True)
     days = max(rates.days[-RECENT_WEEKS:].sum(), 1)
     weekly = daily_rate(np.sum(cases * rates.weights("standardised"), axis=1), 1, data, days)
     weekly *= 1 if data.scale.is_share else 7
     # Of named groups, the one with the lowest upper bound, so that a small group is not best off by chance.
     best = int(np.quantile(weekly, 0.95, axis=0).argmin()) if data.group_names else reference
-    found = {
-        ("rate_difference", data.groups[group], data.groups[reference]): weekly[:, group]
-        - weekly[:, reference]
-        for group in range(len(data.groups))
+    gaps = {
+        ("rate_difference", label, data.groups[reference]): weekly[:, group] - weekly[:, reference]
+        for group, label in enumerate(data.groups)
         if group != reference
     }
     if not data.group_names:
-        found["slope_index_of_inequality", "all", ""] = weekly @ slope_weights(people)
+        gaps["slope_index_of_inequality", "all", ""] = weekly @ slope_weights(people)
     excess = totals.sum() - (cases[..., best] / people[:, best]) @ people.sum(axis=1)
     if data.scale.has_counts:
-        found["excess_cases", "all", data.groups[best]] = excess
-    found["excess_share", "all", data.groups[best]] = excess / max(totals.sum(), 1)
-    labels = pd.DataFrame(list(found), columns=["measure", "group", "against"])
+        gaps["excess_cases", "all", data.groups[best]] = excess
+    gaps["excess_share", "all", data.groups[best]] = excess / max(totals.sum(), 1)
+    labels = pd.DataFrame(list(gaps), columns=["measure", "group", "against"])
     first = rates.ends[-RECENT_WEEKS:][0] - pd.Timedelta(days=6)
-    return labels.assign(first=first, last=rates.ends[-1], **quantiles(np.transpose(list(found.values()))))
+    return labels.assign(first=first, last=rates.ends[-1], **quantiles(np.transpose(list(gaps.values()))))
 
 
 def inequality_tables(data: Dataset, config: Config, end: date) -> dict[str, pd.DataFrame]:
-    """By name, for the training window that ends on `end`. With one group, only an empty `inequality`."""
+    """The tables by name, for the training window to `end`. One group gives only an empty `inequality`."""
     if len(data.groups) == 1:
         return {"inequality": pd.DataFrame(columns=_BY_DAY)}
     rates, reference = WeeklyRates(data, end, config.training.weeks), reference_of(data, config)
     if not rates.known.any():
-        names = ["inequality"] * (not data.group_names) + list(TABLES)
+        names = TABLES if data.group_names else ("inequality", *TABLES)
         return {name: pd.DataFrame(columns=["group", *_BY_DAY]) for name in names}
     rng = np.random.default_rng(derive_seed(config.seed, "inequality", end))
     ratio_of, unit = Ratios(rates, rng), np.eye(len(data.groups))
@@ -86,8 +76,8 @@ def inequality_tables(data: Dataset, config: Config, end: date) -> dict[str, pd.
     for group, label in enumerate(data.groups):
         for measure in MEASURES if group != reference else ():
             ratios[group, measure] = ratio = ratio_of(measure, unit[group] - unit[reference])
-            own, other = rates.observed(measure)[ratio_of.seen][:, [group, reference]].T
-            observed = own / np.where(other > 0, other, np.nan)
+            rate, reference_rate = rates.observed(measure)[ratio_of.seen][:, [group, reference]].T
+            observed = rate / np.where(reference_rate > 0, reference_rate, np.nan)
             weeks.append(
                 by_week(ratio).assign(group=label, measure=measure, weeks=ratio.weeks, observed=observed)
             )
@@ -96,9 +86,8 @@ def inequality_tables(data: Dataset, config: Config, end: date) -> dict[str, pd.
         index, dates = "relative_index_of_inequality", pd.date_range(end=end, periods=7 * len(rates.ends))
         measures = {f"{measure}_rate_ratio": ratios[0, measure] for measure in MEASURES}
         measures[index] = ratio_of("standardised", slope_weights(data.population))
-        tables["inequality"] = stacked(
-            {name: by_day(one, dates) for name, one in measures.items()}, "measure"
-        )
+        daily = {name: by_day(estimate, dates) for name, estimate in measures.items()}
+        tables["inequality"] = stacked(daily, "measure")
         trends.append({"group": "all", "measure": index} | trend(measures[index], rng))
     latest = {group: ratios[group, "standardised"].draws[:, -1] for group, _ in ratios}
     weekly = pd.concat(weeks, ignore_index=True)[["group", *_BY_DAY, "weeks", "observed"]]

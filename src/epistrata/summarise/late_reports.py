@@ -16,21 +16,12 @@ def nowcast_table(data: Dataset, config: Config) -> pd.DataFrame:
     """Each recent day's or week's count so far, and its eventual count, by age and in all."""
     estimate = nowcast(data, config)
     days = min(max(len(estimate), 56 if data.span[-1] == 1 else 84), len(data.dates))
-    draws = eventual_counts(
-        data, estimate, days, config.forecast.draws, derive_seed(config.seed, "nowcast", data.last)
-    )
-    is_count = data.span[-days:] > 0
-    covered = data.span[-days:][is_count, None]
-    table = by_date_and_age(
-        data.dates[-days:][is_count],
-        data,
-        reported=data.in_unit(data.cases[-days:].sum(axis=2)[is_count], covered),
-        **dict(
-            zip(
-                LEVELS,
-                np.quantile(data.in_unit(draws[is_count], covered[:, None]), list(LEVELS.values()), axis=1),
-                strict=True,
-            )
-        ),
-    )
+    seed = derive_seed(config.seed, "nowcast", data.last)
+    draws = eventual_counts(data, estimate, days, config.forecast.draws, seed)
+    has_count = data.span[-days:] > 0
+    days_covered = data.span[-days:][has_count, None]
+    reported = data.in_unit(data.cases[-days:].sum(axis=2)[has_count], days_covered)
+    eventual = data.in_unit(draws[has_count], days_covered[:, None])
+    quantiles = dict(zip(LEVELS, np.quantile(eventual, list(LEVELS.values()), axis=1), strict=True))
+    table = by_date_and_age(data.dates[-days:][has_count], data, reported=reported, **quantiles)
     return table.assign(completeness=(table["reported"] / table["median"]).where(table["median"] > 0, 1))

@@ -23,7 +23,7 @@ def daily_rate(counts: Any, people: Any, data: Dataset, days: int = 1) -> Any:
 
 
 def real_cases(counts: NDArray[Any], data: Dataset) -> NDArray[Any]:
-    """Blanks in place of working counts that are no numbers of cases or people."""
+    """The counts, or NaN if they are only working values and not real numbers of cases or people."""
     return counts if data.scale.has_counts else np.full(counts.shape, np.nan)
 
 
@@ -37,7 +37,7 @@ def margins(values: NDArray[np.number], data: Dataset) -> Iterator[tuple[str, st
 
 
 def by_stratum(data: Dataset, **columns: NDArray[np.number]) -> pd.DataFrame:
-    """A row a stratum, from [K, J] arrays."""
+    """A row for each stratum, from [K, J] arrays."""
     (name, values), *others = columns.items()
     table = long_table(values, name, **data.strata)
     return table.assign(**{name: values.ravel() for name, values in others})
@@ -49,11 +49,8 @@ def _incidence(data: Dataset, cases: NDArray[np.float64]) -> pd.DataFrame:
         part = pd.DataFrame({"by": by, "group": group, "date": data.dates, "cases": real_cases(counts, data)})
         part["rate"] = daily_rate(counts, people, data)
         smoothed = part["rate"].rolling(SMOOTHING_DAYS, center=True, min_periods=1).mean()
-        parts.append(
-            part.assign(
-                rate_smoothed=smoothed, cumulative_share=real_cases(np.nancumsum(counts), data) / people
-            )
-        )
+        cumulative_share = real_cases(np.nancumsum(counts), data) / people
+        parts.append(part.assign(rate_smoothed=smoothed, cumulative_share=cumulative_share))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -75,7 +72,7 @@ def observed_summaries(data: Dataset, end: date, weeks: int) -> dict[str, pd.Dat
     window = cases[data.dates.isin(data.latest_weeks(end, weeks).dates)]
     recent = _total_and_rate(data, window[-SMOOTHING_DAYS:])["rate"]
     people = data.population
-    if not data.scale.has_counts:  # Without a real total, they are shares.
+    if not data.scale.has_counts:  # Rescale to the real population or, if there is none, to shares.
         people = people / people.sum() * (data.scale.people or 1)
     return {
         "incidence": _incidence(data, cases),

@@ -16,7 +16,7 @@ from epistrata.scenarios.changes import mixing_pattern
 from epistrata.summarise.forecasts import interval
 from epistrata.summarise.observed import by_stratum
 
-_TRACE_DRAWS = 250  # a chain
+_TRACE_DRAWS = 250  # per chain
 _EXAMPLE = {"psi": (0.2, 0.5, 0.8), "rho": (0.9, 0.5, 0.1)}
 
 
@@ -32,7 +32,7 @@ def centred(psi: NDArray[np.float64], rho: NDArray[np.float64]) -> dict[str, NDA
 def _chi(
     psi: NDArray[np.float64], rho: NDArray[np.float64], gradient: NDArray[np.float64], config: ModelConfig
 ) -> NDArray[np.float64]:
-    """Model D's χ [..., K, J], without starting TensorFlow. A test holds it to `hazards.chi`."""
+    """Model D's χ [..., K, J], without starting TensorFlow. A test compares it with `hazards.chi`."""
     level, slope = (values[..., None] for values in centred(psi, rho).values())
     return config.phi * (1 + level) + config.eta * (0.5 + slope * gradient)
 
@@ -109,15 +109,13 @@ def recovery(fit: xr.DataTree, truth: pd.DataFrame) -> pd.DataFrame:
 
 
 def mixing_patterns(config: Config, data: Dataset) -> pd.DataFrame:
-    """M of each scenario in which the mixing between deprivation groups grows."""
+    """The pattern M of each scenario in which the mixing between deprivation groups grows."""
     groups = data.deprivation
     tables = {
         name: long_table(mixing_pattern(part, len(groups)), "value", row=groups, column=groups)
         for name, scenario in config.scenarios.items()
         if (part := scenario.deprivation_mixing) and part.rate
     }
-    return (
-        stacked(tables, "scenario")
-        if tables
-        else pd.DataFrame(columns=["scenario", "row", "column", "value"])
-    )
+    if not tables:
+        return pd.DataFrame(columns=["scenario", "row", "column", "value"])
+    return stacked(tables, "scenario")

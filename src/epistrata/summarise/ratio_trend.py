@@ -12,8 +12,8 @@ _DRAWS = 2000
 # If one week's cases leave a log ratio with a larger standard error, it is estimated from two weeks. It is
 # never smoothed further, since that would understate a gap that has only just opened.
 _LARGEST_ERROR = 0.25
-# A forecast's prior: the standard deviation of a log ratio's change in four weeks.
-_USUAL_CHANGE = 0.15
+# The prior standard deviation of a log ratio's change over four weeks, for the forecast.
+_PRIOR_CHANGE_SD = 0.15
 
 
 def quantiles(draws: Array, prefix: str = "") -> dict[str, Any]:
@@ -25,7 +25,7 @@ def quantiles(draws: Array, prefix: str = "") -> dict[str, Any]:
 class Ratio(NamedTuple):
     ends: pd.DatetimeIndex  # of the weeks that have cases of known group
     draws: Array  # [draw, week]
-    weeks: int  # how many weeks, up to each of the `ends`, a value is of
+    weeks: int  # the number of weeks pooled in each estimate, up to its date in `ends`
 
 
 class Ratios:
@@ -37,14 +37,14 @@ class Ratios:
         self._log_rates = cache(self._draw_log_rates)
 
     def _draw_log_rates(self, weeks: int) -> Array:
-        """[measure, draw, week, J]"""
-        weights, found = np.array([self.rates.weights(measure) for measure in MEASURES]), []
+        """Log rates [measure, draw, week, J], each from the cases of the `weeks` weeks up to that one."""
+        weights = np.array([self.rates.weights(measure) for measure in MEASURES])
+        log_rates = []
         for week in self.seen:
-            cases = self.rates.draw_cases(
-                slice(max(week + 1 - weeks, 0), week + 1), self.dispersion, self.rng
-            )
-            found.append(np.log(np.einsum("dkj,mkj->mdj", cases, weights)))
-        return np.stack(found, axis=2)
+            pooled = slice(max(week + 1 - weeks, 0), week + 1)
+            cases = self.rates.draw_cases(pooled, self.dispersion, self.rng)
+            log_rates.append(np.log(np.einsum("dkj,mkj->mdj", cases, weights)))
+        return np.stack(log_rates, axis=2)
 
     def __call__(self, measure: str, contrast: Array) -> Ratio:
         weekly = self.rates.known[self.seen[-RECENT_WEEKS:]].sum(axis=1).mean(axis=0) + 0.5
@@ -54,22 +54,25 @@ class Ratios:
 
 
 def _forecast(ratio: Ratio, rng: np.random.Generator) -> Array:
-    """The latest ratio, after a random walk as lively as the window's changes beyond their sampling error."""
+    """Draws of the ratio four weeks ahead, by a random walk on the log scale.
+
+    Its variance is estimated from the window's four-week changes, less their sampling variance.
+    """
     logs = np.log(ratio.draws)
     changes = logs[:, RECENT_WEEKS:] - logs[:, :-RECENT_WEEKS]
-    seen = changes.shape[1] / RECENT_WEEKS  # The changes overlap, and count as fewer.
-    excess = max(np.sum(changes.mean(axis=0) ** 2 - changes.var(axis=0)) / RECENT_WEEKS, 0)
+    effective_n = changes.shape[1] / RECENT_WEEKS  # fewer than the changes, because they overlap
+    sum_of_squares = max(np.sum(changes.mean(axis=0) ** 2 - changes.var(axis=0)) / RECENT_WEEKS, 0)
     # Student's t, from a scaled inverse chi-squared prior with two degrees of freedom.
-    spread = np.sqrt((2 * _USUAL_CHANGE**2 + excess) / (2 + seen))
-    return np.exp(logs[:, -1] + spread * rng.standard_t(2 + seen, len(logs)))
+    scale = np.sqrt((2 * _PRIOR_CHANGE_SD**2 + sum_of_squares) / (2 + effective_n))
+    return np.exp(logs[:, -1] + scale * rng.standard_t(2 + effective_n, len(logs)))
 
 
 def trend(ratio: Ratio, rng: np.random.Generator) -> dict[str, Any]:
-    """The gap has widened if the ratio is further from one, on the log scale, than it was."""
+    """The latest ratio, its four-week change and its forecast. A gap widens if |log ratio| grows."""
     last, month = ratio.ends[-1], pd.Timedelta(weeks=RECENT_WEEKS)
     before = max(int(np.sum(ratio.ends <= last - month)) - 1, 0)
     earlier, latest = ratio.draws[:, before], ratio.draws[:, -1]
-    found = {"weeks": ratio.weeks, "date": last, **quantiles(latest)}
+    now = {"weeks": ratio.weeks, "date": last, **quantiles(latest)}
     change = {
         "earlier_date": ratio.ends[before],
         "earlier_median": np.median(earlier),
@@ -78,7 +81,7 @@ def trend(ratio: Ratio, rng: np.random.Generator) -> dict[str, Any]:
     }
     if (last - ratio.ends[before]).days < 7 * ratio.weeks:  # The two would share cases.
         change = dict.fromkeys(change)
-    return found | change | {"forecast_date": last + month, **quantiles(_forecast(ratio, rng), "forecast_")}
+    return now | change | {"forecast_date": last + month, **quantiles(_forecast(ratio, rng), "forecast_")}
 
 
 def by_week(ratio: Ratio) -> pd.DataFrame:
@@ -87,12 +90,8 @@ def by_week(ratio: Ratio) -> pd.DataFrame:
 
 
 def by_day(ratio: Ratio, dates: pd.DatetimeIndex) -> pd.DataFrame:
-    """Each value stands for the middle of its weeks. Other days are interpolated, or keep the nearest
-    value."""
-    middles, weekly = (
-        dates.get_indexer(ratio.ends) - 7 * ratio.weeks // 2,
-        by_week(ratio).drop(columns="date"),
-    )
-    return pd.DataFrame(
-        {"date": dates, **{name: np.interp(range(len(dates)), middles, weekly[name]) for name in weekly}}
-    )
+    """Daily values, interpolated between the middles of the estimates' weeks, and constant beyond them."""
+    middles = dates.get_indexer(ratio.ends) - 7 * ratio.weeks // 2
+    weekly = by_week(ratio).drop(columns="date")
+    daily = {name: np.interp(range(len(dates)), middles, weekly[name]) for name in weekly}
+    return pd.DataFrame({"date": dates, **daily})

@@ -66,6 +66,5 @@ def measure_switch(cases: NDArray[Any], data: Dataset, end: date) -> tuple[pd.Da
         "prob_growing": np.mean(last_week > first_week),
         "final_rate_ratio_median": median[-1],
     }
-    return pd.DataFrame(
-        {"date": days_after(end, len(mean)), "mean": mean, "lower": lower, "upper": upper, "median": median}
-    ), summary
+    columns = {"mean": mean, "lower": lower, "upper": upper, "median": median}
+    return pd.DataFrame({"date": days_after(end, len(mean)), **columns}), summary

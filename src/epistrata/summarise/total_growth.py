@@ -25,9 +25,8 @@ def area_growth(course: Course, weight: float = 1) -> AreaGrowth:
     r = course.caused[picked].sum(axis=(2, 3)) / course.recoveries[picked].sum(axis=2)
     growth = np.diff(np.log(course.infected[picked].sum(axis=2)), axis=1)
     cases = weight * np.median(course.expected[picked].sum(axis=(2, 3)), axis=0)
-    return AreaGrowth(
-        course.dates, np.stack([r, growth], axis=2).astype(np.float32), cases, course.provisional_days
-    )
+    draws = np.stack([r, growth], axis=2).astype(np.float32)
+    return AreaGrowth(course.dates, draws, cases, course.provisional_days)
 
 
 class TotalGrowth:
@@ -35,19 +34,19 @@ class TotalGrowth:
 
     def __init__(self, dates: pd.DatetimeIndex):
         self._dates, self._sum = dates, np.zeros((_MOST_DRAWS, len(dates), 2))
-        self._cases, self._unseen = np.zeros(len(dates)), 0.0
+        self._cases, self._provisional_sum = np.zeros(len(dates)), 0.0
 
     def add(self, area: AreaGrowth, order: NDArray[np.int64]) -> None:
         behind = (self._dates[-1] - area.dates[-1]).days
         days = np.minimum(np.arange(len(self._dates)) + behind, len(area.dates) - 1)
         self._sum += area.cases[days, None] * area.draws[order][:, days]
         self._cases += area.cases[days]
-        self._unseen += area.cases[-1] * (area.provisional_days + behind)
+        self._provisional_sum += area.cases[-1] * (area.provisional_days + behind)
 
     def table(self) -> pd.DataFrame | None:
-        """As an area's own growth table, for all ages. None if no area was added."""
+        """The growth table for all ages, with the same columns as an area's. None if no area was added."""
         if not self._cases.any():
             return None
         r, growth = np.moveaxis(self._sum / self._cases[:, None], 2, 0)
         table = pd.DataFrame({"date": self._dates, "age_group": ALL_AGES, **growth_columns(r, growth)})
-        return with_pace(table, self._dates[-round(self._unseen / self._cases[-1]) :])
+        return with_pace(table, self._dates[-round(self._provisional_sum / self._cases[-1]) :])

@@ -6,8 +6,7 @@ from epistrata.models.compilation.backend import load_tfp, tf
 
 
 def log_prior(priors: Priors, a: tf.Tensor, psi: tf.Tensor, rho: tf.Tensor, gamma1: tf.Tensor) -> tf.Tensor:
-    """For a [day, ...], ψ and ρ [..., K], and γ1 [...]."""
-
+    """The log prior density of `a` [day, ...], ψ and ρ [..., K], and γ1 [...]."""
     tfd = load_tfp().distributions
 
     def constants(*values: float) -> list[tf.Tensor]:

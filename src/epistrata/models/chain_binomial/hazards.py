@@ -37,8 +37,8 @@ def build_model(data: Dataset, variant: Variant, config: ModelConfig) -> Constan
         deprivation_contacts=data.deprivation_mixing,
         gradient=deprivation_gradient(population.shape[1], config.xi),
         base=variant in "AB",
-        phi=config.phi * (variant == "D"),
-        eta=config.eta * (variant in "CD"),
+        phi=config.phi if variant == "D" else 0.0,
+        eta=config.eta if variant in "CD" else 0.0,
         nu=config.nu,
         gamma0=config.gamma0,
     )
@@ -76,5 +76,5 @@ def removal_hazard(model: Constants, gamma1: tf.Tensor, weekday: tf.Tensor) -> t
 
 
 def probability(hazard: tf.Tensor) -> tf.Tensor:
-    """The chance of an event within a day."""
+    """The probability of an event within a day."""
     return -tf.math.expm1(-hazard)

@@ -27,7 +27,8 @@ from epistrata.models.mcmc.assemble import GRID, Variables, assemble, every_entr
 from epistrata.models.mcmc.diagnostics import Quantities, at_bound
 from epistrata.models.mcmc.extend import Arrays, Block, Sampler, extend
 
-_FREE = {"A": (), "B": (), "C": ("rho",), "D": ("psi", "rho")}
+_FREE_BY_AGE = {"A": (), "B": (), "C": ("rho",), "D": ("psi", "rho")}
+# The name under which each tensor of the state and the tuning is stored.
 _LAYOUT = (
     State(*State._fields),
     Tuning(
@@ -79,22 +80,22 @@ def _advance(problem: Problem, config: Config, seed: int, arrays: Arrays, done: 
         **unpack(others),
         "final_state": final.reshape(*final.shape[:3], *problem.model.population.shape),
     }
-    single, tail = np.split(rates.numpy(), [len(MOVES) - 1])
-    return Block(_arrays(state, tuning), draws, np.append(single, tail.mean()))
+    move_rates, tail_rates = np.split(rates.numpy(), [len(MOVES) - 1])
+    return Block(_arrays(state, tuning), draws, np.append(move_rates, tail_rates.mean()))
 
 
 def _stored(variant: Variant, draws: Arrays) -> Variables:
     dimensions = {"a": ("date",), "gamma1": (), "final_state": ("compartment", *GRID)}
-    dimensions |= dict.fromkeys(_FREE[variant], ("age_group",))
+    dimensions |= dict.fromkeys(_FREE_BY_AGE[variant], ("age_group",))
     return {name: (dims, draws[name]) for name, dims in dimensions.items()}
 
 
 def _quantities(window: Dataset, variant: Variant, draws: Arrays) -> Quantities:
-    found = every_entry(_stored(variant, draws), window)
-    if "psi" in _FREE[variant]:
+    quantities = every_entry(_stored(variant, draws), window)
+    if "psi" in _FREE_BY_AGE[variant]:
         centred = draws["psi"] - draws["psi"].mean(axis=-1, keepdims=True)
-        found |= labelled("psi_centred", window.age_groups, centred)
-    return found
+        quantities |= labelled("psi_centred", window.age_groups, centred)
+    return quantities
 
 
 def fit(
@@ -105,12 +106,12 @@ def fit(
     sampler = exact_sampler(window, initial, config, variant, derive_seed(config.seed, "fit", variant, end))
     chains = extend(sampler, config.sampler, checkpoint, key)
 
-    pressed = [
+    at_bounds = [
         quantity
         for name, shown in (("psi", "psi_centred"), ("rho", "rho"))
-        if name in _FREE[variant]
+        if name in _FREE_BY_AGE[variant]
         for quantity, draws in labelled(shown, window.age_groups, chains.draws[name]).items()
         if at_bound(draws)
     ]
     constants = {"initial_state": (("compartment", *GRID), initial)}
-    return assemble(variant, window, chains, _stored(variant, chains.draws), constants, MOVES, pressed)
+    return assemble(variant, window, chains, _stored(variant, chains.draws), constants, MOVES, at_bounds)

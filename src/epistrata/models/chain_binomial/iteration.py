@@ -20,7 +20,7 @@ MOVES = (
     "strata_together",
     "tail_shift",
 )
-# Reflections keep the distance from the mode, so every so often a sweep is a random walk instead.
+# A reflection keeps a count's distance from its mode, so one sweep in this many uses a random walk instead.
 _WALK_EVERY = 25
 
 
@@ -38,9 +38,9 @@ class Trace(NamedTuple):
     """What is kept of each iteration, on a leading axis."""
 
     a: tf.Tensor  # [T, chain]
-    others: tf.Tensor  # [chain, 2K + 1]
-    infected: tf.Tensor  # [chain, L]: the last row
-    infectious: tf.Tensor  # [chain, L]: the last row
+    others: tf.Tensor  # [chain, 2K + 1]: ψ, ρ and γ1
+    infected: tf.Tensor  # [chain, L]: cumulative, at the end of the window
+    infectious: tf.Tensor  # [chain, L]: likewise
 
 
 def sweep(
@@ -66,19 +66,19 @@ def sweep(
 def iterate(
     problem: Problem, priors: Priors, tuning: Tuning, state: State, seed: tf.Tensor, iteration: tf.Tensor
 ) -> tuple[State, tf.Tensor]:
-    """Every move once. The acceptance rates are in the order of MOVES, with one for each tail direction."""
+    """Run every move once. Acceptance rates are in the order of MOVES, with one for each tail direction."""
     seed += tf.stack([0, iteration])
     state = shift_psi(priors, state, seed)
     state = state._replace(psi=once(state.psi))
-    state, hazard, parameters = move_parameters(problem, priors, state, tuning.metric, seed)
-    manner = ProposalSettings(iteration % _WALK_EVERY == 0, tuning.settling, tuning.onset_share)
-    state, pairs = sweep(problem, state, hazard, manner, seed)
-    strata = [tf.zeros([], tf.float64)] * 2
+    state, hazard, hmc_rate = move_parameters(problem, priors, state, tuning.metric, seed)
+    proposal = ProposalSettings(iteration % _WALK_EVERY == 0, tuning.settling, tuning.onset_share)
+    state, pair_rates = sweep(problem, state, hazard, proposal, seed)
+    strata_rates = [tf.zeros([], tf.float64)] * 2
     if tf.is_tensor(tuning.stratum_lines):
-        state, *strata = shift_strata(problem, state, tuning.stratum_lines, seed)
-    state, last_day = refresh_last_day(problem, state, seed)
-    state, tail = shift_tail(problem, state, tuning.directions, priors.alpha_sd, seed)
-    return state, tf.concat([[parameters], pairs, [last_day], strata, tail], axis=0)
+        state, *strata_rates = shift_strata(problem, state, tuning.stratum_lines, seed)
+    state, last_day_rate = refresh_last_day(problem, state, seed)
+    state, tail_rates = shift_tail(problem, state, tuning.directions, priors.alpha_sd, seed)
+    return state, tf.concat([[hmc_rate], pair_rates, [last_day_rate], strata_rates, tail_rates], axis=0)
 
 
 @tf.function(jit_compile=True, autograph=False)

@@ -22,22 +22,22 @@ from epistrata.models.chain_binomial.problem import (
 )
 from epistrata.models.compilation.backend import once, tf
 
-# Keeps the odds that locate a mode finite. The mode only guides proposals, so this costs no exactness.
+# Clips the log odds used to find a mode. The mode only guides proposals, so the sampler stays exact.
 _LARGEST_LOG_ODDS = 50.0
 
-# While settling, reflections fall this far short, and the second stage is this much more lenient.
+# While `settling`, a reflection is shortened by this share of the distance to the mode, and the log ratio of
+# the second delayed-acceptance test is multiplied by this weight.
 _SETTLING_SHORTFALL, _SETTLING_WEIGHT = 0.25, 0.03
 
 
 class ProposalSettings(NamedTuple):
     """Which proposal a sweep over the latent counts uses."""
 
-    walk: tf.Tensor  # by a random walk in place of a reflection
+    walk: tf.Tensor  # whether to propose by a random walk in place of a reflection
     # Reflection about the mode (over-relaxation) keeps a count's distance from it, so a poor start is slow to
-    # fade. While `settling`, proposals are pulled toward the mode. That is not exact, and is for early
-    # warm-up.
+    # fade. While `settling`, in early warm-up, proposals are pulled toward the mode, which is not exact.
     settling: tf.Tensor
-    # [T]: each day's usual share of its own and the next day's onsets. The coupling is made linear there.
+    # [T]: day t's typical share of the onsets on days t and t + 1, at which the coupling is linearised.
     onset_share: tf.Tensor
 
 
@@ -54,9 +54,9 @@ class _Pairs:
 
     def share(self, accepted: tf.Tensor) -> tf.Tensor:
         """The acceptance rate, without a last pair that overhangs the window."""
-        whole = to_float(self.first + 1 < self.days)
+        is_inside = to_float(self.first + 1 < self.days)
         by_pair = tf.reduce_mean(to_float(tf.reshape(accepted, [self.days // 2, -1])), axis=1)
-        return tf.math.divide_no_nan(tf.reduce_sum(by_pair * whole), tf.reduce_sum(whole))
+        return tf.math.divide_no_nan(tf.reduce_sum(by_pair * is_inside), tf.reduce_sum(is_inside))
 
     def add(self, running_total: tf.Tensor, change: tf.Tensor) -> tf.Tensor:
         """Add each pair's `change` to row t + 1."""
@@ -137,8 +137,7 @@ def move_onsets(
     manner: ProposalSettings,
     seed: tf.Tensor,
 ) -> tuple[State, tf.Tensor, tf.Tensor]:
-    """Move E→I events between the days of each pair. Returns the state and the acceptance rate of each of two
-    stages.
+    """Move E→I events within each pair of days. Returns the state and both stages' acceptance rates.
 
     An onset changes I on day t + 1, and so every stratum's hazard. Delayed acceptance: each stratum first has
     a Metropolis test with that coupling linearised, and a second test for each day corrects the linearisation
@@ -150,8 +149,8 @@ def move_onsets(
     exposed, next_exposed = (pairs.take(state.infected, offset) - before for offset in (0, 1))
     infectious, staying = (before - pairs.take(problem.removed, offset) for offset in (1, 2))
     lowest, highest = tf.maximum(-staying, 0), tf.minimum(total, exposed)
-    usual = to_float(total) * pairs.take(manner.onset_share, 0)[:, None, None]
-    middle = tf.clip_by_value(usual, to_float(lowest), to_float(highest))
+    typical = to_float(total) * pairs.take(manner.onset_share, 0)[:, None, None]
+    middle = tf.clip_by_value(typical, to_float(lowest), to_float(highest))
 
     a, infected = pairs.take(state.a, 1), pairs.take(state.infected, 2)
     events, escapes = infected - pairs.take(state.infected, 1), problem.population - infected
@@ -184,12 +183,12 @@ def move_onsets(
     change, accepted = _update(count, total, (lowest, highest), mode, log_density, manner, noise[..., 1:])
 
     new_hazard = infection_hazard(problem, state, a, infectious + count + change)
-    remainder = (
+    linearisation_error = (
         binomial_kernel(events, escapes, new_hazard)
         - binomial_kernel(events, escapes, pairs.take(hazard, 1))
         - slope * to_float(change)
     )
     weight = 1 - to_float(manner.settling) * (1 - _SETTLING_WEIGHT)
-    corrected = metropolis(weight * tf.reduce_sum(remainder, axis=-1), noise[0, ..., 0])
+    corrected = metropolis(weight * tf.reduce_sum(linearisation_error, axis=-1), noise[0, ..., 0])
     moved = pairs.add(state.infectious, tf.where(corrected[..., None], change, 0))
     return state._replace(infectious=moved), pairs.share(accepted), pairs.share(corrected)

@@ -75,9 +75,8 @@ def _removal_and_prior(
 ) -> tf.Tensor:
     named = unpack(others)
     removal = hazards.removal_hazard(problem.model, named["gamma1"], problem.weekday[:, None])
-    return tf.reduce_sum(binomial_kernel(sums.cases, sums.staying, removal), axis=0) + log_prior(
-        priors, a, **named
-    )
+    log_likelihood = tf.reduce_sum(binomial_kernel(sums.cases, sums.staying, removal), axis=0)
+    return log_likelihood + log_prior(priors, a, **named)
 
 
 def approximate_density(
@@ -98,7 +97,7 @@ def approximate_density(
     return density, by_a, by_others
 
 
-def _bounce(others: tf.Tensor, momentum: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+def _reflect_at_bounds(others: tf.Tensor, momentum: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
     """Reflect ψ and ρ back into [0, 1], and reverse the momentum at each reflection."""
     bounded = tf.range(others.shape[1]) < others.shape[1] - 1
     phase = others - 2 * tf.floor(others / 2)
@@ -107,7 +106,7 @@ def _bounce(others: tf.Tensor, momentum: tf.Tensor) -> tuple[tf.Tensor, tf.Tenso
 
 
 def shift_psi(priors: Priors, state: State, seed: tf.Tensor) -> State:
-    """Add one amount to every ψ, which leaves χ and so the likelihood as they are.
+    """Add the same amount to every ψ, which changes neither χ nor the likelihood.
 
     The amount is uniform over those that keep all ψ within [0, 1]. Under the uniform prior this is a Gibbs
     step, and under another it has a Metropolis test on the prior alone.
@@ -122,10 +121,11 @@ def shift_psi(priors: Priors, state: State, seed: tf.Tensor) -> State:
 def move_parameters(
     problem: Problem, priors: Priors, state: State, metric: Metric, seed: tf.Tensor
 ) -> tuple[State, tf.Tensor, tf.Tensor]:
-    """One trajectory. Returns the state, its h_SE and the acceptance rate."""
+    """One HMC trajectory. Returns the state, its h_SE and the acceptance rate."""
     sums, others = summarise(problem, state), pack(state)
     days, chains = state.a.shape
     noise = uniforms(seed, 5, [2, chains, days + others.shape[1] + 1])
+    # The initial momentum, by the Box–Muller transform.
     normal = tf.sqrt(-2 * tf.math.log1p(-noise[0, :, 1:])) * tf.cos(6.283185307179586 * noise[1, :, 1:])
     size = metric.step_size * (0.7 + 0.6 * noise[0, :, 0])  # Jitter breaks periodic orbits.
 
@@ -138,9 +138,9 @@ def move_parameters(
         force = tf.concat([tf.matmul(by_a, metric.a, transpose_a=True), by_others * metric.others], axis=1)
         momentum += size[:, None] * force / (1 + to_float((index == 0) | last))
         drift = size[:, None] * momentum * to_float(~last)
-        others, bounced = _bounce(others + drift[:, days:] * metric.others, momentum[:, days:])
+        others, reflected = _reflect_at_bounds(others + drift[:, days:] * metric.others, momentum[:, days:])
         a += tf.matmul(metric.a, drift[:, :days], transpose_b=True)
-        return index + 1, a, others, tf.concat([momentum[:, :days], bounced], axis=1)
+        return index + 1, a, others, tf.concat([momentum[:, :days], reflected], axis=1)
 
     _, a, moved, momentum = tf.while_loop(
         lambda index, *_: index <= metric.steps, leapfrog, (0, state.a, others, normal)

@@ -14,7 +14,7 @@ from scipy.special import gammaln
 from epistrata.models.chain_binomial import density, hazards
 from epistrata.models.compilation.backend import once, tf
 
-# Beyond this population in one stratum, a table of log-factorials (128 MB) gives way to lgamma.
+# If a stratum has this many people or more, lgamma replaces the table of log-factorials (128 MB by then).
 _LARGEST_TABLE = 2**24
 # Stands for a probability of zero, whose logarithm times a count of zero would be NaN.
 _TINY = 1e-300
@@ -89,7 +89,7 @@ def infection_hazard(problem: Problem, state: State, a: tf.Tensor, infectious: t
 def coupling_slope(
     problem: Problem, state: State, a: tf.Tensor, infectious: tf.Tensor, events: tf.Tensor, escapes: tf.Tensor
 ) -> tf.Tensor:
-    """About how much one more infective in each stratum adds to a day's log probability of infections."""
+    """The approximate derivative of a day's log probability of infections with respect to each I."""
     model = problem.model
     hazard = infection_hazard(problem, state, a, infectious)
     by_hazard = tf.math.divide_no_nan(to_float(events), hazard) - to_float(events) / 2 - to_float(escapes)
@@ -104,7 +104,7 @@ def log_probability(hazard: tf.Tensor) -> tf.Tensor:
 
 
 def log_likelihood(problem: Problem, state: State) -> tf.Tensor:
-    """The whole chain-binomial log probability [chain], of which each move computes only what it changes."""
+    """The full chain-binomial log likelihood [chain]. The moves compute only the terms that they change."""
     stages = [state.infected, state.infectious, problem.removed + tf.zeros_like(state.infected)]
     sources = [problem.population, *stages[:2]]
     occupancy = tf.stack([(source - stage)[:-1] for source, stage in zip(sources, stages, strict=True)])

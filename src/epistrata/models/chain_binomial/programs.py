@@ -1,6 +1,6 @@
-"""Keeping traced TensorFlow functions between jobs, as StableHLO programs.
+"""Caching traced TensorFlow functions between jobs, as StableHLO programs.
 
-XLA's own cache spares compilation alone. Tracing and lowering take as long as a fit's sampling.
+XLA's own cache saves only the compilation. Tracing and lowering take as long as a fit's sampling.
 """
 
 import contextlib

@@ -20,13 +20,13 @@ def on_last_day(
     parameters = parameters_of(sample, sample["a"].to_numpy()[:, -1])
     a, chi = parameters.a, hazards.chi(model, *map(tf.constant, parameters[1:3]))
     susceptible = sample["final_state"].to_numpy()[:, 0]
-    daily, published = np.empty((2, *susceptible.shape))
+    next_generation, published = np.empty((2, *susceptible.shape))
     # One source stratum at a time, so that no L × L matrix is built.
     for k, j in np.ndindex(susceptible.shape[1:]):
         infective = np.zeros(susceptible.shape[1:])
         infective[k, j] = 1
         hazard = hazards.infection_hazard(model, a, chi, tf.constant(infective))
-        daily[:, k, j] = (susceptible * hazards.probability(hazard).numpy()).sum(axis=(1, 2))
+        next_generation[:, k, j] = (susceptible * hazards.probability(hazard).numpy()).sum(axis=(1, 2))
         published[:, k, j] = hazards.probability((susceptible * hazard.numpy()).sum(axis=(1, 2)))
     removal = float(hazards.probability(tf.exp(model.gamma0)))
-    return daily / removal, published / removal
+    return next_generation / removal, published / removal

@@ -32,7 +32,7 @@ class Events(NamedTuple):
 def _start_day(
     model: hazards.Constants, today: Parameters, state: tf.Tensor, weekday: tf.Tensor, conditions: Conditions
 ) -> tuple[tf.Tensor, tf.Tensor]:
-    """S, E and I [3, draw, K, J] as the day starts, and the chance of leaving each."""
+    """S, E and I [3, draw, K, J] as the day starts, and the probability of leaving each."""
     susceptible, exposed, infectious = tf.unstack(state)
     model = model._replace(
         age_contacts=conditions.age_contacts, deprivation_contacts=conditions.deprivation_contacts
@@ -71,10 +71,11 @@ def simulate(
         today = Parameters(np.asarray(a[day]), psi, rho, gamma1)
         in_force = Conditions(*(field[day] for field in conditions if field is not None))
         if in_force.immunised is not None and in_force.immunised.any():
-            left = current[0] * (1 - in_force.immunised)
+            susceptible = current[0] * (1 - in_force.immunised)
             if not expected:  # whole people, rounded at random
-                left = np.floor(left + np.random.default_rng(seeds[day]).random(left.shape))
-            current = np.stack([left, *current[1:]])
+                uniform = np.random.default_rng(seeds[day]).random(susceptible.shape)
+                susceptible = np.floor(susceptible + uniform)
+            current = np.stack([susceptible, *current[1:]])
         counts, chances = _start_day(model, today, current, np.asarray(weekdays[day]), in_force)
         if expected:
             events[:, day] = counts * chances

@@ -1,4 +1,4 @@
-"""Overdispersed initial values, with a positive density for any table that the model can produce."""
+"""Overdispersed initial values, with positive posterior density for any cases that the model can produce."""
 
 import math
 
@@ -10,8 +10,8 @@ from epistrata.config.model import ModelConfig
 from epistrata.models.chain_binomial.problem import Problem, State, infection_hazard
 from epistrata.models.compilation.backend import tf
 
-# Chains start with E and I this far apart on the log scale: several posterior standard deviations for
-# England's totals, and about one for a town's.
+# The standard deviation of the noise added to the starting log E and log I: several posterior standard
+# deviations for England's totals, and about one for a town's.
 _DISPERSION = 0.1
 
 
@@ -26,15 +26,15 @@ def starting_state(
     row = np.arange(days + 1)
 
     def occupancy(first: NDArray[np.int64], hazard: float, lag: int) -> NDArray[np.float64]:
-        """As many as yield the cases `lag` days later, reached from the initial state within a week."""
-        tilt = rng.normal(size=(chains, 1, 1)) + rng.normal(size=(chains, ages, groups))
+        """The compartment size implied by the cases `lag` days later, blended from `first` over a week."""
+        log_noise = rng.normal(size=(chains, 1, 1)) + rng.normal(size=(chains, ages, groups))
         level = cases[np.minimum(row + lag, days - 1)] / -math.expm1(-hazard)
         weight = np.minimum(row / 7, 1)[:, None, None]
-        return (1 - weight) * first + weight * level * np.exp(_DISPERSION * tilt.reshape(chains, -1))
+        return (1 - weight) * first + weight * level * np.exp(_DISPERSION * log_noise.reshape(chains, -1))
 
-    def running_total(wanted: NDArray[np.float64], supplies: NDArray[np.int64]) -> NDArray[np.int64]:
-        """The nearest total that never falls, fits the population and holds each next day's `supplies`."""
-        total = np.maximum(np.round(wanted).astype(np.int64), supplies[np.minimum(row + 1, days)])
+    def running_total(wanted: NDArray[np.float64], outflow: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Round `wanted`, and make it non-decreasing, at least the next day's `outflow` and at most n."""
+        total = np.maximum(np.round(wanted).astype(np.int64), outflow[np.minimum(row + 1, days)])
         return np.minimum(np.maximum.accumulate(total, axis=0), population)
 
     smooth = np.cumulative_sum(cases, axis=0, include_initial=True)
@@ -49,13 +49,13 @@ def starting_state(
         return State(*map(tf.constant, (*parameters, infected.astype(np.int32), infectious.astype(np.int32))))
 
     psi, rho = rng.uniform(0.1, 0.9, (2, chains, ages))
-    # Nobody is infected on a day without a source. Bring those infections forward: on the first day
-    # every stratum has an infective. A stratum without contacts has only its initial cases to draw on.
+    # Infections on a day with zero hazard are impossible, so move them earlier: on the first day every
+    # stratum has an infective. A stratum without contacts gets no infections beyond its initial ones.
     draft = state(infected, infectious)
     isolated = infection_hazard(problem, draft, draft.a[0], np.ones_like(infected[0])).numpy() == 0
     infected = np.where(isolated, infected[0], infected)
     infectious = np.minimum(infectious, infected)
-    sourceless = infection_hazard(problem, draft, draft.a, (infectious - removed)[:-1]).numpy() == 0
+    has_no_hazard = infection_hazard(problem, draft, draft.a, (infectious - removed)[:-1]).numpy() == 0
     for day in range(days - 1, 0, -1):
-        infected[day] = np.where(sourceless[day], infected[day + 1], infected[day])
+        infected[day] = np.where(has_no_hazard[day], infected[day + 1], infected[day])
     return state(infected, infectious)

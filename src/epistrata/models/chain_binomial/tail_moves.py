@@ -49,9 +49,8 @@ def refresh_last_day(problem: Problem, state: State, seed: tf.Tensor) -> tuple[S
     possible = (proposed >= 0) & (proposed <= to_float(source))
     counts = tf.stack([totals[1] - totals[0], tf.cast(tf.where(possible, proposed, 0), tf.int32)])
     distance = tf.abs(to_float(counts) - mean)
-    log_proposal = tf.math.log_sigmoid((0.5 - distance) / scale) + tf.math.log_sigmoid(
-        (0.5 + distance) / scale
-    )
+    near_edge, far_edge = (0.5 - distance) / scale, (0.5 + distance) / scale
+    log_proposal = tf.math.log_sigmoid(near_edge) + tf.math.log_sigmoid(far_edge)
     log_weight = (
         binomial_kernel(counts, source - counts, hazard)
         - log_factorial(problem, counts)
@@ -68,7 +67,7 @@ def refresh_last_day(problem: Problem, state: State, seed: tf.Tensor) -> tuple[S
 def _tail_density(
     problem: Problem, state: State, hazard: tf.Tensor, infected: tf.Tensor, infectious: tf.Tensor
 ) -> tf.Tensor:
-    """The log likelihood [chain, L] of the last W days given h_SE, up to terms that a shift leaves alone."""
+    """The log likelihood [chain, L] of the last W days given h_SE, without terms that no shift changes."""
     days = hazard.shape[0]
     removed = problem.removed[-days - 1 :]
     infections, onsets = daily(infected), daily(infectious)
@@ -89,7 +88,7 @@ def _tail_density(
     )
     possible = (infections >= 0) & (onsets >= 0) & (escapes >= 0) & (waiting >= 0) & (staying >= 0)
     by_stratum = tf.reduce_sum(tf.where(possible, terms, float("-inf")), axis=0)
-    # The factorials of S cancel from one day to the next, but for the last.
+    # The factorials of S cancel from one day to the next, except for the last.
     return by_stratum - log_factorial(problem, escapes[-1])
 
 
@@ -103,7 +102,7 @@ def _with_tail(state: State, infected: tf.Tensor, infectious: tf.Tensor) -> Stat
 def shift_strata(
     problem: Problem, state: State, lines: tf.Tensor, seed: tf.Tensor
 ) -> tuple[State, tf.Tensor, tf.Tensor]:
-    """Shift each stratum's last W days along its own line. Returns the state and two acceptance rates.
+    """Shift each stratum's last W days in its own direction. Returns the state and two acceptance rates.
 
     `lines` [2, W + 1, L] is a typical step of the cumulative infections and onsets. Delayed acceptance: each
     stratum has a Metropolis test with the coupling linearised, and one more test corrects the error. The
@@ -112,31 +111,27 @@ def shift_strata(
     rows, (chains, strata) = lines.shape[1], state.infected.shape[1:]
     noise = uniforms(seed, _STRATA_STREAM, [5, chains, strata])
     length = 0.6 + 0.8 * noise[0]
-    step = tf.where(noise[1] < 0.5, -1, 1) * tf.cast(
-        tf.floor(length * lines[:, :, None] + noise[2]), tf.int32
-    )
-    step = once(step)
+    sign = tf.where(noise[1] < 0.5, -1, 1)
+    step = once(sign * tf.cast(tf.floor(length * lines[:, :, None] + noise[2]), tf.int32))
     a, removed = state.a[1 - rows :], problem.removed[-rows:]
     old = tf.stack([state.infected[-rows:], state.infectious[-rows:]])
 
     infected, infectious = tf.unstack(to_float(old) + to_float(step) / 2)
     ill = tf.maximum(infectious - to_float(removed), 0.5)[:-1]
     hazard = infection_hazard(problem, state, a, ill)
-    slope = coupling_slope(
-        problem, state, a, ill, daily(infected), to_float(problem.population) - infected[1:]
-    )
+    infections, escapes = daily(infected), to_float(problem.population) - infected[1:]
+    slope = coupling_slope(problem, state, a, ill, infections, escapes)
     before, after = (_tail_density(problem, state, hazard, *tf.unstack(at)) for at in (old, old + step))
     accepted = metropolis(after - before + tf.reduce_sum(slope * to_float(step[1, :-1]), axis=0), noise[3])
     new = once(old + tf.where(accepted, step, 0))
 
-    def error(totals: tf.Tensor) -> tf.Tensor:
+    def linearisation_error(totals: tf.Tensor) -> tf.Tensor:
         counts, ill = (daily(totals[0]), problem.population - totals[0, 1:]), (totals[1] - removed)[:-1]
         exact = binomial_kernel(*counts, infection_hazard(problem, state, a, ill))
         return exact - binomial_kernel(*counts, hazard) - slope * to_float(ill)
 
-    corrected = metropolis(
-        tf.reduce_sum(tf.reduce_sum(error(new) - error(old), axis=0), axis=-1), noise[4, :, 0]
-    )
+    error_by_stratum = tf.reduce_sum(linearisation_error(new) - linearisation_error(old), axis=0)
+    corrected = metropolis(tf.reduce_sum(error_by_stratum, axis=-1), noise[4, :, 0])
     moved = _with_tail(state, *tf.unstack(tf.where(corrected[:, None], new, old)))
     return moved, share(accepted), share(corrected)
 
@@ -144,20 +139,19 @@ def shift_strata(
 def shift_tail(
     problem: Problem, state: State, directions: Directions, alpha_sd: float, seed: tf.Tensor
 ) -> tuple[State, tf.Tensor]:
-    """A random-walk Metropolis step along each direction in turn. Returns the state and each direction's
-    acceptance rate.
+    """One random-walk Metropolis step in each direction. Returns the state and their acceptance rates.
 
-    The cumulative counts are rounded at random before the step gets its sign, which keeps it symmetric.
+    A step in the counts is rounded at random before it gets its sign, so the proposal is symmetric.
     """
     count, days = directions.a.shape
     chains, strata = state.infected.shape[1:]
     noise = uniforms(seed, _FIRST_STREAM, [count, chains, strata + 3])
-    anchor = state.a[-days - 1]
+    a_before = state.a[-days - 1]
 
     def step(
         index: tf.Tensor, tail: tuple[tf.Tensor, ...], density: tf.Tensor, rates: tf.Tensor
     ) -> tuple[tf.Tensor, tuple[tf.Tensor, ...], tf.Tensor, tf.Tensor]:
-        # Round 0 takes no step and finds the density of the current state, so that it is compiled once.
+        # Pass 0 takes no step and only evaluates the current state, so the density is compiled just once.
         which = tf.maximum(index - 1, 0)
         draws = noise[which]
         sign = tf.where(draws[:, 0] < 0.5, -1, 1) * tf.minimum(index, 1)
@@ -170,19 +164,15 @@ def shift_tail(
             for total, line in zip(tail[1:], directions[1:], strict=True)
         ]
         totals = [once(total) for total in totals]
-        steps = daily(tf.concat([anchor[None], a], axis=0)) / alpha_sd
+        steps = daily(tf.concat([a_before[None], a], axis=0)) / alpha_sd
         hazard = infection_hazard(problem, state, a, (totals[1] - problem.removed[-days - 1 :])[:-1])
         proposed = tf.reduce_sum(_tail_density(problem, state, hazard, *totals), axis=-1)
         proposed -= tf.reduce_sum(steps**2, axis=0) / 2
         accepted = (index == 0) | metropolis(proposed - density, draws[:, 2])
         kept = [tf.where(accepted[:, None], new, old) for new, old in zip(totals, tail[1:], strict=True)]
         rates += share(accepted) * to_float(tf.range(count) == index - 1)
-        return (
-            index + 1,
-            (tf.where(accepted, a, tail[0]), *kept),
-            tf.where(accepted, proposed, density),
-            rates,
-        )
+        tail = (tf.where(accepted, a, tail[0]), *kept)
+        return index + 1, tail, tf.where(accepted, proposed, density), rates
 
     start = (state.a[-days:], state.infected[-days - 1 :], state.infectious[-days - 1 :])
     loop = (0, start, tf.zeros(chains, tf.float64), tf.zeros(count, tf.float64))

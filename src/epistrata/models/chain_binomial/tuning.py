@@ -16,12 +16,12 @@ from epistrata.models.compilation.backend import tf
 
 Array = NDArray[np.float64]
 
-# Which of the slowest directions each of an iteration's tail shifts takes.
+# The direction of each of an iteration's tail shifts, by rank: 0 is the slowest to mix.
 TAIL_SCHEDULE = (0, 1, 0, 2)
-# The tail is this many mean delays from infection to report long: 21 days with the paper's constants.
+# The tail's length W, in mean delays from infection to report: 21 days with the paper's constants.
 _TAIL_DELAYS = 2.75
 _LONGEST_TAIL = 42
-_UNIFORM_PRECISION = 12
+_UNIFORM_PRECISION = 12  # 1 / variance of the uniform distribution on [0, 1]
 # Keeps the search for a mode, and finite differences, strictly inside the bounds.
 _MARGIN = 1e-6
 
@@ -89,16 +89,19 @@ def at_conditional_mode(problem: Problem, priors: Priors, state: State) -> State
     free = (None, None)
     bounds = [free] * days + [(_MARGIN / sd, (1 - _MARGIN) / sd) for sd in scale[:-1]] + [free]
     start = np.hstack([np.zeros((chains, days)), others / scale]).ravel()
-    found = optimize.minimize(
+    optimum = optimize.minimize(
         objective, start, jac=True, bounds=bounds * chains, options={"maxiter": 200, "ftol": 1e-11}
     )
-    best_a, best_others = parameters(found.x)
+    best_a, best_others = parameters(optimum.x)
     return state._replace(a=tf.constant(best_a), **unpack(tf.constant(best_others)))
 
 
 def onset_share(state: State) -> Array:
-    """Each day's share of its own and the next day's onsets, over all chains and strata."""
-    onsets = np.diff(state.infectious.numpy().sum(axis=(1, 2), dtype=np.int64)) + 10  # few say little
+    """[T]: day t's share of the onsets on days t and t + 1, over all chains and strata.
+
+    Ten onsets are added to each day, to shrink the shares of small counts toward ½.
+    """
+    onsets = np.diff(state.infectious.numpy().sum(axis=(1, 2), dtype=np.int64)) + 10
     return np.append(onsets[:-1] / (onsets[:-1] + onsets[1:]), 0.5)
 
 
@@ -108,8 +111,9 @@ def tail_days(problem: Problem) -> int:
 
 
 def _basis(amounts: Array) -> Array:
-    """[2, 2W, W + 1, L]: the change in cumulative infections and onsets, for each day and each of the two, as
-    `amounts` [2, W, L] move to that day from the next.
+    """[2, 2W, W + 1, L]: the changes in cumulative infections and onsets under each of 2W basis moves.
+
+    A move brings one day's `amounts` [2, W, L] of infections, or of onsets, to that day from the next.
     """
     days = amounts.shape[1]
     changes = np.zeros((2, 2, days, *amounts.shape[1:]))
@@ -150,9 +154,9 @@ def slowest_by_stratum(problem: Problem, infected: Array, infectious: Array) -> 
     """[2, W + 1, L]: as `slow_directions`, for each stratum by itself, with its hazard fixed."""
     basis = _basis(np.ones((2, len(infected) - 1, 1)))
     jacobian = np.moveaxis(_residuals(problem, infected, infectious, *basis), 2, 0)
-    alone = np.linalg.norm(jacobian, axis=2, keepdims=True)
-    values, vectors = np.linalg.eigh((jacobian / alone) @ (jacobian / alone).swapaxes(1, 2))
-    slowest = vectors[..., 0] / alone[..., 0] / np.sqrt(values[:, :1])
+    norms = np.linalg.norm(jacobian, axis=2, keepdims=True)
+    values, vectors = np.linalg.eigh((jacobian / norms) @ (jacobian / norms).swapaxes(1, 2))
+    slowest = vectors[..., 0] / norms[..., 0] / np.sqrt(values[:, :1])
     return basis[..., 0].swapaxes(1, 2) @ slowest.T
 
 
@@ -161,12 +165,13 @@ def slow_directions(
 ) -> Directions:
     """The directions in which the other moves are slowest, each one standard deviation long.
 
-    `infected` and `infectious` [W + 1, L] are mean cumulative counts over the tail. The search is among
-    changes to a and to the daily totals, shared among strata as those means are, where the posterior is
-    nearly Gaussian. A direction is slow if it is much wider than its coordinates are one at a time.
+    `infected` and `infectious` [W + 1, L] are mean cumulative counts over the tail. The search covers changes
+    to a and to the daily totals, shared among strata in proportion to those means; there the posterior is
+    nearly Gaussian. A direction is slow if the posterior is much wider along it than along its coordinates
+    one at a time, which is a generalised eigenvalue problem.
     """
     days = len(infected) - 1
-    # The basis [3W, day, L]: a on one day, or one event in all moved to a day from the next.
+    # The basis [3W, day, L]: a change to one day's a, or one event (over all strata) moved a day earlier.
     d_a = np.vstack([np.eye(days), np.zeros((2 * days, days))])
     events = np.diff([infected, infectious], axis=1) + 1e-3
     d_infected, d_infectious = (
@@ -184,8 +189,8 @@ def slow_directions(
     jacobian = jacobian.reshape(3 * days, -1)
     precision = jacobian @ jacobian.T
     precision[:days, :days] += _walk_precision(days, priors)
-    local = np.diag(np.diag(precision))
-    local[:days, :days] = precision[:days, :days]
-    values, vectors = linalg.eigh(precision, local)
+    conditional = np.diag(np.diag(precision))
+    conditional[:days, :days] = precision[:days, :days]
+    values, vectors = linalg.eigh(precision, conditional)
     chosen = (vectors / np.sqrt(values)).T[np.minimum(TAIL_SCHEDULE, len(values) - 1)]
     return Directions(*(np.tensordot(chosen, basis, 1) for basis in (d_a, d_infected, d_infectious)))

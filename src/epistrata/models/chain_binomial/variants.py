@@ -1,4 +1,4 @@
-"""Models A–D behind the protocol. TensorFlow is imported only when one is fitted or simulated."""
+"""The `Model` interface of models A–D. TensorFlow is imported only when one is fitted or simulated."""
 
 from datetime import date
 from pathlib import Path
@@ -41,8 +41,8 @@ class ChainBinomial(Model):
             raise InputError(
                 f"Model {self.name} needs a count for every day, and {day} has none. Use model E."
             )
-        seen = data.window(end, config.training.weeks, LEAD_IN_DAYS)
-        infected = initial_state(seen, window.first, config.model)[1:3].sum(axis=0)
+        with_lead_in = data.window(end, config.training.weeks, LEAD_IN_DAYS)
+        infected = initial_state(with_lead_in, window.first, config.model)[1:3].sum(axis=0)
         contacts = np.outer(
             window.contacts.sum(axis=1) + (self.name == "A"), window.deprivation_mixing.sum(axis=1)
         )
@@ -50,9 +50,8 @@ class ChainBinomial(Model):
         check_totals(window, np.where(contacts == 0, infected, window.population), meaning)
 
     def fit_inputs(self, data: Dataset, config: Config, end: date) -> object:
-        return data.window(
-            end, config.training.weeks, LEAD_IN_DAYS
-        ).fingerprint(), config.model.model_dump_json()
+        window = data.window(end, config.training.weeks, LEAD_IN_DAYS)
+        return window.fingerprint(), config.model.model_dump_json()
 
     def fit(self, data: Dataset, config: Config, end: date, checkpoint: Path | None, key: str) -> xr.DataTree:
         from epistrata.models.chain_binomial.inference import fit

@@ -15,11 +15,11 @@ from epistrata.models.compilation.backend import tf
 
 _PARAMETER_ACCEPTANCE = 0.8
 _TAIL_ACCEPTANCE = 0.3
-# In standard deviations. A quarter turn, π/2, would give independent draws of a Gaussian.
+# The length of an HMC trajectory, in standard deviations. π/2 would give independent draws of a Gaussian.
 _TRAJECTORY = 2.1
 _MOST_STEPS = 40
 _STRATUM_STEP = 2.0  # in standard deviations of a stratum's slowest direction
-_SETTLING_SHARE = 0.4
+_SETTLING_SHARE = 0.4  # of warm-up, in which the latent moves are faster but not exact
 
 _log_likelihood = tf.function(log_likelihood, jit_compile=True, autograph=False)
 
@@ -27,7 +27,7 @@ _log_likelihood = tf.function(log_likelihood, jit_compile=True, autograph=False)
 def warm_up(
     problem: Problem, priors: Priors, state: State, seed: NDArray[np.int32], iterations: int
 ) -> tuple[State, Tuning]:
-    """Run iterations up to −1, retuning after every block. Returns the state and the tuning to freeze."""
+    """Retune after every block. Iterations are numbered up to −1. Returns the state and the final tuning."""
     blocks, rows = math.ceil(iterations / BLOCK), tuning.tail_days(problem) + 1
     step_size, lengths = 0.2, np.ones(len(tuning.TAIL_SCHEDULE))
     precisions, tails = [], []
@@ -37,21 +37,15 @@ def warm_up(
         precisions.append(precision)
         tails.append([total[-rows:].numpy().mean(axis=1) for total in (state.infected, state.infectious)])
         recent = slice(len(tails) // 2, None)  # The first half may still remember the start.
-        usual = np.mean(tails[recent], axis=0)
-        lines = tuning.slow_directions(problem, priors, state, *usual)
+        mean_tail = np.mean(tails[recent], axis=0)
+        lines = tuning.slow_directions(problem, priors, state, *mean_tail)
         steps = np.int32(min(math.ceil(_TRAJECTORY / step_size), _MOST_STEPS))
         metric = Metric(a_scale, np.mean(precisions[recent], axis=0) ** -0.5, np.float64(step_size), steps)
         directions = Directions(*((line.T * lengths).T for line in lines))
-        return tf.nest.map_structure(
-            tf.constant,
-            Tuning(
-                metric,
-                directions,
-                np.bool_(settling),
-                tuning.onset_share(state),
-                _STRATUM_STEP * tuning.slowest_by_stratum(problem, *usual),
-            ),
-        )
+        onset_share = tuning.onset_share(state)
+        stratum_lines = _STRATUM_STEP * tuning.slowest_by_stratum(problem, *mean_tail)
+        tuned = Tuning(metric, directions, np.bool_(settling), onset_share, stratum_lines)
+        return tf.nest.map_structure(tf.constant, tuned)
 
     state = tuning.at_conditional_mode(problem, priors, state)
     for block in range(blocks):
