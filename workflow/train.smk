@@ -50,7 +50,7 @@ rule fetch_corpus:
 
 
 rule tidy_public:
-    """One public table, through the readers of any analysis."""
+    """One public table, read with the same code as any analysis's tables."""
     input:
         lambda wildcards: RESULTS / "downloads" / PUBLIC[wildcards.table],
     output:

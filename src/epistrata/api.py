@@ -61,15 +61,15 @@ def _areas(config: Config) -> "tuple[list[AreaTable], Shared]":
 def _read_region(config: Config, region: str) -> tuple[Dataset, dict[str, Any]]:
     from epistrata.planning.area_tables import among_others
 
-    tables, shared = _areas(config)  # Its nowcast and its forecast borrow from the others.
-    table = next((one for one in tables if one.name.casefold() == region.casefold()), None)
+    tables, shared = _areas(config)  # One area's nowcast and forecast also use the other areas' cases.
+    table = next((area for area in tables if area.name.casefold() == region.casefold()), None)
     if table is None or table.cause:
         raise InputError(table.cause if table else f"The cases have no area {region!r}.")
     return among_others(table, config, shared)[0], table.summary
 
 
 def read_regions(config: Config) -> dict[str, Dataset]:
-    """Every area's cases, from one pass over each file. An area that cannot be read is warned of."""
+    """Every area's cases, from one pass over each file. An area that cannot be read gives a warning."""
     from epistrata.planning.area_tables import among_others
 
     tables, shared = _areas(config)
@@ -81,7 +81,7 @@ def read_regions(config: Config) -> dict[str, Dataset]:
 
 @one_thread()
 def nowcast_regions(config: Config) -> pd.DataFrame:
-    """As `tables/nowcast.csv` of a run with regions."""
+    """The nowcast of every area and of their total, as in `tables/nowcast.csv` of a run with regions."""
     from epistrata.steps.area_results import nowcasts
 
     tables, shared = _areas(config)
@@ -99,11 +99,9 @@ def forecast_regions(config: Config) -> dict[str, pd.DataFrame]:
     tables, shared = _areas(config)
     forecasts = [forecast_table(table, config, shared) for table in tables]
     combined = combine_forecasts(config, shared, tables, lambda: iter(forecasts))
-    found, gaps = (
-        {"regions": regions_table(combined.areas), **combined.tables},
-        compare_areas(config, shared, tables),
-    )
-    return found if gaps.empty else found | {"gaps_by_area": gaps}
+    results = {"regions": regions_table(combined.areas), **combined.tables}
+    gaps = compare_areas(config, shared, tables)
+    return results if gaps.empty else results | {"gaps_by_area": gaps}
 
 
 @one_thread()
@@ -120,9 +118,9 @@ def backtest_regions(config: Config) -> dict[str, pd.DataFrame]:
 
 
 def read(config: Config, region: str | None = None) -> Dataset:
-    """The files that `config` names, checked. Dropped rows and other findings are warned of.
+    """Read and check the files that `config` names, with a warning for dropped rows and other findings.
 
-    If the config has `regions`, name one.
+    If the config has `regions`, `region` names the area to read.
     """
     from epistrata.planning.inputs import read_checked
     from epistrata.tidy.prepare import describe_dropped
@@ -130,10 +128,8 @@ def read(config: Config, region: str | None = None) -> Dataset:
     if region is not None and not config.regions:
         raise InputError("To read one region, set regions.column in the config.")
     data, summary = read_checked(config) if region is None else _read_region(config, region)
-    for finding in (
-        *(f"Dropped from {describe_dropped(entry)}." for entry in summary["dropped"]),
-        *summary["warnings"],
-    ):
+    dropped = [f"Dropped from {describe_dropped(entry)}." for entry in summary["dropped"]]
+    for finding in (*dropped, *summary["warnings"]):
         warnings.warn(finding, stacklevel=2)
     return data
 
@@ -159,9 +155,8 @@ def fit(
     """The posterior of `model`, A to E, on the training window or on the one that ends on `end`."""
     from epistrata.steps.fit_step import fit as run
 
-    return run(
-        data, config, model, end or config.training.end or data.last, Path(checkpoint) if checkpoint else None
-    )
+    end = end or config.training.end or data.last
+    return run(data, config, model, end, Path(checkpoint) if checkpoint else None)
 
 
 @one_thread()
@@ -175,8 +170,8 @@ def forecast(
     """Simulated cases by date, draw, age group and deprivation (or group): the draws that the workflow
     summarises.
 
-    `model` is by default the one that was fitted. `ensemble` takes the posteriors of its fitted members, by
-    default one of E, and `learned` and `trend` take None.
+    `model` is by default the one that was fitted. For `ensemble`, pass the posteriors of its fitted members
+    (by default only model E's). For `learned` and `trend`, pass None.
     Under model E, compare a scenario with `"transmission held"`, since `"unperturbed"` is the forecast.
 
     For rates, each value is the stratum's cases per 100,000 on that day, and for shares its share. A week's
@@ -199,11 +194,7 @@ def forecast(
         entry = None
     end = date.fromisoformat(fits[0].attrs["end"]) if fits else config.training.end or data.last
     cases = chosen.forecast(scenario_task(chosen.name, posteriors, data, config, end, entry))
-    coordinates = {
-        "date": days_after(end, len(cases)),
-        "draw": np.arange(cases.shape[1]),
-        **data.strata,
-    }
+    coordinates = {"date": days_after(end, len(cases)), "draw": np.arange(cases.shape[1]), **data.strata}
     attributes = {"label": data.label, "unit": data.scale.unit}
     values = data.scale.convert(cases, data.population, 1)
     return xr.DataArray(values, coordinates, list(coordinates), "cases", attributes)

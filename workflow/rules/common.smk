@@ -19,14 +19,14 @@ from epistrata.running import workers
 
 ENVIRONMENT = "../../envs/environment.yaml"
 STARTED, PROGRESS = time.time(), progress.follow(logger)
-if PROGRESS:  # Measuring each job's memory twice a second would add a twentieth to a run's CPU time.
+if PROGRESS:  # Measuring each job's memory twice a second would add 5% to a run's CPU time.
     job_meter.BENCHMARK_INTERVAL_SHORT = 2
 if PROGRESS and not any(name.startswith("mem") for name in workflow.resource_settings.resources):
-    workers.share_processes()  # Idle workers hold memory, which a limit on the jobs' would not count.
+    workers.share_processes()  # Idle workers hold memory that a memory limit on jobs would not count.
 
 
 def checked(function, *arguments):
-    """The function's result. Bad input ends the run with its one line."""
+    """Call the function. An InputError ends the run with a one-line message."""
     try:
         return function(*arguments)
     except InputError as error:
@@ -82,7 +82,7 @@ def checked_hub():
 
 
 def hub_key(wildcards):
-    """A round that cannot be served is refused before any fit, and only when the target submit is asked for."""
+    """The hub config's checksum. An unusable round is refused before any fit, only for the target submit."""
     return checked_hub()
 
 
@@ -99,7 +99,7 @@ def benchmark_of(job):
 
 
 def key(code, *sections):
-    """Changes with the named settings, and with the package's `code` folders, which Snakemake cannot see."""
+    """A hash of the named config sections and of the package's `code` folders, which Snakemake cannot see."""
     return digest(code_key(*code.split()), [config[section] for section in sections])
 
 

@@ -32,7 +32,7 @@ def forecast_key(*sections):
 
 
 def fit_key(wildcards):
-    """Changes with the window's own data, the model's settings and its code, and with nothing else."""
+    """A hash of only the window's own data, the model's settings and the model's code."""
     return key_of_fit(wildcards.model, wildcards.end)
 
 
@@ -44,7 +44,7 @@ def key_of_fit(model, end):
 
 
 def fit_inputs(wildcards):
-    """The tidy tables, whose changes a fit ignores for as long as its posterior holds the current key."""
+    """The tidy tables. While the posterior holds the current key, a change to them does not rerun the fit."""
     current = stored_key(ON_DISK / outputs.posterior(wildcards.model, wildcards.end)) == fit_key(wildcards)
     return [ancient(file) if current else file for file in DATA]
 
@@ -57,7 +57,7 @@ def input_tables():
 
 
 def origins():
-    """Refused only when the backtest is asked for."""
+    """The backtest's origins. They are checked only when the backtest is asked for."""
     return checked(lambda: PLAN.origins)
 
 
@@ -74,7 +74,7 @@ def backtest_files(model):
 
 
 def hub_files(hub):
-    """Snakemake would delete admin.json before the job, and with it the user's edits."""
+    """admin.json is marked `update`, or Snakemake would delete it and the user's edits before the job."""
     *made, admin = results(*outputs.hub_config(hub))
     return [*made, update(admin)]
 
@@ -98,14 +98,14 @@ def backtest_record():
     return {file: checksum(ON_DISK / file) for file in files}
 
 
-# Sizes against England's, at which the rules' memory and time were measured.
+# Problem sizes relative to the England analysis, on which the rules' memory and time were measured.
 FIT_SIZE = PLAN.window.cases.size * SETTINGS.sampler.chains / (84 * 80 * 4)
 DRAWS_SIZE = PLAN.data.population.size * SETTINGS.forecast.draws / (80 * 1000)
 FORECAST_SIZE = DRAWS_SIZE * max(SETTINGS.forecast.weeks, SETTINGS.backtest.horizon_weeks) / 8
 
 
 def refresh_diagnostics():
-    """After a target short of `all`, list the fits that there are."""
+    """After a target other than `all`, update the diagnostics table for the fits that exist."""
     table = RESULTS / "tables" / "diagnostics.csv"
     times = [(RESULTS / fit).stat().st_mtime for fit in OUTPUTS.fits if (RESULTS / fit).exists()]
     if times and (not table.exists() or max(times) > table.stat().st_mtime):

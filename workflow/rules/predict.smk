@@ -50,7 +50,7 @@ for model in PLAN.forecast_models:
 
 
 rule describe_hub:
-    """The config that makes a hub of the exported forecasts."""
+    """The config files that make the exported forecasts a hubverse hub."""
     input:
         DATA,
         results(*(OUTPUTS.forecast(model)["hub"] for model in PLAN.forecast_models)),

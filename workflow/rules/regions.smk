@@ -15,7 +15,7 @@ BACKTEST = results(
     ).values()
 )
 EVERYTHING = [*FORECASTS, *results("batches/linked")]
-# Any change reruns the batches, which then skip each area whose own key is as it was.
+# Any change reruns the batches, which then skip each area whose own key is unchanged.
 EVERY_SETTING = digest(code_key("."), config, outside_key(SETTINGS), len(BATCHES))
 
 
@@ -54,7 +54,7 @@ rule submit:
 
 
 rule read_batch:
-    """Its key covers the areas' own rows, so new cases elsewhere do not rerun it."""
+    """Reads a batch of areas. Its key covers only their rows, so new cases elsewhere do not rerun it."""
     input:
         [ancient(table.file) for table in SETTINGS.data.tables().values()],
     output:
@@ -221,7 +221,7 @@ rule link_reports:
 
 
 rule plan_backtest:
-    """The days and the models, and the course of all areas as it was known on each day."""
+    """The backtest's days and models, and the index of all areas' log counts as known on each day."""
     input:
         tables=batch_files("tables"),
         shared=SHARED,
@@ -244,7 +244,7 @@ rule plan_backtest:
 
 
 rule backtest_batch:
-    """Forecasts from every past day."""
+    """Forecasts from each of the backtest's days."""
     input:
         tables=batch_file("tables"),
         shared=SHARED,
@@ -293,7 +293,7 @@ rule summarise_backtests:
 
 
 rule plan_submission:
-    """The day and the model, and the course of all areas as it was then known."""
+    """The submission's day and model, and the index of all areas' log counts as known on that day."""
     input:
         tables=batch_files("tables"),
         shared=SHARED,

@@ -13,9 +13,9 @@ class Training(Section):
     """The window of the main fits."""
 
     end: date | None = None
-    """Its last day. By default the last day of the cases."""
+    """The last day of the window. By default the last day of the cases."""
     weeks: int = Field(12, ge=2, le=156)
-    """Its length."""
+    """The length of the window."""
 
 
 class Regions(Section):
@@ -24,12 +24,13 @@ class Regions(Section):
     column: Text
     """The column that names the area, in the cases and in the population."""
     fewest_cases: PositiveInt = 30
-    """An area with fewer cases in the training window is listed as too sparse."""
+    """An area with fewer cases than this in the training window is listed as too sparse."""
     total: Text | None = None
     """The area that is the table's own total, and so is not added to the others. By default one that is named
     as a total, or whose people and cases match those of all the others."""
     jobs: PositiveInt | None = None
-    """The number of jobs that the areas are shared among. By default one for eight areas, and at most 32."""
+    """The number of jobs that the areas are shared among. By default one per eight areas, from 4 to 32, and
+    never more than there are areas."""
 
 
 class Forecast(Section):
@@ -45,9 +46,9 @@ class Rolling(Section):
     """Refits of model D on windows as long as the training window."""
 
     first: date | None = None
-    """Last day of the first window. By default up to two steps before the training window's."""
+    """Last day of the first window. By default up to twice `every_days` before `last`."""
     last: date | None = None
-    """No window ends later. By default the training window's last day."""
+    """No window ends after this day. By default the training window's last day."""
     every_days: int = Field(14, ge=1)
     """Days between windows."""
 
@@ -56,9 +57,9 @@ class Backtest(Section):
     """Out-of-sample scoring. An origin is the last day of data that a forecast may see."""
 
     first: date | None = None
-    """The first origin. By default up to five steps before the last."""
+    """The first origin. By default up to five times `every_days` before the last origin."""
     last: date | None = None
-    """No origin is later. By default the latest whose horizon has counts that have settled."""
+    """No origin is after this day. By default the latest origin whose whole horizon has settled counts."""
     every_days: int = Field(14, ge=1)
     """Days between origins."""
     as_of: Annotated[list[date], Field(min_length=1)] | None = None

@@ -1,4 +1,4 @@
-"""Settings that are text keep their spelling, where YAML reads `06` as 6, `ON` as true or `12:30` as 750."""
+"""Restores the spelling of text settings, since YAML reads `06` as 6, `ON` as true and `12:30` as 750."""
 
 from collections.abc import Iterable, Mapping
 from datetime import date
@@ -23,15 +23,15 @@ def _as_yaml_reads(node: yaml.Node) -> Any:
 
 def _alternatives(annotations: Iterable[Any]) -> list[Any]:
     """The plain types that the annotations allow."""
-    found = []
+    types = []
     for annotation in annotations:
         if get_origin(annotation) is Annotated:
-            found += _alternatives(get_args(annotation)[:1])
+            types += _alternatives(get_args(annotation)[:1])
         elif get_origin(annotation) in (Union, UnionType):
-            found += _alternatives(get_args(annotation))
+            types += _alternatives(get_args(annotation))
         else:
-            found.append(annotation)
-    return found
+            types.append(annotation)
+    return types
 
 
 def _item_types(types: list[Any]) -> list[Any]:
@@ -39,27 +39,28 @@ def _item_types(types: list[Any]) -> list[Any]:
 
 
 def _entry_types(types: list[Any], key: str) -> list[Any]:
-    found = []
+    annotations = []
     for kind in types:
         if get_origin(kind) is dict:
-            found.append(get_args(kind)[1])
+            annotations.append(get_args(kind)[1])
         elif isinstance(kind, type) and issubclass(kind, BaseModel) and key in kind.model_fields:
-            found.append(kind.model_fields[key].annotation)
-    return _alternatives(found)
+            annotations.append(kind.model_fields[key].annotation)
+    return _alternatives(annotations)
 
 
 def _scalar(value: Any, node: yaml.ScalarNode, types: list[Any]) -> Any:
     is_text = (str in types or Path in types) and int not in types
     if not is_text or (value is None and NoneType in types):
         return value
-    read = _as_yaml_reads(node)
-    if (type(value) is type(read) and value == read) or (isinstance(value, date) and str(value) == read):
+    parsed = _as_yaml_reads(node)
+    is_same = type(value) is type(parsed) and value == parsed
+    if is_same or (isinstance(value, date) and str(value) == parsed):
         return node.value
     return value
 
 
 def _mapping(value: Mapping[Any, Any], node: yaml.MappingNode, types: list[Any]) -> dict[Any, Any]:
-    # YAML takes some different keys for one, such as 01 and 1, and keeps the last.
+    # YAML reads some different keys, such as 01 and 1, as the same key, and keeps only the last.
     written: dict[Any, list[tuple[str, yaml.Node]]] = {}
     for key_node, entry_node in node.value:
         written.setdefault(_as_yaml_reads(key_node), []).append((key_node.value, entry_node))
@@ -68,8 +69,8 @@ def _mapping(value: Mapping[Any, Any], node: yaml.MappingNode, types: list[Any])
         if key not in written:
             restored[key] = entry
             continue
-        *hidden, (name, entry_node) = written[key]
-        for other, other_node in hidden:
+        *overwritten, (name, entry_node) = written[key]
+        for other, other_node in overwritten:
             restored[other] = as_written(_as_yaml_reads(other_node), other_node, _entry_types(types, other))
         restored[name] = as_written(entry, entry_node, _entry_types(types, name))
     return restored
@@ -78,7 +79,7 @@ def _mapping(value: Mapping[Any, Any], node: yaml.MappingNode, types: list[Any])
 def as_written(value: Any, node: yaml.Node, types: list[Any]) -> Any:
     """`value`, which has one of the `types`, with each key and each text spelled as in the YAML `node`.
 
-    A part that differs from what YAML makes of the node was set elsewhere, and stays as it is.
+    Any part of `value` that differs from YAML's reading of the node was set elsewhere, and is left unchanged.
     """
     if not types:
         return value

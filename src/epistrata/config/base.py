@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
-# A spreadsheet runs a CSV cell that starts with one of these, so no label may.
+# A spreadsheet runs a CSV cell as a formula if it starts with one of these, so no label may start with one.
 FORMULA_START = ("=", "+", "-", "@")
 
 

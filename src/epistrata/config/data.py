@@ -45,7 +45,7 @@ def _shorthand(schema: dict[str, Any]) -> None:
 
 
 class TableFile(Section):
-    """A table in a file. A path alone stands for `file`, with everything else recognised."""
+    """A table in a file. A path alone is short for `file`, with all other settings detected from the file."""
 
     model_config = ConfigDict(json_schema_extra=_shorthand)
 
@@ -65,7 +65,7 @@ class TableFile(Section):
     header_row: PositiveInt | None = None
     """The number of the row with the column names."""
     filter: dict[Text, Texts] = Field(default_factory=dict)
-    """Keep only rows in which each of these columns has one of the given values. Each must occur in it."""
+    """Keep only rows in which each of these columns has one of the given values. Every value must occur."""
     age_labels: dict[Text, Text] = Field(default_factory=dict)
     """What to read in place of an age label, such as `Oct-19: 10-19` or `999: unknown`."""
 
@@ -137,7 +137,7 @@ class CountsFile(RankedFile):
     area_labels: dict[Text, Text] = Field(default_factory=dict)
     """What to read in place of an area that `data.areas` lacks, such as `Spandau: Berlin`."""
     find_totals: bool = True
-    """Look for a label whose counts are the sum of the others' in its column, and count them once."""
+    """Detect totals (labels whose counts are the sum of the others' in a column) to avoid double counting."""
 
 
 class AreasFile(RankedFile):
@@ -161,7 +161,7 @@ class CasesFile(CountsFile):
 
     columns: CaseColumns = CaseColumns()
     line_list: bool | None = None
-    """Whether each row is one case. By default, if no column holds counts."""
+    """Whether each row is one case. By default true if no column holds counts."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     """How to read a date such as 01/02/2024."""
     duplicates: Literal["sum", "first"] | None = None
@@ -185,12 +185,12 @@ class CasesFile(CountsFile):
     """The number to read for a count such as `<5`, `*` or a blank. Or `unreported`, which leaves out each
     date that has a blank or NA count. By default they are refused."""
     unit: Unit | None = None
-    """What the numbers are, and the unit of the results. By default counts, unless their name suggests rates
-    or percentages, which is refused."""
+    """What the numbers are, and the unit of the results. By default counts, but a column whose name suggests
+    rates or percentages is refused until this is set."""
     zeros: Literal["zero", "unreported"] | None = None
-    """For rates and shares: what a date means on which every value is 0. By default zero, with a warning."""
+    """For rates and shares: how to read a date on which every value is 0. By default zero, with a warning."""
     rolling_days: Annotated[int, Field(ge=1, le=31)] | None = None
-    """Each number is a rolling sum or mean of this many days, up to its date. 1 says that it is not."""
+    """Each number is a rolling sum or mean of this many days, up to its date. 1 means not rolling."""
     rolling_kind: Literal["sum", "mean"] | None = None
     """With `rolling_days`. By default `mean` if the column's name says so, and otherwise `sum`."""
     first: date | None = None
@@ -199,11 +199,11 @@ class CasesFile(CountsFile):
     """Drop later rows. With `missing_days: zero`, the table runs to this day even if its rows stop sooner."""
     snapshots: bool | None = None
     """With report dates: whether each row is a date's whole count as it then stood, and not what that report
-    added to it. By default the counts show which."""
+    added to it. By default this is inferred from the counts."""
     first_report_days: NonNegativeInt = 0
     """In a reporting triangle: the days from a row's date to the publication of its column for delay 0."""
     completeness: tuple[Annotated[float, Field(gt=0, le=1)], ...] = ()
-    """Without report dates: the share reported of the last day or week, of the one before, and so on."""
+    """Without report dates: the share reported so far for the last day or week, the one before, and so on."""
     drop_last_days: NonNegativeInt = 0
     """Drop this many days at the end, where reports are still coming in."""
     doubtful: DoubtfulCounts = DoubtfulCounts()
@@ -266,7 +266,7 @@ class ContactsFile(MatrixFile):
     participants: TableFile | None = None
     """The survey's participant table. `file` is then its contact table."""
     reciprocal: bool = False
-    """Make each pair of groups have the same number of contacts with each other."""
+    """Make the matrix reciprocal, so that group i has as many contacts in total with j as j has with i."""
 
 
 class NamedGroups(Section):
@@ -363,13 +363,13 @@ class DataConfig(Section):
 
     def tables(self) -> dict[str, TableFile]:
         """Every file that is read, by its key under `data`."""
-        found = {**dict(self), "contacts.participants": self.contacts and self.contacts.participants}
-        found["groups.contacts"] = self.groups and self.groups.contacts
-        found |= {f"signals.{name}": signal for name, signal in self.signals.items()}
-        return {key: value for key, value in found.items() if isinstance(value, TableFile)}
+        candidates = {**dict(self), "contacts.participants": self.contacts and self.contacts.participants}
+        candidates["groups.contacts"] = self.groups and self.groups.contacts
+        candidates |= {f"signals.{name}": signal for name, signal in self.signals.items()}
+        return {key: value for key, value in candidates.items() if isinstance(value, TableFile)}
 
     def with_tables(self, tables: Mapping[str, TableFile]) -> Self:
-        """With these in place of its own, by the keys of `tables()`. A signal that they lack is dropped."""
+        """A copy with these tables, keyed as in `tables()`. A signal that is not among them is dropped."""
         signals = {name: tables[key] for name in self.signals if (key := f"signals.{name}") in tables}
         others = {key: table for key, table in tables.items() if not key.startswith("signals.")}
         return self.model_copy(update={**others, "signals": signals})
@@ -377,15 +377,15 @@ class DataConfig(Section):
 
 def builtin_tables(data: DataConfig) -> dict[str, str]:
     """The tables that the workflow builds, by key, as paths such as england/cases.csv."""
-    found = {
+    sources = {
         key: table.file.removeprefix("builtin:")
         for key, table in data.tables().items()
         if isinstance(table.file, str)
     }
-    for key in found.keys() - {"cases", "population", "contacts"}:
+    for key in sources.keys() - {"cases", "population", "contacts"}:
         raise InputError(f"data.{key}: there is no built-in table of this kind.")
-    if "sari" in found.values() and (found != {"cases": "sari"} or not data.cases.columns.report_date):
+    if "sari" in sources.values() and (sources != {"cases": "sari"} or not data.cases.columns.report_date):
         raise InputError(
             "builtin:sari is a table of cases with report dates. Use it as config/sari.yaml does."
         )
-    return {key: f"{source}/{key}.csv" for key, source in found.items()}
+    return {key: f"{source}/{key}.csv" for key, source in sources.items()}

@@ -25,7 +25,7 @@ _REPORTED_SHARE_RATIO = 4.0
 
 
 class Disease(Section):
-    """Give a preset, or two of the three periods. Settings beside a preset replace its own."""
+    """Give a preset, or two of the three periods. Settings given with a preset override its values."""
 
     preset: Preset | None = None
     latent_days: Days | None = None
@@ -33,25 +33,22 @@ class Disease(Section):
     infectious_days: Days | None = None
     """Mean time for which a person is infectious."""
     generation_days: Annotated[float, Field(ge=2, le=240)] | None = None
-    """Mean generation time, which is the sum of the two. Given alone, it is split in half."""
+    """Mean generation time: the latent plus the infectious period. Given alone, it is split in half."""
     report_delay_days: Days = 3.0
     """Mean time from becoming infectious to the date that a case has in the table."""
     reported_share: Reported | dict[str, Reported] | None = None
     """The prior median of the share of infections that become cases: a number, or one for each age group."""
     reported_share_ratio: float = Field(_REPORTED_SHARE_RATIO, ge=1, le=100)
     """With probability 90%, the ratio of two age groups' true shares reported is within this factor of the
-    one assumed. It widens the intervals of who causes the infections."""
+    one assumed. It widens the intervals of each group's share of the infections caused."""
     immune_share: Immune | dict[str, Immune] = 0.0
     """The share of people immune when the training window starts: a number, or one for each age group."""
 
     @property
     def periods(self) -> tuple[float, float]:
         """The latent and the infectious period."""
-        preset, latent, infectious = (
-            PRESETS.get(self.preset or "", {}),
-            self.latent_days,
-            self.infectious_days,
-        )
+        preset = PRESETS.get(self.preset or "", {})
+        latent, infectious = self.latent_days, self.infectious_days
         if latent and infectious:
             return latent, infectious
         generation = self.generation_days or preset.get("generation_days")

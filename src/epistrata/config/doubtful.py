@@ -1,4 +1,4 @@
-"""What to do with counts that are not what they seem."""
+"""What to do with doubtful counts, such as gaps in reporting and backlogs."""
 
 from datetime import date
 from typing import Annotated, Any, Self
@@ -15,7 +15,7 @@ class Dates(Section):
     last: date | None = None
     """By default the same as `first`."""
     region: str | None = Field(None, coerce_numbers_to_str=True)
-    """With `regions`: the area that this is about. By default every area."""
+    """With `regions`: the area that this applies to. By default every area."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -25,10 +25,10 @@ class Dates(Section):
 
 
 class Backlog(Dates):
-    """A count that holds earlier cases."""
+    """A count that includes a backlog of cases from earlier dates."""
 
     days: int | None = Field(None, ge=1)
-    """How many earlier days those cases belong to. By default all of the table's."""
+    """How many earlier days those cases belong to. By default all earlier days in the table."""
 
 
 def _date_alone(value: Any) -> Any:
@@ -49,24 +49,23 @@ _Backlogs = Annotated[
 
 
 class DoubtfulCounts(Section):
-    """Your answer to a caution about a count. Each key takes dates, or periods with `first` and `last`."""
+    """How to treat counts that drew a caution. Each key takes dates, or periods with `first` and `last`."""
 
     drop: _SomeDates = ()
     """Treat these counts as unreported."""
     spread: _Backlogs = ()
-    """Move what these counts hold above their usual level to earlier dates."""
+    """Move the excess of these counts over their usual level to earlier dates."""
     accept: _SomeDates = ()
     """Fit these counts as they stand, without a caution."""
 
     def for_region(self, name: str) -> "DoubtfulCounts":
-        """The entries that hold for one area."""
-        return self.model_copy(
-            update={
-                key: tuple(
-                    entry.model_copy(update={"region": None})
-                    for entry in entries
-                    if (entry.region or name).casefold() == name.casefold()
-                )
-                for key, entries in self
-            }
-        )
+        """The entries that apply to one area."""
+        kept = {
+            key: tuple(
+                entry.model_copy(update={"region": None})
+                for entry in entries
+                if (entry.region or name).casefold() == name.casefold()
+            )
+            for key, entries in self
+        }
+        return self.model_copy(update=kept)

@@ -1,4 +1,4 @@
-"""The exported hub's owner, and another hub to submit to."""
+"""Settings of the exported hubs, and of a submission to another hub."""
 
 from datetime import date
 from typing import Annotated, Any
@@ -25,21 +25,21 @@ class Submit(Section):
     location: Text | None = None
     """The hub's location that a run without regions forecasts."""
     locations: dict[Text, Text] = Field(default_factory=dict)
-    """The hub's location for each area that neither its code nor its name settles, such as `Wien: AT-9`."""
+    """The hub's location for each area that cannot be matched by code or name, such as `Wien: AT-9`."""
     total: Text | None = None
     """The hub's location that the total over the areas stands for."""
     ages: dict[Text, Text] = Field(default_factory=dict)
-    """The hub's age group for each of ours that its ages do not settle, such as `65+: elderly`."""
+    """The hub's age group for each of ours that cannot be matched by age range, such as `65+: elderly`."""
     tasks: dict[Text, Text] = Field(default_factory=dict)
     """A value for each further task id that has several, such as `pathogen: rsv`."""
     horizon_0: date | None = None
-    """The last day of the week that has horizon 0 in this round, if the hub's files do not settle it."""
+    """The last day of the week that has horizon 0 in this round, if the hub's files do not determine it."""
     metadata: dict[str, Any] = Field(default_factory=dict)
     """Fields of the model's metadata under the hub's names, such as team_name and model_contributors."""
 
 
 class Hub(Section):
-    """For the exported hubs' admin.json. What is left out keeps its value there, or is a placeholder."""
+    """Fields of the exported hubs' admin.json. If omitted, each keeps its value or gets a placeholder."""
 
     maintainer: str | None = None
     contact_name: str | None = None
@@ -47,5 +47,5 @@ class Hub(Section):
     repository: str | None = Field(None, pattern=r"^[\w.-]+/[\w.-]+$")
     """On GitHub, as owner/name."""
     timezone: str | None = Field(None, pattern=r"^[A-Z]\w+/[\w/+-]+$")
-    """A place, such as Europe/London, since the hubverse allows no UTC."""
+    """A time zone named after a place, such as Europe/London. The hubverse does not allow UTC."""
     submit: Submit | None = None

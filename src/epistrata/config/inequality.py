@@ -1,4 +1,4 @@
-"""Assumptions that the gap between groups is tested against."""
+"""Assumptions for the sensitivity analysis of the gap between groups."""
 
 from typing import Annotated, Any
 
@@ -26,5 +26,5 @@ class InequalityConfig(Section):
 
     reported_share: dict[Text, _Range] = Field(default_factory=dict)
     """The share of infections that is reported, by the group's name or rank: a number, or a range such as
-    [0.2, 0.4]. The report says whether the gap survives it. It must include the reference group, and a group
-    that it leaves out is taken to be like that one."""
+    [0.2, 0.4]. The report says whether the gap remains after allowing for it. The reference group must be
+    listed, and an unlisted group is assumed to have the same share as the reference group."""

@@ -33,7 +33,7 @@ def _known_keys() -> set[str]:
 
 
 def _iso_example(value: object) -> str:
-    """The user's own date in ISO form if it can be read in only one way, and otherwise any date."""
+    """The user's own date in ISO form if it can be read in only one way, and otherwise a fixed example."""
     text, readings = re.sub(r"\D+", "-", str(value)), set()
     for form in ("%d-%m-%Y", "%m-%d-%Y", "%Y-%m-%d", "%Y%m%d"):
         with contextlib.suppress(ValueError):
@@ -42,7 +42,7 @@ def _iso_example(value: object) -> str:
 
 
 def _describe(fault: ErrorDetails) -> tuple[str, str]:
-    # Pydantic adds the name of each alternative of a union to the place, which means nothing to users.
+    # Pydantic puts the names of a union's alternatives in an error's location. They mean nothing to users.
     place = [
         str(part)
         for part in fault["loc"]
@@ -69,17 +69,16 @@ def parse_section(kind: type[Kind], settings: Mapping[str, Any], folder: StrPath
     try:
         return kind.model_validate(settings, context={"folder": Path(folder)})
     except ValidationError as error:
-        # A sweep's list fails as a number first, which is the less useful of its two faults.
+        # A bad list in a sweep gives two errors. Sort the less useful one, that it is not a number, last.
         faults = sorted(
             error.errors(), key=lambda fault: isinstance(fault["input"], list) or fault["type"] == "list_type"
         )
-        first: dict[str, str] = {}
+        causes: dict[str, str] = {}
         for key, cause in map(_describe, faults):
-            if not any(seen.startswith(f"{key}.") for seen in first):
-                first.setdefault(key, cause)
-        raise InputError(
-            "; ".join(f"{key}: {cause}" if key else cause for key, cause in first.items())
-        ) from None
+            if not any(seen.startswith(f"{key}.") for seen in causes):
+                causes.setdefault(key, cause)
+        message = "; ".join(f"{key}: {cause}" if key else cause for key, cause in causes.items())
+        raise InputError(message) from None
 
 
 class _Loader(Loader):

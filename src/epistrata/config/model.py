@@ -54,7 +54,7 @@ class SamplerConfig(Section):
     warmup: int = Field(300, ge=50)
     """Iterations of tuning, which are not kept."""
     max_iterations: int = Field(50_000, ge=50)
-    """The cap after warm-up. A fit that reaches it is marked unconverged."""
+    """The most iterations after warm-up. A fit that reaches this limit is marked unconverged."""
     max_rhat: float = Field(1.01, gt=1)
     """Largest rank-normalised R-hat that counts as converged."""
     min_ess: float = Field(400, gt=0)

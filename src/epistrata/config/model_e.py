@@ -25,9 +25,9 @@ class PriorsE(Section):
     exposed: PositiveFloat = 0.2
     """Standard deviation of the initial ratio of E to I, around that of a steady epidemic."""
     weekday: PositiveFloat = 0.3
-    """Standard deviation of the weekday effects on reporting, unless the cases' own spread is wider."""
+    """Standard deviation of the weekday effects on reporting, or that seen in the cases if it is larger."""
     reporting: PositiveFloat = 0.1
-    """Standard deviation of swings in reporting that last a few days."""
+    """Standard deviation of fluctuations in reporting that last a few days."""
     level_walk: PositiveFloat = 0.12
     """Median of the estimated scale of a week's change in transmission."""
     age_walk: PositiveFloat = 0.08
@@ -47,10 +47,10 @@ class PriorsE(Section):
     age_weekday: PositiveFloat = 0.04
     """Median of the estimated scale of an age group's own weekday effects."""
     noise: PositiveFloat = 0.1
-    """Median of the three estimated coefficients of variation of reporting."""
+    """Median of the three estimated coefficients of variation of reporting: total, age group and stratum."""
     least_noise: NonNegativeFloat = 0.1
-    """A floor under the coefficients of the two shares. Without it, a million cases pin the shares so
-    tightly that the fit bends overall transmission out of shape to follow them."""
+    """A lower bound on the coefficients of variation of the age groups' and the strata's shares. Without it,
+    a million cases fix the shares so tightly that the fit distorts overall transmission to follow them."""
     level_spread: PositiveFloat = 0.9
     """Standard deviation of the logarithm of the scale of `level_walk`."""
     spread: PositiveFloat = 0.4
@@ -62,6 +62,6 @@ class ModelEConfig(Section):
 
     priors: PriorsE = PriorsE()
     reversion_days: PositiveFloat = 5.0
-    """In a forecast, log R closes all but 1/e of the gap to its long-run value in this many days."""
+    """In a forecast, the gap between log R and its long-run value shrinks by a factor e in this many days."""
     long_run_sd: NonNegativeFloat = Field(0.25, le=2)
     """Standard deviation of that long-run value, whose mean is zero."""

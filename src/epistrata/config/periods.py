@@ -29,18 +29,18 @@ class History(Section):
     """What forecasts learn from the cases before the training window."""
 
     exclude: tuple[Period, ...] = ()
-    """Periods that are no guide to other years, such as a pandemic."""
+    """Periods to ignore because they are not typical of other years, such as a pandemic."""
     seasons: bool = True
-    """Learn the season, if there are two years of history."""
+    """Learn the seasonal pattern, if there are two years of history."""
 
 
 class CalendarConfig(Section):
     """Holidays, and the days on which weeks end."""
 
     country: Text | None = None
-    """Whose public holidays affect reporting: an ISO code such as DE, or GB-ENG with a subdivision."""
+    """The ISO code of the country (DE) or subdivision (GB-ENG) whose public holidays affect reporting."""
     week_ends: Weekday | None = None
-    """The last day of the weeks that forecasts are summed over. By default that of the cases' last date."""
+    """The weekday on which the weeks of a forecast end. By default the weekday of the cases' last date."""
     school_holidays: tuple[Period, ...] = ()
     """Periods in which children meet each other less."""
     holiday_contacts: float = Field(0.7, gt=0, le=1)

@@ -27,38 +27,32 @@ def defaults_text() -> str:
 
     def lines(section: type[BaseModel], values: Mapping[str, Any], indent: str) -> Iterator[str]:
         for key, field in section.model_fields.items():
-            inner = (
-                field.annotation
-                if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel)
-                else None
-            )
+            if key not in values:
+                continue
+            kind = field.annotation
+            inner = kind if isinstance(kind, type) and issubclass(kind, BaseModel) else None
             text = " ".join((field.description or (inner and inner.__doc__) or "").split())
-            if key in values:
-                yield from [""] * (not indent)
-                yield from textwrap.wrap(
-                    text, 108, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}# "
-                )
-                if inner:
-                    yield f"{indent}{key}:"
-                    yield from lines(inner, values[key], indent + "  ")
-                else:
-                    style = None if key == "scenarios" or isinstance(values[key], list) else False
-                    yield textwrap.indent(
-                        yaml.safe_dump({key: values[key]}, default_flow_style=style, sort_keys=False), indent
-                    ).rstrip()
+            if not indent:
+                yield ""
+            yield from textwrap.wrap(text, 108, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}# ")
+            if inner:
+                yield f"{indent}{key}:"
+                yield from lines(inner, values[key], indent + "  ")
+            else:
+                style = None if key == "scenarios" or isinstance(values[key], list) else False
+                entry = yaml.safe_dump({key: values[key]}, default_flow_style=style, sort_keys=False)
+                yield textwrap.indent(entry, indent).rstrip()
 
     tables = dict.fromkeys(("cases", "population", "contacts"), "builtin:demo")
-    values = parse_config({"name": "defaults", "data": tables}).model_dump(
-        mode="json", exclude={"name", "data"}
-    )
+    config = parse_config({"name": "defaults", "data": tables})
+    values = config.model_dump(mode="json", exclude={"name", "data"})
+    values["scenarios"] = json.loads(json.dumps(PAPER_SCENARIOS))
     head = "# Every default. Written by `make schema` for reference: the workflow does not read this file."
-    return "\n".join(
-        [head, *lines(Config, values | {"scenarios": json.loads(json.dumps(PAPER_SCENARIOS))}, ""), ""]
-    )
+    return "\n".join([head, *lines(Config, values, ""), ""])
 
 
 def environment_text() -> str:
-    """The conda environment. It repeats the pins, since Snakemake copies no other file along with it."""
+    """The conda environment. It repeats the pinned versions, since Snakemake copies only this one file."""
     pins = [line for line in (BUNDLED / "envs/requirements.txt").read_text().splitlines() if line[0] != "#"]
     environment = {
         "channels": ["conda-forge", "nodefaults"],

@@ -19,7 +19,7 @@ from epistrata.config.scenarios import PAPER_SCENARIOS, Scenarios
 
 
 def _setting(section: Any, key: str) -> Any:
-    """From a section that may not be validated yet."""
+    """The value of `key` in a section, which may still be a plain dict, or None."""
     return section.get(key) if isinstance(section, dict) else getattr(section, key, None)
 
 
@@ -53,7 +53,7 @@ class Config(Section):
     inequality: InequalityConfig = InequalityConfig()
     rolling: Rolling = Rolling()
     scenarios: Scenarios = Field(default_factory=dict, validate_default=True)
-    """Added to any of the paper's. An entry replaces the one of its name, and null drops it."""
+    """Your scenarios, added to any of the paper's. An entry replaces one of the same name; null drops it."""
     backtest: Backtest = Backtest()
     hub: Hub = Hub()
     compare_with_paper: bool = False
@@ -65,8 +65,9 @@ class Config(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _papers_scenarios_go_with_the_paper(cls, settings: Any) -> Any:
-        if isinstance(settings, dict) and isinstance(own := settings.get("scenarios", {}), dict):
+    def _fill_dependent_defaults(cls, settings: Any) -> Any:
+        """Set `whole_country` and `models` from the data. Without the paper, drop its scenarios."""
+        if isinstance(settings, dict) and isinstance(given := settings.get("scenarios", {}), dict):
             holds_rates = _setting(_setting(settings.get("data"), "cases"), "unit") not in (None, "count")
             has_names = _setting(settings.get("data"), "groups") is not None
             if settings.get("regions") and holds_rates:
@@ -76,7 +77,7 @@ class Config(Section):
             paper = settings.get("paper")
             if paper is False or (paper is None and settings.get("models") is not None):
                 dropped = dict.fromkeys(name for name in PAPER_SCENARIOS if name != "unperturbed")
-                return settings | {"scenarios": dropped | own}
+                return settings | {"scenarios": dropped | given}
         return settings
 
     @model_validator(mode="after")

@@ -27,7 +27,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class Part(Section):
-    """What every change has."""
+    """The settings that every part of a scenario has."""
 
     start: Sweepable[Day] = 1
     """The first day affected: a date, or a count of days after training (1 is the first forecast day)."""
@@ -35,7 +35,7 @@ class Part(Section):
 
 class Lasting(Part):
     end: Sweepable[Day] | None = None
-    """The last day affected, given as `start` is. By default the change lasts."""
+    """The last day affected, in the same form as `start`. By default the change never ends."""
 
 
 class ByAge(Part):
@@ -54,10 +54,10 @@ class ByGroup(Part):
 
 
 class Depletion(ByAge, ByDeprivation, ByGroup):
-    """Move susceptible people to the removed, once."""
+    """Move susceptible people to the removed compartment, once."""
 
     multiple: Sweepable[NonNegativeFloat]
-    """How many people for each case reported up to the end of training. Capped at the susceptible."""
+    """The number moved per case reported up to the end of training, capped at the number susceptible."""
 
 
 class Immunisation(ByAge, ByDeprivation, ByGroup, Lasting):
@@ -93,7 +93,7 @@ class DeprivationMixing(Mixing, ByDeprivation):
     rate: Sweepable[NonNegativeFloat] = 0.0
     """The paper's ω: daily growth of contacts, for each unit of weight."""
     weights: tuple[NonNegativeFloat, ...] = Field((1.0,), min_length=1)
-    """u, from most to least deprived. Interpolated to the number of groups."""
+    """The weights u, from most to least deprived. Interpolated to the number of groups."""
     pattern: Literal["full", "assortative", "disassortative"] = "full"
     """M[i, j] = u[min(i, j)] everywhere, only on the diagonal, or only off it."""
 
@@ -170,7 +170,7 @@ PAPER_SCENARIOS: dict[str, dict[str, Any]] = {
 
 
 def chosen_settings(name: str, scenario: Scenario) -> dict[str, Any]:
-    """The point that stands for a sweep elsewhere: the paper's values if listed, or else the first."""
+    """The settings that represent a sweep in other outputs: the paper's values if listed, else the first."""
     settings = {}
     for setting, values in scenario.swept().items():
         part, key = setting.split(".")
@@ -179,7 +179,7 @@ def chosen_settings(name: str, scenario: Scenario) -> dict[str, Any]:
     return settings
 
 
-def _with_the_papers(entries: object) -> object:
+def _add_paper_scenarios(entries: object) -> object:
     if not isinstance(entries, dict):
         return entries
     if "observed" in entries:
@@ -192,13 +192,13 @@ def _with_the_papers(entries: object) -> object:
     return {name: entry for name, entry in (PAPER_SCENARIOS | entries).items() if entry is not None}
 
 
-def _with_the_dropped(entries: object, dump: SerializerFunctionWrapHandler) -> Any:
+def _dump_dropped_as_null(entries: object, dump: SerializerFunctionWrapHandler) -> Any:
     return dict.fromkeys(PAPER_SCENARIOS) | dump(entries)
 
 
-# The paper's seven and the user's. An entry replaces the one of its name, and null drops it.
+# The paper's seven scenarios and the user's. An entry replaces one of the same name, and null drops it.
 Scenarios = Annotated[
     dict[Annotated[str, Field(min_length=1, max_length=80)], Scenario],
-    BeforeValidator(_with_the_papers),
-    WrapSerializer(_with_the_dropped),
+    BeforeValidator(_add_paper_scenarios),
+    WrapSerializer(_dump_dropped_as_null),
 ]

@@ -15,7 +15,7 @@ class TrainConfig(Section):
     """The weights go to results/<name>/weights-<last_date>.npz."""
     seed: int = Field(1, ge=0)
     last_date: date = date(2025, 7, 31)
-    """No week that ends later is used."""
+    """Weeks that end after this day are not used."""
     public: bool = True
     """Train on the public series."""
     analyses: tuple[ConfigPath, ...] = ()

@@ -39,6 +39,6 @@ def survey_age(table: pd.DataFrame, prefix: str) -> pd.Series:
 
 
 def reciprocal(matrix: NDArray[np.float64], population: ArrayLike) -> NDArray[np.float64]:
-    """The matrix in which group i has as many contacts in all with j as j has with i."""
+    """The matrix in which group i has as many contacts in total with j as j has with i."""
     people = np.asarray(population, np.float64)[:, None]
     return (people * matrix + (people * matrix).T) / (2 * people)

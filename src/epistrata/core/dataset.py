@@ -1,4 +1,4 @@
-"""The tidy tables as arrays: all that the stages after `tidy` know of the data."""
+"""The tidy tables as arrays. The stages after `tidy` see the data only in this form."""
 
 import contextlib
 import hashlib
@@ -50,7 +50,7 @@ class Dataset:
     scale: Scale = COUNTS  # how `cases` relate to the table's own numbers, if those are rates or shares
     pooled: Reports | None = None  # the reports of all areas together, from which a nowcast borrows
     signals: Mapping[str, "Dataset"] = field(default_factory=dict)  # other series of the same area, by name
-    other_areas: pd.Series | None = None  # their typical course in logs, by the week's last day
+    other_areas: pd.Series | None = None  # an index of their log counts, by the week's last day
     group_names: tuple[str, ...] = ()  # of groups that have no order, such as ethnic groups
     # The part of `cases` whose "age" or "group" is unknown, and was imputed. See `cases_of_known`.
     imputed: Mapping[str, Reports] = field(default_factory=dict)
@@ -133,28 +133,29 @@ class Dataset:
         )
 
     def companions_up_to(self, last: date) -> "Dataset":
-        """Without the later days of the signals and of the other areas."""
-        signals = {
-            name: one.between(one.first, last) for name, one in self.signals.items() if one.first <= last
-        }
+        """A copy whose signals and `other_areas` are cut off after `last`."""
+        started = {name: signal for name, signal in self.signals.items() if signal.first <= last}
+        signals = {name: signal.between(signal.first, last) for name, signal in started.items()}
         others = None if self.other_areas is None else self.other_areas[: pd.Timestamp(last)]
         return replace(self, signals=signals, other_areas=others)
 
     def as_of(self, day: date) -> "Dataset":
-        """The table and its signals as they stood on `day`. Without report dates, that is today's counts up
-        to that day, and a signal's up to the table's last day. The other areas are left out."""
-        known, signals = replace(self, signals={}, other_areas=None)._counts_as_of(day), {}
+        """The table and its signals as they stood on `day`. The other areas are left out.
+
+        Without report dates, today's counts are cut off at `day`, and a signal's at the table's last day.
+        """
+        seen, signals = replace(self, signals={}, other_areas=None)._counts_as_of(day), {}
         for name, signal in self.signals.items():
             with contextlib.suppress(InputError):  # Nothing of it had been reported yet.
-                signals[name] = signal.as_of(day if signal.reports else known.last)
-        return replace(known, signals=signals)
+                signals[name] = signal.as_of(day if signal.reports else seen.last)
+        return replace(seen, signals=signals)
 
     def _counts_as_of(self, day: date) -> "Dataset":
         if self.reports is None:
-            known = self.between(self.first, day)
-            if not known.span.any():
+            seen = self.between(self.first, day)
+            if not seen.span.any():
                 raise InputError(f"No cases had been reported by {day}.")
-            return known.between(self.first, known.dates[known.span > 0][-1].date())
+            return seen.between(self.first, seen.dates[seen.span > 0][-1].date())
         reports = self.reports.known_on(day)
         if not len(reports.day):
             raise InputError(f"No cases had been reported by {day}.")
@@ -165,12 +166,12 @@ class Dataset:
         )
 
     def from_reports(self, reports: Reports) -> "Dataset":
-        """The counts that `reports` add up to, as far as their latest release. Nothing later has any part."""
+        """The counts that `reports` add up to, as of their latest release. No later information is used."""
         step, origin = int(self.span.max()), self.first.toordinal()
         first = int(reports.day.min()) - step + 1
         last = reports.latest_day()
         last_with_rows = int(reports.day[reports.day <= last].max(initial=first))
-        # After a week with many cases, one without rows has yet to be reported. So has any rate or share.
+        # Final dates without rows count as unreported after a week of many cases, or for rates and shares.
         has_many = step > 1 and reports.cases[reports.day == last_with_rows].sum() >= FEW_CASES
         if has_many or not self.scale.is_count:
             last = last_with_rows
@@ -186,16 +187,14 @@ class Dataset:
         return replace(self, dates=dates, cases=cases, span=span, reports=reports, table_last=None)
 
     def window(self, end: date, weeks: int, lead_in: int = 0) -> "Dataset":
-        """The `weeks` weeks up to `end`, after as many of `lead_in` earlier days as the table has."""
+        """The `weeks` weeks up to `end`, preceded by up to `lead_in` earlier days if the table has them."""
         start = window_start(end, weeks)
         if start < self.first or end > self.last:
-            no_cases = (
-                " If the later days had no cases, set data.cases.last, and data.cases.missing_days to zero."
-            )
+            tip = " If the later days had no cases, set data.cases.last, and data.cases.missing_days to zero."
             raise InputError(
                 f"The {weeks}-week window {start} to {end} lies beyond the cases, which run from "
                 f"{self.first} to {self.last}. Change training.end or "
-                f"training.weeks.{no_cases if end > self.last else ''}"
+                f"training.weeks.{tip if end > self.last else ''}"
             )
         return self.between(start - timedelta(days=lead_in), end)
 
@@ -204,7 +203,7 @@ class Dataset:
         return self.window(end, max(min(weeks, ((end - self.first).days + 1) // 7), 1))
 
     def fingerprint_with_companions(self) -> str:
-        """Also changes with the signals and the other areas, on which forecasts depend and fits do not."""
+        """A hash that also covers the signals and the other areas, which affect forecasts but not fits."""
         signals = {name: signal.fingerprint() for name, signal in self.signals.items()}
         others = None if self.other_areas is None else self.other_areas.to_json(date_format="iso")
         return hashlib.sha256(repr((self.fingerprint(), signals, others)).encode()).hexdigest()
@@ -228,21 +227,21 @@ class Dataset:
 
 def _table_of_reports(reports: Reports, data: Dataset) -> pd.DataFrame:
     released = np.where(reports.released, reports.released - _EPOCH, np.nan)
-    return pd.DataFrame(
-        {
-            "date": pd.to_datetime(reports.day - _EPOCH, unit="D"),
-            "report_date": pd.to_datetime(released, unit="D"),
-            "age_group": np.array(data.age_groups)[reports.age],
-            data.group_column: np.array(data.groups)[reports.deprivation],
-            "cases": reports.cases,
-        }
-    )
+    columns = {
+        "date": pd.to_datetime(reports.day - _EPOCH, unit="D"),
+        "report_date": pd.to_datetime(released, unit="D"),
+        "age_group": np.array(data.age_groups)[reports.age],
+        data.group_column: np.array(data.groups)[reports.deprivation],
+        "cases": reports.cases,
+    }
+    return pd.DataFrame(columns)
 
 
 def tidy_tables(data: Dataset, with_reports: bool = True) -> dict[str, pd.DataFrame]:
-    """By name. `cases` gains a column `days` only if some count covers several.
+    """The tidy tables, by name. `cases` has a column `days` only if some count covers several days.
 
-    For rates and shares, it holds working counts, and the unit in `value`. `scale.json` relates the two.
+    For rates and shares, its column `cases` holds working counts, and `value` the rate or share.
+    `scale.json` relates the two.
     """
     ages, reported = data.age_groups, data.span > 0
     cases = long_table(data.cases[reported], "cases", date=data.dates[reported], **data.strata)
@@ -277,7 +276,7 @@ def write_dataset(data: Dataset, folder: StrPath) -> None:
 
 
 def _ordinals(dates: pd.Series) -> NDArray[np.int64]:
-    """0 for a blank."""
+    """The dates as ordinals, with 0 for a blank."""
     days = (pd.to_datetime(dates.replace("", None)) - pd.Timestamp(0)).dt.days + _EPOCH
     return days.fillna(0).to_numpy(np.int64)
 
@@ -297,9 +296,9 @@ def read_dataset(folder: StrPath) -> Dataset:
     population, table = read("population"), read("cases")
     ages = tuple(population["age_group"].unique())
     shape = (len(ages), len(population) // len(ages))
-    reports = table.iloc[:: len(population)]
-    reported = pd.DatetimeIndex(reports["date"])
-    covers = reports["days"].to_numpy() if "days" in table else np.ones(len(reports), np.int64)
+    first_rows = table.iloc[:: len(population)]  # one for each date
+    reported = pd.DatetimeIndex(first_rows["date"])
+    covers = first_rows["days"].to_numpy() if "days" in table else np.ones(len(first_rows), np.int64)
     dates = pd.date_range(reported[0] - pd.Timedelta(days=int(covers[0]) - 1), reported[-1])
     cases, span = np.zeros((len(dates), *shape), np.int64), np.zeros(len(dates), np.int64)
     cases[dates.get_indexer(reported)] = table["cases"].to_numpy().reshape(-1, *shape)
@@ -333,5 +332,5 @@ def read_dataset(folder: StrPath) -> Dataset:
         group_names=names,
         imputed={what: rows for what in ("age", "group") if (rows := read_reports(f"imputed_{what}"))},
         scale=Scale(**json.loads(scale.read_text("utf-8"))) if scale.exists() else COUNTS,
-        signals={one.name: read_dataset(one) for one in sorted(source.glob("signals/*/"))},
+        signals={path.name: read_dataset(path) for path in sorted(source.glob("signals/*/"))},
     )

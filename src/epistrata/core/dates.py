@@ -22,5 +22,5 @@ def every(first: date, last: date, days: int) -> list[date]:
 
 
 def weekday_covariate(dates: pd.DatetimeIndex) -> NDArray[np.float64]:
-    """w: 2/7 from Monday to Friday and −5/7 at the weekend, so that a week sums to zero."""
+    """The covariate w: 2/7 from Monday to Friday and −5/7 at the weekend, so that a week sums to zero."""
     return np.where(dates.day_of_week < 5, 2 / 7, -5 / 7)

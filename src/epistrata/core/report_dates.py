@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 Integers = NDArray[np.int64]
 # A release is taken as skipped if it adds less than this share of what recent releases added.
 _SKIPPED_BELOW = 0.05
-# Below this many cases a release, an empty one says nothing, and every day counts as a release.
+# With fewer cases per release than this, an empty release can be chance, so none is taken as skipped.
 FEW_CASES = 20
 
 
 def _running_median(values: NDArray[np.number], width: int) -> NDArray[np.float64]:
-    """The median of each value and of those before it, `width` in all if there are so many."""
+    """The trailing median over `width` values, or over fewer at the start."""
     ordered = np.sort(sliding_window_view(np.append(np.full(width - 1, np.inf), values), width))
     rows = np.arange(len(values))
     number = np.minimum(rows + 1, width)
@@ -26,7 +26,7 @@ class Reports(NamedTuple):
     """What each release added to a count, which may be negative. Dates are ordinals."""
 
     day: Integers  # the last day that the count covers
-    released: Integers  # 0 for history, which was complete long before
+    released: Integers  # the day of the release, or 0 for old counts that were complete long before
     age: Integers
     deprivation: Integers
     cases: Integers
@@ -45,20 +45,20 @@ class Reports(NamedTuple):
         return cases
 
     def releases(self) -> Integers:
-        """The days with a real release. A holiday's release of zeros, or of a few revisions, is none."""
+        """The days with a real release, which excludes a holiday's release of zeros or of a few revisions."""
         days, index = np.unique(self.released[self.released > 0], return_inverse=True)
         added = np.bincount(index, np.maximum(self.cases[self.released > 0], 0), len(days))
         if not len(days):
             return days
         if np.median(added[-60:]) < FEW_CASES:
             return np.arange(days[0], days[-1] + 1, 1 if (np.diff(days) % 7).any() or len(days) < 3 else 7)
-        # Only a release near the usual shortest delay brings new dates. Revisions alone do not make one.
+        # Count only cases within a week of the shortest delay, so that revisions alone are not a release.
         delays = self.released - self.day
         dated = self.released > 0
-        soon = np.maximum(self.cases[dated], 0) * (delays[dated] < delays[dated].min() + 7)
-        added = np.bincount(index, soon, len(days))
-        usual = _running_median(added, 8)
-        return days[added >= _SKIPPED_BELOW * usual * (usual >= FEW_CASES)]
+        prompt_cases = np.maximum(self.cases[dated], 0) * (delays[dated] < delays[dated].min() + 7)
+        added = np.bincount(index, prompt_cases, len(days))
+        recent_median = _running_median(added, 8)
+        return days[added >= _SKIPPED_BELOW * recent_median * (recent_median >= FEW_CASES)]
 
     def latest_day(self) -> int:
         """The last date that the latest real release covered, whether or not it had cases for it yet."""

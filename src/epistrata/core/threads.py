@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Limit BLAS, and restore the caller's setting afterwards. Serves as a decorator too."""
+    """Limit BLAS to one thread, and restore the caller's setting afterwards. Also works as a decorator."""
     import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which can be limited only once it is loaded.
 
     with threadpool_limits(1):

@@ -1,4 +1,4 @@
-"""Tables of rates or shares. The models fit working counts, and results are turned back into the unit."""
+"""Tables of rates or shares. The models fit working counts (pseudo-counts); results are converted back."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 Unit = Literal["count", "per_100k", "percent", "proportion"]
-# The value that stands for one case a person.
+# In each unit, the value that means one case per person.
 WHOLE = {"per_100k": 100_000, "percent": 100, "proportion": 1}
 _NOUNS = {
     "count": "cases",
@@ -31,7 +31,7 @@ class Scale(NamedTuple):
 
     @property
     def is_share(self) -> bool:
-        """A share over several days is the mean of theirs, where a rate or a count is the sum."""
+        """Over several days, a share is the mean of the daily values. A rate or a count is their sum."""
         return self.unit in ("percent", "proportion")
 
     def convert(self, counts: Any, people: Any, days: Any = 7) -> Any:
@@ -50,7 +50,7 @@ class Scale(NamedTuple):
 
     @property
     def daily_label(self) -> str:
-        """Of the daily rates in summaries and figures."""
+        """The label of the daily rates in summaries and figures."""
         return self.noun.capitalize() if self.is_share else "Daily cases per 100,000"
 
     def number(self, value: float) -> str:
@@ -59,7 +59,7 @@ class Scale(NamedTuple):
             digits = f"{value:,.0f}"
         else:
             digits = f"{float(f'{value:.3g}'):.8f}".rstrip("0").rstrip(".")
-        return digits + "%" * (self.unit == "percent")
+        return f"{digits}%" if self.unit == "percent" else digits
 
     def amount(self, value: float) -> str:
         """Such as 1,234 cases, 12.3 per 100,000, 2.35% or 0.0235."""
@@ -70,5 +70,5 @@ COUNTS = Scale()
 
 
 def scale_in(summary: Mapping[str, Any]) -> Scale:
-    """From the contents of data/summary.json, which has none for counts."""
+    """The scale recorded in data/summary.json. A summary of counts records none."""
     return Scale(**summary.get("scale", {}))

@@ -14,4 +14,4 @@ class WeeklyDraws(NamedTuple):
     ends: tuple[date, ...]  # the weeks' last days
     age_groups: tuple[str, ...]  # the last is "all"
     values: NDArray[np.float64]  # [week, draw, age group]
-    last_reported: date  # the last day of the cases that it rests on
+    last_reported: date  # the last day of the cases that the forecast is based on

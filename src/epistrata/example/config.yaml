@@ -2,13 +2,13 @@
 # The three tables beside it are simulated. Put your own in their place.
 name: example
 
-models: [nowcast, E, ensemble]  # The nowcast needs report dates or a completeness; see below.
+models: [nowcast, E, ensemble]  # The nowcast needs report dates or `completeness`; see below.
 disease: covid-19  # or influenza, rsv, pertussis, measles, norovirus, or {generation_days: 5}
 # paper: true      # also fit the paper's models A–D, and run its seven scenarios
 
 data:
   # Counts by date, age and deprivation, or a line list with a row for each case.
-  # CSV, TSV, either gzipped, xlsx or Parquet.
+  # CSV or TSV (which may be gzipped), xlsx or Parquet.
   cases: cases.csv
   # If `epistrata check` cannot tell how to read a file, it names the key to set. For instance:
   # cases:
@@ -16,7 +16,7 @@ data:
   #   columns: {date: Specimen date, report_date: Reported, age: Age, area: Ward}
   #   filter: {Classification: confirmed}
   #   date_order: day_first
-  #   completeness: [0.4, 0.85]  # without report dates: the share in so far, of the last day first
+  #   completeness: [0.4, 0.85]  # without report dates: the share reported so far, last day first
   # areas: lookup.csv  # area and deprivation, if the other tables give areas
 
   population: population.csv  # by age and deprivation

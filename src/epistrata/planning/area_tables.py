@@ -28,9 +28,9 @@ from epistrata.tidy.prepare import describe, read_signal
 
 UNUSED_SIGNAL = "The forecast goes without the signal "
 TOTAL = "all"  # the region of the total over the areas
-# An area is the table's own total if its people and its cases are this near to those of all the others.
-_LIKE_A_TOTAL = 0.05
-_MOST_IN_COURSE = 60  # More areas would add time, and little to their mean.
+# An area is the table's own total if its population and cases match the others' sum to this share.
+_TOTAL_TOLERANCE = 0.05
+_MOST_IN_COURSE = 60  # areas in `course_on`. More would take longer and hardly change their mean.
 _TOTALS_NAMES = ("bundesweit", "national", "nationwide", "eu eea")
 
 
@@ -48,16 +48,16 @@ class AreaTable(NamedTuple):
 class Shared(NamedTuple):
     """What an area's analysis takes from the others."""
 
-    end: date  # the latest last day of training
+    end: date  # the last day of training, in the area where it is latest
     own_totals: tuple[str, ...]  # the areas that stand for all the others, and so are not added to them
     pooled: Reports | None  # the report dates of all areas, without their groups
-    course: pd.Series | None = None  # of the largest areas, for the model `learned`
+    course: pd.Series | None = None  # an index of the largest areas' log counts, for the model `learned`
 
 
 def _with_signals(
     data: Dataset, summary: dict[str, Any], specs: dict[str, CasesFile], config: Config
 ) -> Dataset:
-    """An area whose signal cannot be read goes without it, and its `summary` says why."""
+    """Add the area's signals. One that cannot be read is left out, with a warning in `summary`."""
     findings, signals = Findings(), {}
     for name in sorted(config.data.signals):
         try:
@@ -83,14 +83,14 @@ def read_areas(config: Config, areas: Sequence[Area]) -> Iterator[AreaTable]:
         try:
             if area.fault:
                 raise InputError(area.fault)
-            own = area_config(config, area.name, area.last)
+            local = area_config(config, area.name, area.last)
             stored: dict[str, Any] = {
-                key: own.data.tables()[key].with_rows(rows.stored)
+                key: local.data.tables()[key].with_rows(rows.stored)
                 for key in split
                 if (rows := split[key].rows.get(area.name.casefold()))
             }
             signals = {key: stored.pop(key) for key in list(stored) if key.startswith("signals.")}
-            data, summary = read_checked(own.model_copy(update={"data": own.data.with_tables(stored)}))
+            data, summary = read_checked(local.model_copy(update={"data": local.data.with_tables(stored)}))
             yield AreaTable(area, _with_signals(data, summary, signals, config), summary, None)
         except InputError as error:
             yield AreaTable(area, None, {}, str(error))
@@ -99,26 +99,26 @@ def read_areas(config: Config, areas: Sequence[Area]) -> Iterator[AreaTable]:
 def _own_totals(config: Config, tables: Sequence[AreaTable]) -> tuple[str, ...]:
     assert config.regions
     if total := config.regions.total:
-        return tuple(one.name for one in tables if one.name.casefold() == total.casefold())
+        return tuple(area.name for area in tables if area.name.casefold() == total.casefold())
     if len(tables) < 3:
         return ()
-    sizes = np.array([(one.summary["population"], one.summary["training_cases"]) for one in tables], float)
-    is_sum = np.abs(2 * sizes - sizes.sum(axis=0)) <= _LIKE_A_TOTAL * sizes
-    # Rates of a whole are not the sum of its parts' rates, so its people alone decide.
+    sizes = np.array([(area.summary["population"], area.summary["training_cases"]) for area in tables], float)
+    is_sum = np.abs(2 * sizes - sizes.sum(axis=0)) <= _TOTAL_TOLERANCE * sizes
+    # Rates do not add up over areas, so for rates only the population is compared.
     is_sum[:, 1] |= config.data.cases.holds_rates
     return tuple(
-        one.name
-        for one, sums in zip(tables, is_sum, strict=True)
-        if sums.all() or names.is_total(one.name) or names.plain(one.name) in _TOTALS_NAMES
+        area.name
+        for area, sums in zip(tables, is_sum, strict=True)
+        if sums.all() or names.is_total(area.name) or names.plain(area.name) in _TOTALS_NAMES
     )
 
 
 def _pooled(reports: Iterable[Reports]) -> Reports | None:
-    if len(parts := [pd.DataFrame(one._asdict()) for one in reports]) < 2:
+    if len(parts := [pd.DataFrame(area._asdict()) for area in reports]) < 2:
         return None
     rows = pd.concat(parts, keys=range(len(parts)), names=["area"]).reset_index("area").reset_index(drop=True)
     if rows["day"].mod(7).nunique() == 1:
-        # In a sum of weekly counts, an area that skipped a release would pass for reports that come late.
+        # Keep only weeks first reported on time, or an area's skipped release would look like a long delay.
         delay = rows["released"] - rows["day"]
         is_prompt = (delay < delay.groupby(rows["released"]).transform("min") + 7) | (rows["released"] == 0)
         first_report = rows.groupby(["area", "day"])["released"].transform("idxmin")
@@ -128,11 +128,12 @@ def _pooled(reports: Iterable[Reports]) -> Reports | None:
 
 
 def shared_by(config: Config, tables: Sequence[AreaTable]) -> Shared:
-    if not (read := [one for one in tables if one.data]):
+    if not (read := [area for area in tables if area.data]):
         raise InputError(f"No area could be analysed. {tables[0].name}: {tables[0].cause}")
     totals = _own_totals(config, read)
-    parts = [one.data.reports for one in read if one.data and one.data.reports and one.name not in totals]
-    end = max(date.fromisoformat(one.summary["training_last"]) for one in read)
+    added = [area.data for area in read if area.name not in totals]
+    parts = [data.reports for data in added if data and data.reports]
+    end = max(date.fromisoformat(area.summary["training_last"]) for area in read)
     shared = Shared(end, totals, _pooled(parts))
     return shared._replace(course=course_on(None, config, read, shared))
 
@@ -140,49 +141,49 @@ def shared_by(config: Config, tables: Sequence[AreaTable]) -> Shared:
 def course_on(
     day: date | None, config: Config, tables: Sequence[AreaTable], shared: Shared
 ) -> pd.Series | None:
-    """The areas' typical course as it was known on `day` or, without one, up to the end of training.
+    """An index of the areas' weekly log counts, as known on `day` or, if None, up to the end of training.
 
-    None if no model of the config has a use for it.
+    Returns None if no model in the config uses it.
     """
     names = {*(config.models or ()), *(config.backtest.models or ())} - {NOWCAST}
     if not any(get_model(name).trained_until(config) for name in names):
         return None
-    parts = [
-        among_others(one, config, shared) for one in tables if one.data and one.name not in shared.own_totals
-    ]
+    areas = [area for area in tables if area.data and area.name not in shared.own_totals]
+    parts = [among_others(area, config, shared) for area in areas]
     parts.sort(key=lambda part: -np.nan_to_num(part[0].real_population.sum()))
     seen = []
-    for data, own in parts[:_MOST_IN_COURSE]:
+    for data, local_config in parts[:_MOST_IN_COURSE]:
         with contextlib.suppress(InputError):  # Nothing had been reported there yet.
-            known = data.as_of(day) if day else data.between(data.first, shared.end)
-            seen += [(known, own)] * (len(known.dates) >= 7)
+            so_far = data.as_of(day) if day else data.between(data.first, shared.end)
+            if len(so_far.dates) >= 7:
+                seen.append((so_far, local_config))
     return course_of_areas(seen)
 
 
 def among_others(table: AreaTable, config: Config, shared: Shared) -> tuple[Dataset, Config]:
-    """An area's cases and config. One whose cases end early forecasts further, to the others' last week."""
+    """An area's cases and config. If its cases end early, its forecast is extended to end with the others."""
     assert table.data
-    own = area_config(config, table.name, table.area.last)
-    behind = (shared.end - (config.training.end or table.data.last)).days
-    if 0 < behind <= STALEST_DAYS:
-        calendar = own.calendar
+    local = area_config(config, table.name, table.area.last)
+    days_behind = (shared.end - (config.training.end or table.data.last)).days
+    if 0 < days_behind <= STALEST_DAYS:
+        calendar = local.calendar
         if table.data.span[-1] == 1 and not calendar.week_ends:
             calendar = calendar.model_copy(update={"week_ends": WEEKDAYS[shared.end.weekday()]})
-        forecast = own.forecast.model_copy(update={"weeks": own.forecast.weeks + math.ceil(behind / 7)})
-        own = own.model_copy(update={"forecast": forecast, "calendar": calendar})
-    return replace(
-        table.data, pooled=shared.pooled if table.data.reports else None, other_areas=shared.course
-    ), own
+        weeks = local.forecast.weeks + math.ceil(days_behind / 7)
+        forecast = local.forecast.model_copy(update={"weeks": weeks})
+        local = local.model_copy(update={"forecast": forecast, "calendar": calendar})
+    pooled = shared.pooled if table.data.reports else None
+    return replace(table.data, pooled=pooled, other_areas=shared.course), local
 
 
 def describe_areas(config: Config) -> str:
     """The areas, what is read for the first of them, and every area's faults and cautions."""
     tables = list(read_areas(config, list(find_areas(config).values())))
     shared = shared_by(config, tables)
-    first, *others = (one for one in tables if one.data)
-    lines = [f"{len(tables):,} areas: {'; '.join(one.name for one in tables)}."]
+    first, *others = (area for area in tables if area.data)
+    lines = [f"{len(tables):,} areas: {'; '.join(area.name for area in tables)}."]
     lines += [f"{name} is taken to be the total of the others (regions.total)." for name in shared.own_totals]
-    lines += [f"Warning: {one.name or 'No name'}: {one.cause}" for one in tables if one.cause]
+    lines += [f"Warning: {area.name or 'No name'}: {area.cause}" for area in tables if area.cause]
     lines += [f"The first, {first.name}:", describe(first.summary)]
-    lines += [f"Warning: {one.name}: {text}" for one in others for text in one.summary["warnings"]]
+    lines += [f"Warning: {area.name}: {text}" for area in others for text in area.summary["warnings"]]
     return "\n".join(lines)

@@ -17,7 +17,7 @@ from epistrata.tidy.formats.by_area import rows_by_area
 from epistrata.tidy.labels import names
 from epistrata.tidy.tables.cases import CaseTable
 
-# By default, a job has this many areas, or more if there would be more jobs than this.
+# By default a job has 8 areas, or more if that would make over 32 jobs.
 _AREAS_IN_A_JOB, _MOST_JOBS = 8, 32
 
 
@@ -33,21 +33,15 @@ def folder_of(name: str) -> str:
 
 
 def _shared_last_day(config: Config) -> date | None:
-    """In a line list, an area whose rows stop early has had no cases since."""
+    """The last day of the table, if an area whose rows stop early had no cases since, as in a line list."""
     spec = config.data.cases
-    if (
-        spec.last
-        or spec.weekly
-        or spec.cumulative
-        or spec.columns.report_date
-        or spec.missing_days in ("unreported", "in_next_row")
-    ):
+    gaps_are_not_zero = spec.missing_days in ("unreported", "in_next_row")
+    if spec.last or spec.weekly or spec.cumulative or spec.columns.report_date or gaps_are_not_zero:
         return None
     whole = spec.model_copy(update={"drop_last_days": 0, "find_totals": False})
-    with contextlib.suppress(InputError):  # Each area's own reading names its faults.
-        cases = CaseTable(
-            config.data.model_copy(update={"cases": whole, "deprivation_groups": 1}), None, Findings()
-        )
+    data = config.data.model_copy(update={"cases": whole, "deprivation_groups": 1})
+    with contextlib.suppress(InputError):  # Errors are reported when each area is read.
+        cases = CaseTable(data, None, Findings())
         if spec.missing_days or "count" not in cases.table.labels:
             return date.fromordinal(int(cases.table.values["day"].max()))
     return None
@@ -55,23 +49,21 @@ def _shared_last_day(config: Config) -> date | None:
 
 def tables_by_area(config: Config) -> list[str]:
     """The keys under `data` of the tables that have the column of areas."""
-    return [
-        key for key in config.data.tables() if key.partition(".")[0] in ("cases", "population", "signals")
-    ]
+    kinds = ("cases", "population", "signals")
+    return [key for key in config.data.tables() if key.partition(".")[0] in kinds]
 
 
 def _check_names(config: Config, areas: set[str]) -> None:
     assert config.regions
-    named = [
-        (f"data.cases.doubtful.{key}", one.region) for key, some in config.data.cases.doubtful for one in some
-    ]
+    doubtful = config.data.cases.doubtful
+    named = [(f"data.cases.doubtful.{key}", entry.region) for key, entries in doubtful for entry in entries]
     for key, name in [*named, ("regions.total", config.regions.total)]:
         if name is not None and name.casefold() not in areas:
             raise InputError(f"{key}: the cases have no area {name!r}.")
 
 
 def find_areas(config: Config) -> dict[str, Area]:
-    """By their folders under the results. An area that a filter leaves out is not among them."""
+    """The areas, keyed by their folders under the results. Those that a filter excludes are left out."""
     assert config.regions
     column, tables = config.regions.column, config.data.tables()
     split = {key: rows_by_area(tables[key], f"data.{key}", column) for key in tables_by_area(config)}
@@ -82,9 +74,8 @@ def find_areas(config: Config) -> dict[str, Area]:
     for key in split.keys() - needed:
         if not split[key].rows.keys() & split["cases"].rows.keys():
             raise InputError(f"data.{key}: its column {column!r} has none of the cases' areas.")
-    for area, rows in {
-        area: rows for key in reversed(needed) for area, rows in split[key].rows.items()
-    }.items():
+    rows_of_areas = {area: rows for key in reversed(needed) for area, rows in split[key].rows.items()}
+    for area, rows in rows_of_areas.items():
         lacking = [key for key in needed if area not in split[key].rows]
         if any(
             area in split[key].left_out or names.named(list(tables[key].filter), column) for key in lacking
@@ -119,9 +110,9 @@ def area_config(config: Config, name: str, last: str | None = None) -> Config:
         key: tables[key].model_copy(update={"filter": tables[key].filter | {column: (name,)}})
         for key in tables_by_area(config)
     }
-    own = {"doubtful": config.data.cases.doubtful.for_region(name)}
+    doubtful = {"doubtful": config.data.cases.doubtful.for_region(name)}
     padding = {"last": date.fromisoformat(last), "missing_days": "zero"} if last else {}
-    changes["cases"] = changes["cases"].model_copy(update=own | padding)
+    changes["cases"] = changes["cases"].model_copy(update=doubtful | padding)
     backtest = config.backtest.model_copy(update=dict.fromkeys(("as_of", "first", "last", "peers")))
     data = config.data.with_tables(changes)
     return config.model_copy(update={"regions": None, "data": data, "backtest": backtest})

@@ -17,30 +17,30 @@ from epistrata.tidy.prepare import prepare
 from epistrata.tidy.tables.peers import of_one_area, read_peers
 
 
-def _about_the_unit(data: Dataset) -> dict[str, Any]:
-    """What the summary of rates or shares adds, and the numbers of cases that it cannot give."""
+def _unit_summary(data: Dataset) -> dict[str, Any]:
+    """The summary's extra entries for rates or shares. Numbers of cases are None if they are unknown."""
     if data.scale.is_count:
         return {}
     latest = data.in_unit(data.cases[-1].sum(axis=1), max(int(data.span[-1]), 1)).tolist()
     groups = [*data.age_groups, ALL_AGES] if len(data.age_groups) > 1 else data.age_groups
-    found = {"scale": data.scale._asdict(), "latest_values": dict(zip(groups, latest, strict=False))}
+    entries = {"scale": data.scale._asdict(), "latest_values": dict(zip(groups, latest, strict=False))}
     if data.scale.has_counts:
-        return found
+        return entries
     unknown = dict.fromkeys(("training_cases", "total_cases", "cases_by_age", "cases_by_deprivation"))
-    return {**found, **unknown, "population": data.scale.people}
+    return {**entries, **unknown, "population": data.scale.people}
 
 
-def _about_the_groups(data: Dataset, end: date) -> dict[str, Any]:
-    """What the summary adds for named groups, and for cases of unknown age or group."""
+def _group_summary(data: Dataset, end: date) -> dict[str, Any]:
+    """The summary's extra entries for named groups, and for cases of unknown age or group."""
 
     def imputed_share(part: Dataset, what: Any) -> float:
         return float(1 - part.cases_of_known(what).sum() / part.cases.sum()) if part.cases.any() else 0
 
-    found: dict[str, Any] = {"group_names": list(data.group_names)} if data.group_names else {}
+    entries: dict[str, Any] = {"group_names": list(data.group_names)} if data.group_names else {}
     if data.imputed:
-        found["imputed_shares"] = {what: imputed_share(data, what) for what in data.imputed}
-        found["recent_unknown_share"] = imputed_share(data.latest_weeks(end, RECENT_WEEKS), "group")
-    return found
+        entries["imputed_shares"] = {what: imputed_share(data, what) for what in data.imputed}
+        entries["recent_unknown_share"] = imputed_share(data.latest_weeks(end, RECENT_WEEKS), "group")
+    return entries
 
 
 def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
@@ -55,20 +55,17 @@ def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
     data, findings = prepare(config.data)
     plan = Plan(config, data)
     plan.check()
-    if config.backtest.peers and isinstance(config.backtest.peers.file, Path):
-        of_one_area(
-            read_peers(config.backtest.peers, data, findings, config.backtest.as_of or ()),
-            config.backtest.peers,
-        )
+    if (peers := config.backtest.peers) and isinstance(peers.file, Path):
+        of_one_area(read_peers(peers, data, findings, config.backtest.as_of or ()), peers)
     for model in plan.forecast_models:
         try:
             model.check_size(data)
-        except InputError as error:  # It stops only the targets that fit this model.
+        except InputError as error:  # Only warn: targets that do not fit this model can still run.
             findings.warnings.append(str(error))
     if not plan.window.is_daily and config.models is None:
         findings.warnings.append("The training window lacks daily counts, so only model E is fitted.")
-    doubts = cautions(data, config, plan.end)
-    findings.warnings += [caution.text for caution in doubts]
+    all_cautions = cautions(data, config, plan.end)
+    findings.warnings += [caution.text for caution in all_cautions]
     return data, {
         "daily": plan.window.is_daily,
         "training_first": str(plan.window.first),
@@ -83,11 +80,11 @@ def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
         "total_cases": int(data.cases.sum()),
         "cases_by_age": data.cases.sum(axis=(0, 2)).tolist(),
         "cases_by_deprivation": data.cases.sum(axis=(0, 1)).tolist(),
-        **_about_the_unit(data),
-        **_about_the_groups(data, plan.end),
+        **_unit_summary(data),
+        **_group_summary(data, plan.end),
         **asdict(findings),
         "cautions": [
             {"first": str(one.first), "last": str(one.last), "brief": one.brief, "text": one.text}
-            for one in doubts
+            for one in all_cautions
         ],
     }

@@ -20,16 +20,15 @@ _FOUNDATIONS = ("config/*.py", "core/*.py")
 
 
 def _files(*patterns: str) -> list[Path]:
-    found = {file for pattern in patterns for file in PACKAGE.glob(pattern)}
-    return sorted(file for file in found if file.is_file() and "__pycache__" not in file.parts)
+    matches = {file for pattern in patterns for file in PACKAGE.glob(pattern)}
+    return sorted(file for file in matches if file.is_file() and "__pycache__" not in file.parts)
 
 
 @cache
 def code_key(*folders: str) -> str:
     """A hash of the files in these folders of the package, and of the modules that all of them share."""
-    return digest(
-        *(file.read_bytes() for file in _files(*_FOUNDATIONS, *(f"{folder}/**/*" for folder in folders)))
-    )
+    files = _files(*_FOUNDATIONS, *(f"{folder}/**/*" for folder in folders))
+    return digest(*(file.read_bytes() for file in files))
 
 
 def code_files(model: str) -> list[Path]:
@@ -45,9 +44,8 @@ def _fit_code_key(model: str) -> str:
 def fit_key(data: Dataset, config: Config, model: str, end: date) -> str:
     """A hash of the data and settings that one fit sees."""
     inputs = get_model(model).fit_inputs(data, config, end)
-    return digest(
-        inputs, model, str(end), config.training.weeks, config.seed, config.sampler.model_dump_json()
-    )
+    sampler = config.sampler.model_dump_json()
+    return digest(inputs, model, str(end), config.training.weeks, config.seed, sampler)
 
 
 def checkpoint_key(data: Dataset, config: Config, model: str, end: date) -> str:
@@ -57,18 +55,11 @@ def checkpoint_key(data: Dataset, config: Config, model: str, end: date) -> str:
 
 def backtest_key(data: Dataset, config: Config) -> str:
     """A hash of all that decides the backtest's scores. `data` may be a stand-in for built-in tables."""
-    settings = config.model_dump_json(
-        exclude={"name", "data", "rolling", "scenarios", "hub", "compare_with_paper"}
-    )
+    excluded = {"name", "data", "rolling", "scenarios", "hub", "compare_with_paper"}
+    settings = config.model_dump_json(exclude=excluded)
     peers = config.backtest.peers and checksum(Path(config.backtest.peers.file))
-    return digest(
-        data.fingerprint_with_companions(),
-        builtin_key(config),
-        settings,
-        peers,
-        outside_key(config),
-        code_key("models", "evaluate"),
-    )
+    fingerprint, code = data.fingerprint_with_companions(), code_key("models", "evaluate")
+    return digest(fingerprint, builtin_key(config), settings, peers, outside_key(config), code)
 
 
 def outside_key(config: Config) -> str:
@@ -90,19 +81,14 @@ def stored_key(posterior: StrPath) -> str | None:
 
 
 def builtin_key(config: Config) -> str:
-    """What decides the built-in tables, whose contents an outline cannot see."""
+    """A hash of all that determines the built-in tables, which do not exist yet when a run is planned."""
     if not (builtin := builtin_tables(config.data)):
         return ""
     simulated = any(path.startswith("demo") for path in builtin.values())
     settings = [getattr(config.data, key).model_dump_json() for key in sorted(builtin)]
     mixing = config.data.deprivation_mixing
-    return digest(
-        settings,
-        config.data.label,
-        mixing and checksum(Path(mixing.file)),
-        config.seed,
-        code_key("sources", "tidy", *["models", "scenarios"] * simulated),
-    )
+    code = code_key("sources", "tidy", "models", "scenarios") if simulated else code_key("sources", "tidy")
+    return digest(settings, config.data.label, mixing and checksum(Path(mixing.file)), config.seed, code)
 
 
 def checksum(path: Path) -> str | None:

@@ -34,17 +34,15 @@ def _read(config: Config) -> Dataset:
     if "cases" not in builtin:
         return prepare(data)[0]
     lookup = read_lookup(data.areas, data, Findings()) if data.areas else None
-    population, contacts = read_groups(
-        data, Findings(), CaseGroups(lookup, bands=bands_from(range(0, 80, 10)))
-    )
+    case_groups = CaseGroups(lookup, bands=bands_from(range(0, 80, 10)))
+    population, contacts = read_groups(data, Findings(), case_groups)
     dates, groups = pd.date_range(*CASE_DATES[str(data.cases.file)]), population.people.shape[1]
     first, last = (pd.Timestamp(day) if day else None for day in (data.cases.first, data.cases.last))
     dates = dates[dates.slice_indexer(first, last)]
     dates = dates[: len(dates) - data.cases.drop_last_days]
     ones = np.ones((len(dates), *population.people.shape), np.int64)
-    daily = Dataset(
-        dates, population.labels, ones, ones[:, 0, 0], population.people, contacts, np.ones((groups, groups))
-    )
+    span, mixing = ones[:, 0, 0], np.ones((groups, groups))
+    daily = Dataset(dates, population.labels, ones, span, population.people, contacts, mixing)
     if not data.cases.columns.report_date:
         return daily
     # The one built-in table with report dates is weekly, and is published four days after each week.
@@ -57,10 +55,8 @@ def outline(config: Config, cache: Path | None = None) -> Plan:
     """The checked plan. Files are read again only if their size or time, or the settings, have changed."""
     files = [table.file for table in config.data.tables().values() if isinstance(table.file, Path)]
     stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.exists()]
-    key, data = (
-        digest(config.data.model_dump_json(), stamps, code_key("tidy", "sources"), pd.__version__),
-        None,
-    )
+    key = digest(config.data.model_dump_json(), stamps, code_key("tidy", "sources"), pd.__version__)
+    data = None
     if cache:
         with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), cache.open("rb") as file:
             data = pickle.load(file) if pickle.load(file) == key else None

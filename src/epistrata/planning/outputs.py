@@ -21,7 +21,7 @@ DATA = [
 BACKTEST_KEY = "backtest/key.txt"
 HEADLINE = "summaries/headline.txt"  # the report's first sentences
 SUBMISSION_NOTES = "submission/notes.txt"
-AS_OF = "as-of-"  # before the date of a fit that sees only what had been reported by then
+AS_OF = "as-of-"  # prefixes the date in the folder of a fit that sees only what had been reported by then
 _DEMO = {"demo/cases.csv", "demo/population.csv", "demo/contacts.csv"}
 
 
@@ -47,7 +47,7 @@ def model_output(hub: str, model: str, origin: date) -> str:
 
 
 def hub_config(hub: str) -> list[str]:
-    """The last is the one that users may edit."""
+    """The hub's target data and config files. The last, admin.json, is the one that users may edit."""
     return [
         f"{hub}/target-data/time-series.parquet",
         f"{hub}/target-data/oracle-output.parquet",
@@ -77,15 +77,13 @@ class Outputs:
         """Other forecasters' file, if there is one: under the results folder if it is built in."""
         if (peers := self.config.backtest.peers) is None:
             return []
-        return [
-            f"sources/{peers.file.removeprefix('builtin:')}/peers.csv"
-            if isinstance(peers.file, str)
-            else str(peers.file)
-        ]
+        if isinstance(peers.file, str):
+            return [f"sources/{peers.file.removeprefix('builtin:')}/peers.csv"]
+        return [str(peers.file)]
 
     @cached_property
     def has_truth(self) -> bool:
-        """The demo's true parameters hold for its own strata and model, and until its switch."""
+        """Whether the demo's true parameters apply: with its own strata and model, and before its switch."""
         is_demo = set(builtin_tables(self.config.data).values()) == _DEMO
         unchanged = self.plan.data.population.shape == (8, 10) and self.plan.end <= date(2021, 8, 29)
         return is_demo and unchanged and self.plan.has_paper
@@ -140,25 +138,23 @@ class Outputs:
         return files | {"md": "tables/table1.md", "tex": "tables/table1.tex"}
 
     def forecast(self, model: Model) -> dict[str, str]:
-        """What one model's forecast and scenarios are summarised in."""
-        files = tables("tables", "forecast_scores", suffix=model.suffix)
-        files |= tables("summaries", "forecast", "forecast_weekly", "next_day", suffix=model.suffix)
+        """The files that summarise one model's forecast and scenarios, by name."""
+        suffix, has_ranks = model.suffix, not self.plan.data.group_names
+        files = tables("tables", "forecast_scores", suffix=suffix)
+        files |= tables("summaries", "forecast", "forecast_weekly", "next_day", suffix=suffix)
         if model.is_mechanistic:
-            files |= tables(
-                "tables", "reproduction_number", "switch", "scenario_effects", suffix=model.suffix
-            )
-        has_ranks = not self.plan.data.group_names
+            files |= tables("tables", "reproduction_number", "switch", "scenario_effects", suffix=suffix)
         if model.is_mechanistic and has_ranks:
-            files |= tables("summaries", "rate_ratio", suffix=model.suffix)
+            files |= tables("summaries", "rate_ratio", suffix=suffix)
         if model.describes_window and has_ranks:
-            files["rate_ratio_by_age"] = f"tables/rate_ratio{model.suffix}.csv"
+            files["rate_ratio_by_age"] = f"tables/rate_ratio{suffix}.csv"
         if model is self.plan.describing_model:
             files |= tables("tables", "growth", "infection_shares", "fit_check")
         if model is self.plan.headline:
             files |= tables("tables", "outlook", "forecast_quantiles")
         if model.name == PAPER_MODEL:
             files |= tables("summaries", "mixing_patterns")
-        files["notes"] = f"summaries/notes{model.suffix}.json"
+        files["notes"] = f"summaries/notes{suffix}.json"
         return files | {"hub": model_output("hub", model.name, self.plan.end)}
 
     @property
@@ -169,23 +165,15 @@ class Outputs:
 
     @property
     def compared_with_paper(self) -> dict[str, str]:
-        files = tables(
-            "tables", "model_selection", "forecast_scores", "reproduction_number", "switch", "rolling"
-        )
+        names = ["model_selection", "forecast_scores", "reproduction_number", "switch", "rolling"]
         if self.sweeps:
-            files |= tables("tables", "sweeps")
-        return files
+            names.append("sweeps")
+        return tables("tables", *names)
 
     @property
     def backtest(self) -> dict[str, str]:
-        return tables(
-            "tables",
-            "backtest",
-            "backtest_summary",
-            "backtest_diagnostics",
-            "backtest_weekly",
-            "backtest_wis",
-        )
+        names = ("backtest", "backtest_summary", "backtest_diagnostics", "backtest_weekly", "backtest_wis")
+        return tables("tables", *names)
 
     def figure_files(self, target: str) -> list[str]:
         return [file for figure in self.figures if figure.target == target for file in figure.files]

@@ -28,7 +28,7 @@ from epistrata.summarise.gap_sensitivity import reported_shares
 
 _DEFAULT_REFITS, _DEFAULT_ORIGINS = 3, 6
 _BUILTIN_SETTLING = 35  # days in which the counts of a built-in table with report dates settle
-STALEST_DAYS = 56  # days from the last count to the day of a forecast
+STALEST_DAYS = 56  # the most days allowed from the last count to the day of a forecast
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,14 @@ class Plan:
 
     @cached_property
     def window(self) -> Dataset:
-        """The training window. Where nothing is fitted, the table may be shorter."""
+        """The training window. It may be shorter than `training.weeks` if no model is fitted."""
         weeks = self.config.training.weeks
-        if self.config.wants_paper or any(model.fits_needed(self.config) for model in self._asked):
+        if self.config.wants_paper or any(model.fits_needed(self.config) for model in self._requested):
             return self.data.window(self.end, weeks)
         return self.data.latest_weeks(self.end, weeks)
 
     @cached_property
-    def _asked(self) -> list[Model]:
+    def _requested(self) -> list[Model]:
         return self._named("models", self.config.models or []) or [get_model(DEFAULT_MODEL)]
 
     def _named(self, key: str, names: Sequence[str]) -> list[Model]:
@@ -61,13 +61,13 @@ class Plan:
 
     @property
     def has_paper(self) -> bool:
-        """Whether the paper's analysis is built. Unless the config insists, that needs daily counts."""
+        """Whether the paper's analysis is built. That needs daily counts, unless `paper` is true."""
         return self.config.wants_paper and (self.window.is_daily or bool(self.config.paper))
 
     @cached_property
     def forecast_models(self) -> list[Model]:
-        """The models that forecast from the training window, with those whose fits they use."""
-        names = {name for model in self._asked for name in (model.name, *model.fits_needed(self.config))}
+        """The models that forecast from the training window, and those whose posteriors they use."""
+        names = {name for model in self._requested for name in (model.name, *model.fits_needed(self.config))}
         if self.has_paper:
             names.add(PAPER_MODEL)
         return in_order(names)
@@ -87,14 +87,14 @@ class Plan:
         names = {name for model in self.forecast_models for name in model.fits_needed(self.config)}
         return [model.name for model in in_order([*names, *(VARIANTS if self.has_paper else ())])]
 
-    def _suits(self, model: str, end: date) -> bool:
+    def _is_possible(self, model: str, end: date) -> bool:
         try:
             check_possible(self.data, self.config, model, end)
         except InputError:
             return False
         return True
 
-    def _demand(self, section: str, models: list[str], ends: list[date]) -> None:
+    def _check_windows(self, section: str, models: list[str], ends: list[date]) -> None:
         for end in ends:
             start = window_start(end, self.config.training.weeks)
             if start < self.data.first or end > self.data.last:
@@ -109,9 +109,9 @@ class Plan:
                 except InputError as error:
                     raise InputError(f"{section}: {error}") from None
 
-    def _steps_back(self, last: date, days: int, count: int, models: list[str]) -> list[date]:
+    def _possible_ends(self, last: date, days: int, count: int, models: list[str]) -> list[date]:
         ends = every(last - timedelta(days=days * (count - 1)), last, days)
-        return [end for end in ends if all(self._suits(model, end) for model in models)]
+        return [end for end in ends if all(self._is_possible(model, end) for model in models)]
 
     @cached_property
     def rolling_ends(self) -> list[date]:
@@ -119,12 +119,12 @@ class Plan:
         rolling, last = self.config.rolling, self.config.rolling.last or self.end
         if not self.has_paper:
             return []
-        ends = self._steps_back(last, rolling.every_days, _DEFAULT_REFITS, [PAPER_MODEL]) or [last]
+        ends = self._possible_ends(last, rolling.every_days, _DEFAULT_REFITS, [PAPER_MODEL]) or [last]
         if rolling.first:
             ends = every(rolling.first, last, rolling.every_days)
         if not ends:
             raise InputError(f"rolling.first: {rolling.first} is after the last window's end, {last}.")
-        self._demand("rolling", [PAPER_MODEL], ends)
+        self._check_windows("rolling", [PAPER_MODEL], ends)
         return ends
 
     @property
@@ -143,7 +143,7 @@ class Plan:
 
     @property
     def is_as_of(self) -> bool:
-        """Whether the backtest's origins are days on which forecasts are made, and not last days of data."""
+        """Whether the backtest's origins are days when forecasts are made, rather than last days of data."""
         return bool(self.config.backtest.as_of) or self.data.reports is not None
 
     def seen_at(self, origin: date) -> Dataset:
@@ -156,7 +156,7 @@ class Plan:
         return settled_counts(self.data, self.config, self.config.backtest.truth_after_days)
 
     def _latest_origin(self, models: list[str]) -> date:
-        """The latest whose horizon has settled or, if the cases are too short for that, the nearest to it."""
+        """The latest origin whose horizon has settled or, if the table is too short, the nearest to it."""
         backtest = self.config.backtest
         after_days = backtest.truth_after_days
         if self.config.data.cases.columns.report_date and "cases" in builtin_tables(self.config.data):
@@ -166,7 +166,7 @@ class Plan:
         origin, settled = self.data.last - horizon, last_settled(self.data, self.config, after_days)
         earliest = backtest.first or self.data.first + timedelta(days=7 * self.config.training.weeks - 1)
         while origin + horizon > settled and origin - week >= earliest:
-            if not all(self._suits(model, origin - week) for model in models):
+            if not all(self._is_possible(model, origin - week) for model in models):
                 break
             origin -= week
         return origin
@@ -174,12 +174,12 @@ class Plan:
     def _last_days_of_data(self, models: list[str]) -> list[date]:
         backtest = self.config.backtest
         last = backtest.last or self._latest_origin(models)
-        ends = self._steps_back(last, backtest.every_days, _DEFAULT_ORIGINS, models) or [last]
+        ends = self._possible_ends(last, backtest.every_days, _DEFAULT_ORIGINS, models) or [last]
         if backtest.first:
             ends = every(backtest.first, last, backtest.every_days)
         if not ends:
             raise InputError(f"backtest.first: {backtest.first} is after the last origin, {last}.")
-        self._demand("backtest", models, ends)
+        self._check_windows("backtest", models, ends)
         if ends[-1] >= self.data.last:
             raise InputError(
                 f"backtest.last: there are no cases after {ends[-1]} to score a forecast against."
@@ -194,7 +194,7 @@ class Plan:
             raise InputError("backtest: give as_of, or first and last, but not both.")
         days = backtest.as_of or self._last_days_of_data(models)
         if self.data.reports is not None and not backtest.as_of:
-            # Each forecast is made on the first release that has its last day.
+            # Each forecast is made on the day of the first release that covers its last day of data.
             releases = self.data.reports.releases()
             lag = releases[-1] - self.data.reports.latest_day()
             days = [day + timedelta(days=int(lag)) for day in days]

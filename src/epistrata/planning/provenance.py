@@ -19,9 +19,8 @@ def commit() -> str | None:
     if (PACKAGE.parents[1] / ".git").exists() and PACKAGE.parent.name == "src":
         try:
             command = ["git", "describe", "--always", "--abbrev=40", "--dirty", "--exclude=*"]
-            return subprocess.run(
-                command, cwd=PACKAGE, capture_output=True, text=True, check=True
-            ).stdout.strip()
+            result = subprocess.run(command, cwd=PACKAGE, capture_output=True, text=True, check=True)
+            return result.stdout.strip()
         except (OSError, subprocess.CalledProcessError):
             return None
     try:
@@ -32,14 +31,13 @@ def commit() -> str | None:
 
 
 def provenance(config: Config, inputs: Iterable[str]) -> dict[str, Any]:
+    packages = [(dist.name.lower(), dist.version) for dist in metadata.distributions() if dist.name]
     return {
         "version": __version__,
         "commit": commit(),
         "python": platform.python_version(),
         "machine": platform.machine(),
-        "packages": dict(
-            sorted((found.name.lower(), found.version) for found in metadata.distributions() if found.name)
-        ),
+        "packages": dict(sorted(packages)),
         "config": config.model_dump(mode="json"),
         "inputs": {path: {"sha256": checksum(Path(path))} for path in sorted(inputs)},
     }

@@ -35,7 +35,7 @@ from epistrata.summarise.total_growth import AreaGrowth, area_growth
 log = logging.getLogger("epistrata")
 Fit = Callable[[str], xr.DataTree]  # the posterior of a model, on the training window
 Fitter = Callable[..., xr.DataTree]  # as `fit_step.fit`
-# Faults of one area's numbers. Those of the machine, such as a full disk, fail the job instead.
+# Errors that an area's data can cause, which fail only that area. Others, such as a full disk, fail the job.
 AREA_FAULTS = (ArithmeticError, ValueError, LookupError)
 
 
@@ -46,8 +46,8 @@ class AreaForecast(NamedTuple):
     part: AreaPart | None = None
     growth: AreaGrowth | None = None
     converged: bool = True
-    doubts: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()  # on the model
+    doubts: tuple[str, ...] = ()  # brief cautions about the counts
+    notes: tuple[str, ...] = ()  # about the model
 
 
 class PastForecast(NamedTuple):
@@ -55,7 +55,7 @@ class PastForecast(NamedTuple):
     made_on: date
     part: AreaPart
     converged: bool
-    is_stand_in: bool  # the baseline's, since the window has no cases to fit
+    is_stand_in: bool  # whether the baseline was used instead, since the window has no cases to fit
     doubts: tuple[str, ...]
 
 
@@ -66,12 +66,12 @@ def cause_of(error: Exception) -> str:
     return f"The analysis failed ({type(error).__name__}: {error})."
 
 
-def _compact(part: AreaPart) -> AreaPart:
+def _as_float32(part: AreaPart) -> AreaPart:
     return part._replace(draws=part.draws._replace(values=part.draws.values.astype(np.float32)))
 
 
 def _model_for(plan: Plan, fewest_cases: int) -> tuple[Model, str | None]:
-    """The headline model or, for a sparse area, one that needs no fit, and the reason."""
+    """The headline model and None or, for a sparse area, a model that needs no fit and the reason."""
     cases = int(plan.window.cases.sum())
     if cases >= fewest_cases:
         return plan.headline, None
@@ -83,59 +83,56 @@ def _model_for(plan: Plan, fewest_cases: int) -> tuple[Model, str | None]:
 def _forecast_area(
     name: str, data: Dataset, config: Config, fewest_cases: int, fit: Fit | None = None
 ) -> AreaForecast:
-    """The same numbers as the area's own report has. A sparse area gets a forecast, for the total's sake."""
+    """The same forecast as in the area's own report. A sparse area gets one too, since the total needs it."""
     plan = Plan(config, data)
-    (model, cause), end, seen = _model_for(plan, fewest_cases), plan.end, data.between(data.first, plan.end)
+    model, cause = _model_for(plan, fewest_cases)
+    end, seen = plan.end, data.between(data.first, plan.end)
     fitted = [] if cause else plan.models
     posteriors = {one: fit(one) if fit else fit_step.fit(data, config, one, end) for one in fitted}
     cases = model.forecast(scenario_task(model.name, posteriors, data, config, end, None))
     draws = trajectories(cases, seen, config, weekly.week_ends(seen, config, end, len(cases) // 7))
-    tables = {
-        "outlook": outlook(draws, data, config),
-        "forecast_quantiles": stacked({model.name: forecast_quantiles(draws)}, "model").assign(
-            data=data.label
-        ),
-    }
-    found = AreaForecast(name, cause, tables, _compact(part_of(name, draws, seen)))
+    tables = {"outlook": outlook(draws, data, config)}
+    quantiles = stacked({model.name: forecast_quantiles(draws)}, "model")
+    tables["forecast_quantiles"] = quantiles.assign(data=data.label)
+    result = AreaForecast(name, cause, tables, _as_float32(part_of(name, draws, seen)))
     if cause:
-        return found
-    found = found._replace(
-        converged=all(one.attrs["converged"] for one in posteriors.values()),
+        return result
+    result = result._replace(
+        converged=all(posterior.attrs["converged"] for posterior in posteriors.values()),
         doubts=tuple(caution.brief for caution in cautions(data, config, end)),
         notes=tuple(model.notes(data, config, end)),
     )
     if not (describing := plan.describing_model):
-        return found
+        return result
     course = describing.course(posteriors[describing.name], data, config)
     tables |= {"growth": growth.growth_table(course, data), "fit_check": growth.fit_check(course, data)}
     weight = data.scale.factor * float(np.nan_to_num(data.real_population.sum())) / data.population.sum()
-    return found._replace(growth=area_growth(course, weight))
+    return result._replace(growth=area_growth(course, weight))
 
 
 def forecast_table(table: AreaTable, config: Config, shared: Shared, fit: Fit | None = None) -> AreaForecast:
-    """An area that fails has its cause, so that the others go on."""
+    """One area's forecast. A failure is returned as its `cause`, so that the other areas can go on."""
     assert config.regions
     if not table.data:
         return AreaForecast(table.name, table.cause, {})
     try:
-        return _forecast_area(
-            table.name, *among_others(table, config, shared), config.regions.fewest_cases, fit
-        )
+        data, local_config = among_others(table, config, shared)
+        return _forecast_area(table.name, data, local_config, config.regions.fewest_cases, fit)
     except AREA_FAULTS as error:
         return AreaForecast(table.name, cause_of(error), {})
 
 
 class Request(NamedTuple):
-    """The past forecasts to make. One `to_submit` keeps its past weeks, which a hub may ask for, and has its
-    cautions."""
+    """The past forecasts to make. With `to_submit`, each also keeps its cautions and the weeks before its
+    day, which a hub may ask for."""
 
-    courses: Mapping[date, pd.Series | None]  # the days, each with the areas' course as it was then known
+    courses: Mapping[date, pd.Series | None]  # the forecast days, each with `course_on` that day
     models: Sequence[str]
     weeks: int  # Forecasts run to the last of this many weeks that end after their day.
     to_submit: bool = False
 
     def key(self) -> str:
-        courses = {day: None if one is None else one.tolist() for day, one in self.courses.items()}
+        courses = {day: None if course is None else course.tolist() for day, course in self.courses.items()}
         return digest(courses, *self[1:])
 
 
@@ -149,16 +146,16 @@ class AreaBacktest(NamedTuple):
 def _past_forecast(
     name: str, seen: Dataset, config: Config, day: date, asked: str, request: Request, fit: Fit
 ) -> tuple[PastForecast, list[str]]:
-    """With a note for each member that an ensemble had to do without."""
+    """The forecast made on `day`, and a note for each member of an ensemble that could not be fitted."""
     model, fits, notes = get_model(asked), [], []
     if model.fits and not seen.latest_weeks(seen.last, config.training.weeks).cases.any():
         model = get_model(REFERENCE_MODEL)
-    has_others = isinstance(model, Ensemble) and any(not one.fits for one in model.members(config))
+    has_fallback = isinstance(model, Ensemble) and any(not member.fits for member in model.members(config))
     for member in model.fits_needed(config):
         try:
             fits.append(fit(member))
         except InputError as error:
-            if not has_others:
+            if not has_fallback:
                 raise
             notes.append(f"The ensemble went without model {member}. {error}")
     ends = weeks_up_to(seen, config, day, request.weeks)
@@ -166,10 +163,11 @@ def _past_forecast(
     draws = trajectories(forecast_at(seen, config, model.name, seen.last, fits, days), seen, config, ends)
     doubts: tuple[str, ...] = ()
     if request.to_submit:
-        doubts = tuple(one.brief for one in cautions(seen, config, seen.last))
+        doubts = tuple(caution.brief for caution in cautions(seen, config, seen.last))
     else:
         draws = draws._replace(ends=draws.ends[-len(ends) :], values=draws.values[-len(ends) :])
-    part, converged = _compact(part_of(name, draws, seen)), all(one.attrs["converged"] for one in fits)
+    part = _as_float32(part_of(name, draws, seen))
+    converged = all(posterior.attrs["converged"] for posterior in fits)
     return PastForecast(asked, day, part, converged, model.name != asked, doubts), notes
 
 

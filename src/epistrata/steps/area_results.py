@@ -39,7 +39,7 @@ Tables = dict[str, pd.DataFrame]
 class Joint:
     """Makes one set of joint draws from the areas' forecasts of one model on one day.
 
-    Show it every area with `note`, and then pass each through `add`.
+    It takes two passes: call `note` for every area, and then `add` for every area.
     """
 
     def __init__(self, shared: Shared, seed: int):
@@ -59,10 +59,8 @@ class Joint:
 
     def _start(self) -> tuple[Copula, Total]:
         assert self._latest
-        self._started = self._started or (
-            Copula(correlation(self._histories), self._seed),
-            Total(self._latest),
-        )
+        if not self._started:
+            self._started = Copula(correlation(self._histories), self._seed), Total(self._latest)
         return self._started
 
     @property
@@ -74,7 +72,7 @@ class Joint:
         return self._start()[1]
 
     def add(self, part: AreaPart, outlook: pd.DataFrame | None = None) -> WeeklyDraws:
-        """The area's draws in the joint order."""
+        """Add the area to the total, and return its draws as reordered by the Gaussian copula."""
         aligned = self.copula.align(part.name, part.draws)
         if self.is_added(part.name):
             self.total.add(part, aligned, outlook)
@@ -82,8 +80,8 @@ class Joint:
 
 
 def with_region(parts: Iterable[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
-    """The tables one under another, with a first column `region`. The total takes the place of an area that
-    has its name."""
+    """The tables one under another, with a first column `region`. If an area has the same name as the total,
+    the total replaces it."""
     return stacked(dict(parts), "region")
 
 
@@ -107,46 +105,35 @@ def combine_forecasts(
     parts: dict[str, list[tuple[str, pd.DataFrame]]] = defaultdict(list)
     rows, missing = [], []
     for table, forecast in zip(tables, forecasts(), strict=True):
-        rows.append(
-            overview.area_row(forecast.name, forecast.cause, table.summary, forecast.tables)
-            | {
-                "converged": None if forecast.cause else forecast.converged,
-                "doubts": forecast.doubts,
-                "notes": forecast.notes,
-            }
-        )
+        row = overview.area_row(forecast.name, forecast.cause, table.summary, forecast.tables)
+        converged = None if forecast.cause else forecast.converged
+        rows.append(row | {"converged": converged, "doubts": forecast.doubts, "notes": forecast.notes})
         for name in ("forecast_quantiles", "growth", "outlook"):
             if name in forecast.tables:
                 parts[name].append((forecast.name, forecast.tables[name]))
         if not forecast.part:
-            missing += [forecast.name] * joint.is_added(forecast.name)
+            if joint.is_added(forecast.name):
+                missing.append(forecast.name)
             continue
         joint.add(forecast.part, forecast.tables["outlook"])
         if forecast.growth and joint.is_added(forecast.name) and forecast.name not in joint.total.left_out:
-            growth.add(
-                forecast.growth,
-                joint.copula.order(forecast.name, forecast.growth.draws[:, -1, 1].astype(float)),
-            )
+            last_growth_rate = forecast.growth.draws[:, -1, 1].astype(float)
+            growth.add(forecast.growth, joint.copula.order(forecast.name, last_growth_rate))
     total = None
     analysed = [row["region"] for row in rows if not row["cause"]]
     if analysed and (draws := joint.total.draws()):
-        like = dict(parts["forecast_quantiles"])[analysed[0]].iloc[0]
-        own = {
-            "outlook": joint.total.outlook(),
-            "forecast_quantiles": forecast_quantiles(draws).assign(model=like["model"], data=like["data"]),
-        }
+        first_row = dict(parts["forecast_quantiles"])[analysed[0]].iloc[0]
+        model, label = first_row["model"], first_row["data"]
+        totals = {"outlook": joint.total.outlook()}
+        totals["forecast_quantiles"] = forecast_quantiles(draws).assign(model=model, data=label)
         if config.data.cases.holds_rates:
-            own["outlook"]["unit"] = config.data.cases.unit
-        if (of_total := growth.table()) is not None:
-            own["growth"] = of_total
-        for name, part in own.items():
+            totals["outlook"]["unit"] = config.data.cases.unit
+        if (total_growth := growth.table()) is not None:
+            totals["growth"] = total_growth
+        for name, part in totals.items():
             parts[name].append((TOTAL, part))
-        total = {
-            "tables": own,
-            "model": like["model"],
-            "left_out": [*missing, *joint.total.left_out],
-            "own_totals": shared.own_totals,
-        }
+        left_out = [*missing, *joint.total.left_out]
+        total = {"tables": totals, "model": model, "left_out": left_out, "own_totals": shared.own_totals}
     combined = {name: with_region(part) for name, part in parts.items() if part}
     combined.setdefault("growth", pd.DataFrame(columns=["region", "date", "age_group"]))  # without model E
     return Combined(combined, overview.ranked(rows), total)
@@ -155,37 +142,35 @@ def combine_forecasts(
 def compare_areas(config: Config, shared: Shared, tables: Iterable[AreaTable]) -> pd.DataFrame:
     """The table `gaps_by_area`. An area whose cases end over four weeks before the others' is left out."""
     areas = {
-        one.name: one.data
-        for one in tables
-        if one.data
-        and one.name not in shared.own_totals
-        and (shared.end - one.data.last).days <= 7 * RECENT_WEEKS
+        area.name: area.data
+        for area in tables
+        if area.data
+        and area.name not in shared.own_totals
+        and (shared.end - area.data.last).days <= 7 * RECENT_WEEKS
     }
     return gaps_by_area(areas, config, shared.end)
 
 
 def _weights(areas: Sequence[Dataset]) -> NDArray[np.float64]:
-    """Of the areas in their total: one for counts, and otherwise shares of the people, NaN if unknown."""
+    """Each area's weight in the total: 1 for counts, else its share of the population (NaN if unknown)."""
     if areas[0].scale.unit == "count":
         return np.ones(len(areas))
     people = np.array([data.real_population.sum() for data in areas])
     return people / people.sum()
 
 
-def _total_nowcast(areas: dict[str, tuple[Dataset, Config]], own: Tables, seed: int) -> pd.DataFrame:
-    """For all ages, on the dates that every area has."""
+def _total_nowcast(areas: dict[str, tuple[Dataset, Config]], per_area: Tables, seed: int) -> pd.DataFrame:
+    """The nowcast of the total over the areas, for all ages together, on the dates that every area has."""
     datasets = [data for data, _ in areas.values()]
-    by_area = [own[name].query("age_group == 'all'").set_index("date")["reported"] for name in areas]
+    by_area = [per_area[name].query("age_group == 'all'").set_index("date")["reported"] for name in areas]
     reported = (pd.concat(by_area, axis=1).dropna() @ _weights(datasets)).dropna().sort_index()
     if reported.empty:
         return pd.DataFrame()
     copula, total = Copula(correlation([(data.last, weekly_history(data)) for data in datasets]), seed), 0.0
     for weight, (name, (data, config)) in zip(_weights(datasets), areas.items(), strict=True):
         days = data.dates.get_indexer(reported.index)
-        counts = weekly.completed(data, config, len(data.dates) - days[0], config.forecast.draws)[
-            days - days[0]
-        ]
-        draws = data.in_unit(counts, int(data.span[-1]))[..., -1]
+        completed = weekly.completed(data, config, len(data.dates) - days[0], config.forecast.draws)
+        draws = data.in_unit(completed[days - days[0]], int(data.span[-1]))[..., -1]
         total += weight * draws[:, copula.order(name, draws.sum(axis=0))]
     quantiles = dict(zip(LEVELS, np.quantile(total, list(LEVELS.values()), axis=1), strict=True))
     table = reported.reset_index(name="reported").assign(age_group="all", **quantiles)
@@ -196,13 +181,13 @@ def nowcasts(config: Config, shared: Shared, tables: Iterable[AreaTable]) -> pd.
     areas = {table.name: among_others(table, config, shared) for table in tables if table.data}
     if not any(data.reports for data, _ in areas.values()) and not config.data.cases.completeness:
         raise InputError("A nowcast needs data.cases.columns.report_date, or data.cases.completeness.")
-    own = {name: nowcast_table(*area) for name, area in areas.items()}
+    per_area = {name: nowcast_table(*area) for name, area in areas.items()}
     added = {name: area for name, area in areas.items() if name not in shared.own_totals}
-    return with_region([*own.items(), (TOTAL, _total_nowcast(added, own, config.seed))])
+    return with_region([*per_area.items(), (TOTAL, _total_nowcast(added, per_area, config.seed))])
 
 
 def backtest_plan(config: Config, shared: Shared, tables: Sequence[AreaTable]) -> Request:
-    """Unless the config lists the days, they suit the area with the longest table."""
+    """Unless the config lists the backtest's days, they are chosen for the latest, then longest, table."""
     read = [table.data for table in tables if table.data]
     plan = Plan(config, max(read, key=lambda data: (data.last, len(data.dates), data.cases.sum())))
     is_listed = config.backtest.as_of and not (config.backtest.first or config.backtest.last)
@@ -214,8 +199,7 @@ def backtest_plan(config: Config, shared: Shared, tables: Sequence[AreaTable]) -
 def joint_forecasts(
     shared: Shared, seed: int, results: Callable[[], Iterator[AreaBacktest]]
 ) -> Iterator[tuple[str, date, str, WeeklyDraws, bool]]:
-    """Model, day, area, its draws in the joint order, and whether they are a stand-in. The totals are
-    last."""
+    """Yield the model, day, area, draws reordered by the copula, and `is_stand_in`. The totals come last."""
     joints: dict[tuple[str, date], Joint] = defaultdict(lambda: Joint(shared, seed))
     for result in results():
         for forecast in result.forecasts:
@@ -229,27 +213,26 @@ def joint_forecasts(
 
 
 def settled_totals(config: Config, tables: Iterable[AreaTable], shared: Shared) -> pd.DataFrame:
-    """`region, age_group, date, observed`, where counts have settled. The total has the dates of every
-    area."""
-    areas = {one.name: one.data for one in tables if one.data}
-    own = {name: weekly.observed_totals(Plan(config, data).truth) for name, data in areas.items()}
+    """The settled counts as `region, age_group, date, observed`. The total has the dates common to all."""
+    areas = {area.name: area.data for area in tables if area.data}
+    per_area = {name: weekly.observed_totals(Plan(config, data).truth) for name, data in areas.items()}
     added = [name for name in areas if name not in shared.own_totals]
-    by_area = [own[name].query("age_group == 'all'").set_index("date")["observed"] for name in added]
+    by_area = [per_area[name].query("age_group == 'all'").set_index("date")["observed"] for name in added]
     total = (pd.concat(by_area, axis=1).dropna() @ _weights([areas[name] for name in added])).dropna()
-    return with_region([*own.items(), (TOTAL, total.reset_index(name="observed").assign(age_group="all"))])
+    total_rows = total.reset_index(name="observed").assign(age_group="all")
+    return with_region([*per_area.items(), (TOTAL, total_rows)])
 
 
 def _peers(config: Config, tables: Sequence[AreaTable], days: Sequence[date]) -> pd.DataFrame | None:
-    """Their forecasts of these areas and of the total, under our spelling of the names."""
+    """The peers' forecasts of these areas and of the total, with the names spelled as in the cases."""
     if not config.backtest.peers:
         return None
-    peers = read_peers(
-        config.backtest.peers, next(one.data for one in tables if one.data), Findings(), days=days
-    )
+    data = next(area.data for area in tables if area.data)
+    peers = read_peers(config.backtest.peers, data, Findings(), days=days)
     if "region" not in peers:
         raise InputError("backtest.peers: with regions, the peers need a column region or location.")
-    own_names = {one.name.casefold(): one.name for one in tables} | {TOTAL: TOTAL}
-    regions = peers["region"].str.casefold().map(own_names)
+    our_names = {area.name.casefold(): area.name for area in tables} | {TOTAL: TOTAL}
+    regions = peers["region"].str.casefold().map(our_names)
     if len(peers) and regions.isna().all():
         raise InputError(
             f"backtest.peers: has none of the cases' areas. It names them like {peers['region'].iloc[0]!r}, "
@@ -266,19 +249,17 @@ def combine_backtests(
         areas_on[model, day].add(name)
         if not is_stand_in:
             parts.append(forecast_quantiles(draws).assign(model=model, as_of=str(day), region=name))
-    fits = []
+    unconverged = []
     for result in results():
         parts.append(result.nowcasts.assign(model=NOWCAST, region=result.name))
         skipped += [(result.name, day, cause) for day, cause in result.notes]
-        fits += [(result.name, one.made_on, one.model) for one in result.forecasts if not one.converged]
+        for past in result.forecasts:
+            if not past.converged:
+                unconverged.append((result.name, past.made_on, f"The fit of {past.model} did not converge."))
     if not areas_on and skipped:
-        raise InputError(
-            f"backtest: no area could be forecast. {skipped[0][0]}, {skipped[0][1]}: {skipped[0][2]}"
-        )
-    notes = pd.DataFrame(
-        [*skipped, *((name, day, f"The fit of {model} did not converge.") for name, day, model in fits)],
-        columns=["region", "as_of", "note"],
-    )
+        name, day, cause = skipped[0]
+        raise InputError(f"backtest: no area could be forecast. {name}, {day}: {cause}")
+    notes = pd.DataFrame([*skipped, *unconverged], columns=["region", "as_of", "note"])
     if len(notes):
         log.warning(
             "Warning: %d forecasts were not made, lack a member or did not converge. See "
@@ -291,13 +272,10 @@ def combine_backtests(
     everyone, references = with_peers(ours, peers, (REFERENCE_MODEL, NOWCAST))
     truth = settled_totals(config, tables, shared)
     is_whole = everyone["region"].isin([TOTAL, *shared.own_totals])
-    # A total that lacks some area is not scored against that of them all.
-    short = [
-        str(day)
-        for (_, day), names in areas_on.items()
-        if len(names - {TOTAL}) < sum(bool(one.data) for one in tables)
-    ]
-    wholes = everyone[(everyone["region"] == TOTAL) & ~everyone["as_of"].isin(short)]
+    # On a day when some area has no forecast, the total is incomplete and is not scored.
+    area_count = sum(bool(area.data) for area in tables)
+    incomplete = [str(day) for (_, day), names in areas_on.items() if len(names - {TOTAL}) < area_count]
+    wholes = everyone[(everyone["region"] == TOTAL) & ~everyone["as_of"].isin(incomplete)]
     return {
         "backtest_weekly": ours,
         "backtest_wis": mark_in_sample(wis_table(everyone[~is_whole], truth, references), ours, config),

@@ -39,20 +39,19 @@ def run_backtest(
 def _forecast_and_score(
     plan: Plan, model: str, origins: Iterable[date], fits: Iterable[list[xr.DataTree]], hub: Path
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The scores of every stratum and report, and the weekly quantiles. `fits` has those of each origin."""
-    config, horizon, scored, quantiles = plan.config, 7 * plan.config.backtest.horizon_weeks, [], {}
+    """The scores of every stratum and report, and the weekly quantiles. `fits` has a list for each origin."""
+    config, horizon = plan.config, 7 * plan.config.backtest.horizon_weeks
+    scored, quantiles = [], {}
     for origin, fit in zip_longest(origins, fits):
         seen = plan.seen_at(origin)
         lag, ends = (origin - seen.last).days, weekly.week_ends(seen, config, origin, horizon // 7)
         draws = forecast_at(seen, config, model, seen.last, fit, 7 * math.ceil((lag + horizon) / 7))
         totals = weekly.weekly_draws(draws, seen, config, ends)
-        write_model_output(
-            draws[lag : lag + horizon], seen, origin, hub / f"{origin}-{hub.name}.parquet", (totals, ends)
-        )
-        converged = all(one.attrs["converged"] for one in fit or ())
-        scored.append(
-            score_origin(draws[:horizon], plan.truth, model, seen.last, converged).assign(origin=str(origin))
-        )
+        path = hub / f"{origin}-{hub.name}.parquet"
+        write_model_output(draws[lag : lag + horizon], seen, origin, path, (totals, ends))
+        converged = all(posterior.attrs["converged"] for posterior in fit or ())
+        scores = score_origin(draws[:horizon], plan.truth, model, seen.last, converged)
+        scored.append(scores.assign(origin=str(origin)))
         quantiles[str(origin)] = weekly.quantile_table(totals, seen, ends)
     return pd.concat(scored, ignore_index=True), stacked(quantiles, "as_of")
 
@@ -73,16 +72,15 @@ def score_backtest(analysis: Analysis, model: str) -> None:
     else:
         paths, count = analysis.outputs.backtest_fits(model), len(plan.origins)
         fits = ([analysis.read_fit(path) for path in paths[at::count]] for at in range(count))
-        scores, quantiles = _forecast_and_score(
-            plan, model, plan.origins, fits, folder / f"model-output/epistrata-{model}"
-        )
+        hub = folder / f"model-output/epistrata-{model}"
+        scores, quantiles = _forecast_and_score(plan, model, plan.origins, fits, hub)
     for name, table in (("scores", scores), ("weekly", quantiles)):
         with replacing(folder / f"{name}_{model}.parquet") as scratch:
             table.to_parquet(scratch, index=False)
 
 
 def _against_peers(analysis: Analysis, ours: pd.DataFrame) -> pd.DataFrame:
-    """WIS against each peer, those named as an ensemble first, and against the baseline."""
+    """The weighted interval score (WIS) relative to each peer, ensembles first, and to the baseline."""
     settings, peers = analysis.config.backtest, None
     if settings.peers:
         spec = settings.peers.model_copy(update={"file": analysis.folder / analysis.outputs.peers[0]})
@@ -92,7 +90,7 @@ def _against_peers(analysis: Analysis, ours: pd.DataFrame) -> pd.DataFrame:
 
 
 def _warn_of_unsettled(plan: Plan, ours: pd.DataFrame, is_scored: bool) -> None:
-    """If the forecasts `ours` reach counts that are reported but have not settled."""
+    """Warn if the forecasts `ours` reach counts that are reported but have not settled."""
     unsettled = plan.data.dates[plan.data.span != plan.truth.span]
     if not len(unsettled) or ours.empty or ours["date"].max() < str(unsettled[0].date()):
         return
@@ -115,9 +113,8 @@ def summarise_backtest(analysis: Analysis, key: str) -> None:
     tables["backtest_wis"] = mark_in_sample(_against_peers(analysis, ours), ours, plan.config)
     has_forecasts = models != [NOWCAST]
     _warn_of_unsettled(plan, ours, not tables["backtest" if has_forecasts else "backtest_wis"].empty)
-    tables["backtest_diagnostics"] = diagnostics_table(
-        map(analysis.read_fit, analysis.outputs.backtest_fits(*models))
-    )
+    fits = map(analysis.read_fit, analysis.outputs.backtest_fits(*models))
+    tables["backtest_diagnostics"] = diagnostics_table(fits)
     analysis.write(tables, analysis.outputs.backtest)
     write_table(ours, analysis.folder / analysis.outputs.backtest["backtest_weekly"], "%.10g")
     write_text(key, analysis.folder / BACKTEST_KEY)

@@ -21,14 +21,13 @@ def tidy_data(analysis: Analysis) -> None:
 
 
 def summarise_cases(analysis: Analysis) -> None:
-    found = observed_summaries(analysis.data, analysis.plan.end, analysis.config.training.weeks)
-    analysis.write(found, tables("summaries", *found))
+    summaries = observed_summaries(analysis.data, analysis.plan.end, analysis.config.training.weeks)
+    analysis.write(summaries, tables("summaries", *summaries))
 
 
 def compare_groups(analysis: Analysis) -> None:
-    analysis.write(
-        inequality_tables(analysis.data, analysis.config, analysis.plan.end), analysis.outputs.inequality
-    )
+    comparisons = inequality_tables(analysis.data, analysis.config, analysis.plan.end)
+    analysis.write(comparisons, analysis.outputs.inequality)
 
 
 def nowcast_cases(analysis: Analysis) -> None:

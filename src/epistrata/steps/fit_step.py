@@ -22,20 +22,20 @@ def fit(data: Dataset, config: Config, model: str, end: date, checkpoint: Path |
 
     With `checkpoint`, progress is saved there, and a later call resumes from it with the same draws.
     """
-    if model not in get_model(model).fits:
+    chosen = get_model(model)
+    if model not in chosen.fits:
         fitted = [name for name in MODELS if name in MODELS[name].fits]
         raise InputError(f"There is no model {model!r} to fit. Choose from {', '.join(fitted)}.")
-    if get_model(model).needs_daily_counts and not data.scale.has_counts:
-        raise InputError(
-            f"Model {model} needs numbers of cases, which these values do not give. Fit model E."
-        )
-    get_model(model).check_size(data)
-    get_model(model).check(data, config, end)
-    return get_model(model).fit(data, config, end, checkpoint, checkpoint_key(data, config, model, end))
+    if chosen.needs_daily_counts and not data.scale.has_counts:
+        message = f"Model {model} needs numbers of cases, which these values do not give. Fit model E."
+        raise InputError(message)
+    chosen.check_size(data)
+    chosen.check(data, config, end)
+    return chosen.fit(data, config, end, checkpoint, checkpoint_key(data, config, model, end))
 
 
 def fit_model(analysis: Analysis, model: str, end: str, key: str) -> None:
-    """`key` is stored in the posterior, so that the workflow can tell whether it is current."""
+    """Fit and save a posterior. It stores `key`, so that the workflow can tell whether it is current."""
     path = analysis.folder / posterior(model, end)
     checkpoint = path.with_name("checkpoint.npz")
     data, last = seen_by_fit(analysis.data, end)
@@ -46,6 +46,6 @@ def fit_model(analysis: Analysis, model: str, end: str, key: str) -> None:
 
 
 def diagnose_fits(analysis: Analysis) -> None:
-    """Of the fits of `all`, those that there are."""
+    """Write the convergence diagnostics of those fits of the target `all` that exist so far."""
     fits = [fit for fit in analysis.outputs.fits if (analysis.folder / fit).exists()]
     write_table(diagnostics_table(map(analysis.read_fit, fits)), analysis.folder / "tables/diagnostics.csv")

@@ -21,16 +21,13 @@ log = logging.getLogger("epistrata")
 def run_scenarios(analysis: Analysis, name: str) -> None:
     """One model's forecast and, if it is mechanistic, its R and its scenarios."""
     data, config, end, model = analysis.data, analysis.config, analysis.plan.end, get_model(name)
-    posteriors, paths = (
-        {fit: analysis.main_fit(fit) for fit in model.fits_needed(config)},
-        analysis.outputs.forecast(model),
-    )
+    posteriors = {fit: analysis.main_fit(fit) for fit in model.fits_needed(config)}
+    paths = analysis.outputs.forecast(model)
     if model.is_mechanistic:
         tables, notes, cases = experiments.run_experiments(posteriors[name], data, config)
     else:
-        tables, notes, cases = experiments.run_forecast(
-            model, scenario_task(name, posteriors, data, config, end, None)
-        )
+        task = scenario_task(name, posteriors, data, config, end, None)
+        tables, notes, cases = experiments.run_forecast(model, task)
     if "rate_ratio_by_age" in paths:
         from epistrata.summarise.inequality import rate_ratio_by_age
 
@@ -38,16 +35,14 @@ def run_scenarios(analysis: Analysis, name: str) -> None:
     if model is analysis.plan.describing_model:
         course = model.course(posteriors[name], data, config)
         tables["growth"] = growth.growth_table(course, data)
-        tables["infection_shares"] = growth.infection_shares(
-            course, data, reported_share_ratio(config.disease)
-        )
+        ratio = reported_share_ratio(config.disease)
+        tables["infection_shares"] = growth.infection_shares(course, data, ratio)
         tables["fit_check"] = growth.fit_check(course, data)
     if model is analysis.plan.headline:
         notes += model.notes(data, config, end)
         tables |= outlook_tables(cases, data, config, end)
-        tables["forecast_quantiles"] = stacked({name: tables["forecast_quantiles"]}, "model").assign(
-            data=data.label
-        )
+        quantiles = stacked({name: tables["forecast_quantiles"]}, "model")
+        tables["forecast_quantiles"] = quantiles.assign(data=data.label)
     if name == PAPER_MODEL:
         from epistrata.summarise.parameters import mixing_patterns
 
@@ -58,13 +53,8 @@ def run_scenarios(analysis: Analysis, name: str) -> None:
     write_text(json.dumps(notes), analysis.folder / paths["notes"])
     seen = data.between(data.first, end)
     ends = weekly.week_ends(seen, config, end, config.forecast.weeks)
-    write_model_output(
-        cases,
-        data,
-        end,
-        analysis.folder / paths["hub"],
-        (weekly.weekly_draws(cases, seen, config, ends), ends),
-    )
+    totals = weekly.weekly_draws(cases, seen, config, ends)
+    write_model_output(cases, data, end, analysis.folder / paths["hub"], (totals, ends))
 
 
 def describe_hub(analysis: Analysis) -> None:
@@ -78,7 +68,5 @@ def run_sweep(analysis: Analysis, sweep: str) -> None:
 
 
 def collect_sweeps(analysis: Analysis) -> None:
-    sweeps = (
-        read_table(analysis.folder / f"summaries/sweeps/{sweep}.csv") for sweep in analysis.outputs.sweeps
-    )
-    write_table(sweeps_table(sweeps), analysis.folder / "tables/sweeps.csv")
+    paths = (analysis.folder / f"summaries/sweeps/{sweep}.csv" for sweep in analysis.outputs.sweeps)
+    write_table(sweeps_table(map(read_table, paths)), analysis.folder / "tables/sweeps.csv")

@@ -14,7 +14,7 @@ from epistrata.steps.context import Analysis
 
 
 def write_gaps(whole: Analysis, shared: Shared, tables: Sequence[AreaTable]) -> dict[str, Any] | None:
-    """Returns the overview's section, or None if the areas have no groups."""
+    """Write the table and the plot. Return the overview's section, or None if the areas have no groups."""
     entry, table = catalog.gaps_by_area(), compare_areas(whole.config, shared, tables)
     if table.empty:
         for stale in (entry.inputs[-1], *entry.files):
@@ -25,23 +25,13 @@ def write_gaps(whole: Analysis, shared: Shared, tables: Sequence[AreaTable]) -> 
     from epistrata.figures.style import house_style
 
     write_table(safe_for_spreadsheets(table), whole.folder / entry.inputs[-1])
-    data = next(one.data for one in tables if one.data)
+    data = next(area.data for area in tables if area.data)
     group, sentences = across_areas(table, bool(data.group_names))
-    notes = ["Cases of unknown group are taken to be like the others."] * any(
-        "group" in one.data.imputed for one in tables if one.data
-    )
+    has_imputed = any("group" in area.data.imputed for area in tables if area.data)
+    notes = ["Cases of unknown group are taken to be like the others."] if has_imputed else []
+    inputs = {"gaps_by_area": table}
     with house_style([*table["region"].unique(), *data.group_names]):
-        page = Page(
-            entry,
-            whole.config,
-            shared.end,
-            {"gaps_by_area": table},
-            [],
-            len(data.groups),
-            data.label,
-            notes,
-            [],
-        )
+        page = Page(entry, whole.config, shared.end, inputs, [], len(data.groups), data.label, notes, [])
         page.group_column = data.group_column
         forest(page, group)
         page.finish()

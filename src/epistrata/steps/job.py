@@ -24,7 +24,7 @@ def logged(snakemake: Any) -> Iterator[None]:
     with path.open("w", encoding="utf-8", buffering=1) as file:
         logger = logging.getLogger("epistrata")
         logger.handlers = [logging.StreamHandler(file)]
-        if "EPISTRATA_PROGRESS" not in os.environ:  # Otherwise the log is followed from outside.
+        if "EPISTRATA_PROGRESS" not in os.environ:  # If set, the progress display reads the log instead.
             logger.addHandler(logging.StreamHandler())
         logger.propagate = False
         logger.setLevel(logging.INFO)

@@ -24,9 +24,8 @@ def summarise_fit(analysis: Analysis) -> None:
 def tabulate_rolling(analysis: Analysis) -> None:
     from epistrata.summarise.parameters import rolling_table
 
-    table = rolling_table(
-        map(analysis.read_fit, analysis.outputs.rolling_fits), analysis.data, analysis.config.model
-    )
+    fits = map(analysis.read_fit, analysis.outputs.rolling_fits)
+    table = rolling_table(fits, analysis.data, analysis.config.model)
     write_table(table, analysis.folder / "tables/rolling.csv")
 
 
@@ -41,8 +40,6 @@ def select_model(analysis: Analysis) -> None:
 
 
 def compare_paper(analysis: Analysis) -> None:
-    tables = {
-        name: read_table(analysis.folder / path)
-        for name, path in analysis.outputs.compared_with_paper.items()
-    }
+    paths = analysis.outputs.compared_with_paper
+    tables = {name: read_table(analysis.folder / path) for name, path in paths.items()}
     write_table(paper_comparison(tables), analysis.folder / "tables/paper_comparison.csv")

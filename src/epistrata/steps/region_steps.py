@@ -57,6 +57,7 @@ def _result_path(whole: Analysis, purpose: str, name: str) -> Path:
 
 
 def _keep_current(path: Path, key: str, compute: Callable[[], object]) -> None:
+    """Compute and store a result, unless the file already holds one with this key."""
     with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), path.open("rb") as file:
         if pickle.load(file) == key:
             return
@@ -95,15 +96,12 @@ def combine_data(whole: Analysis, batches: Iterable[str], output: str) -> None:
                 log.warning("Warning: %s: %s", table.name, warning)
     tidy = {table.name: tidy_tables(table.data, with_reports=False) for table in read if table.data}
     for name in ("cases", "population"):
-        combined = area_results.with_region((area, own[name]) for area, own in tidy.items())
-        write_table(
-            overview.safe_for_spreadsheets(combined), whole.folder / f"data/{name}.csv", float_format=None
-        )
+        combined = area_results.with_region((area, by_name[name]) for area, by_name in tidy.items())
+        path = whole.folder / f"data/{name}.csv"
+        write_table(overview.safe_for_spreadsheets(combined), path, float_format=None)
     summaries = {table.name: table.summary or {"cause": table.cause} for table in tables}
-    write_text(
-        json.dumps({"regions": summaries}, indent=1, ensure_ascii=False) + "\n",
-        whole.folder / "data/summary.json",
-    )
+    text = json.dumps({"regions": summaries}, indent=1, ensure_ascii=False)
+    write_text(text + "\n", whole.folder / "data/summary.json")
     _store(Path(output), shared)
 
 
@@ -139,9 +137,8 @@ def forecast_batch(whole: Analysis, batch: str, shared_file: str, output: str) -
         if table.data:
             data, config = among_others(table, whole.config, shared)
             key = _key(data, config, table.name, whole.config.regions.fewest_cases)
-            if (
-                data.population.size > 1
-            ):  # A single series is fitted about as quickly as its posterior is written.
+            # A single series is refitted about as quickly as its posterior is written, so it is not stored.
+            if data.population.size > 1:
                 fit = partial(_stored_fit, _area_analysis(whole, table.name, data, config))
         compute = partial(forecast_table, table, whole.config, shared, fit)
         _keep_current(_result_path(whole, "forecast", table.name), key, compute)
@@ -157,10 +154,8 @@ def _has_report(whole: Analysis, table: AreaTable, shared: Shared) -> bool:
     folder = whole.folder / folder_of(table.name)
     if not table.data or not (folder / "report.html").exists() or not (folder / "status.json").exists():
         return False
-    return bool(
-        json.loads((folder / "status.json").read_text("utf-8")).get("key")
-        == _report_key(whole, table, shared)
-    )
+    status = json.loads((folder / "status.json").read_text("utf-8"))
+    return bool(status.get("key") == _report_key(whole, table, shared))
 
 
 def _build_report(analysis: Analysis, name: str) -> None:
@@ -178,14 +173,13 @@ def _build_report(analysis: Analysis, name: str) -> None:
     for target in analysis.outputs.targets:
         if analysis.outputs.figure_files(target):
             report_steps.draw_figures(analysis, target)
-    report_steps.record_provenance(
-        analysis, (str(table.file) for table in analysis.config.data.tables().values())
-    )
+    inputs = (str(table.file) for table in analysis.config.data.tables().values())
+    report_steps.record_provenance(analysis, inputs)
     report_steps.build_report(analysis, title=name)
 
 
 def report_batch(whole: Analysis, batch: str, shared_file: str, output: str) -> None:
-    """Each area's own folder. Its status.json gives the cause if it has no report."""
+    """Build each area's own folder and report. If an area gets no report, its status.json says why."""
     shared, tables = _load(shared_file), _load(batch)
     for table, forecast in zip(tables, _results(whole, "forecast", tables), strict=True):
         if not forecast.cause and _has_report(whole, table, shared):
@@ -197,17 +191,14 @@ def report_batch(whole: Analysis, batch: str, shared_file: str, output: str) -> 
             write(table.data, table.summary, folder / "data")
         if not cause:
             try:
-                _build_report(
-                    _area_analysis(whole, table.name, *among_others(table, whole.config, shared)), table.name
-                )
+                data, config = among_others(table, whole.config, shared)
+                _build_report(_area_analysis(whole, table.name, data, config), table.name)
                 key = _report_key(whole, table, shared)
             except AREA_FAULTS as error:
                 cause = cause_of(error)
                 log.warning("Warning: %s has no report. %s", table.name, cause)
-        write_text(
-            json.dumps({"region": table.name, "cause": cause, "key": key}, ensure_ascii=False),
-            folder / "status.json",
-        )
+        status = {"region": table.name, "cause": cause, "key": key}
+        write_text(json.dumps(status, ensure_ascii=False), folder / "status.json")
     write_text("", output)
 
 
@@ -215,10 +206,8 @@ def _write_hub(whole: Analysis, shared: Shared, tables: Sequence[AreaTable], mod
     from epistrata.export.areas_hub import write_areas_hub
 
     def items() -> Iterator[Any]:
-        joint, forecasts = (
-            area_results.Joint(shared, whole.config.seed),
-            partial(_results, whole, "forecast", tables),
-        )
+        joint = area_results.Joint(shared, whole.config.seed)
+        forecasts = partial(_results, whole, "forecast", tables)
         for part in (forecast.part for forecast in forecasts() if forecast.part):
             joint.note(part)
         for forecast in (forecast for forecast in forecasts() if forecast.part):
@@ -250,26 +239,18 @@ def summarise_regions(
             if area["cause"] and area["region"] in read:
                 log.warning("Warning: %s was not analysed. %s", area["region"], area["cause"])
         _write(whole, combined)
-        _write_hub(
-            whole,
-            shared,
-            tables,
-            combined["forecast_quantiles"].set_index("region").loc[[areas[0]["region"]], "model"].iloc[0],
-        )
+        model = combined["forecast_quantiles"].set_index("region").loc[[areas[0]["region"]], "model"].iloc[0]
+        _write_hub(whole, shared, tables, model)
         gaps = write_gaps(whole, shared, tables)
         _store(stored, (areas, total, gaps))
     reported = {table.name for table in tables if _has_report(whole, table, shared)}
     for area in areas:
-        area["report"] = (
-            f"{folder_of(area['region'])}/report.html"
-            if area["region"] in reported and not area["cause"]
-            else None
-        )
+        is_linked = area["region"] in reported and not area["cause"]
+        area["report"] = f"{folder_of(area['region'])}/report.html" if is_linked else None
     _write(whole, {"regions": overview.regions_table(areas)})
     scale = next(table.data.scale for table in tables if table.data)
-    write_text(
-        overview.render_overview(whole.config.name, areas, total, scale, gaps), whole.folder / "report.html"
-    )
+    page = overview.render_overview(whole.config.name, areas, total, scale, gaps)
+    write_text(page, whole.folder / "report.html")
     write_text("\n".join(overview.summary_of(areas, total)) + "\n", whole.folder / HEADLINE)
 
 

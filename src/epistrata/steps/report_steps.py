@@ -28,9 +28,8 @@ def build_report(analysis: Analysis, backtest_files: Iterable[str] = (), title: 
     from epistrata.report.headline import headline
     from epistrata.report.section_text import leading_cautions
 
-    files = [
-        file for file in (*analysis.outputs.report_inputs, *backtest_files) if not file.startswith("data/")
-    ]
+    inputs = [*analysis.outputs.report_inputs, *backtest_files]
+    files = [file for file in inputs if not file.startswith("data/")]
     shown = [figure for figure in analysis.outputs.figures if figure.files[0] in files]
     config = analysis.config.model_copy(update={"name": title or analysis.config.name})
     page = render(analysis.folder, config, shown, [analysis.folder / file for file in files])

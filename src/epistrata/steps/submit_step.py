@@ -43,42 +43,38 @@ def submit(
     results: Callable[[], Iterator[AreaBacktest]],
     notes: Sequence[str] = (),
 ) -> None:
-    """`like` is any area's table. `notes` names the areas that could not be read."""
-    asked, found, is_whole = round_of(analysis.config), list(notes), not notes
+    """Write the submission. `like` is any area's table, and `notes` names the areas that were not read."""
+    asked, warnings, is_whole = round_of(analysis.config), list(notes), not notes
     for result in results():
         prefix = f"{result.name}: " if result.name else ""
-        found += [prefix + note for _, note in result.notes]
+        warnings += [prefix + note for _, note in result.notes]
         is_whole &= bool(result.forecasts) or result.name in shared.own_totals
-        for one in result.forecasts:
-            found += [f"{prefix}{doubt}" for doubt in one.doubts]
-            found += [f"{prefix}the fit did not converge."] * (not one.converged)
-            found += [f"{prefix}it has no recent cases, so the forecast is the baseline's."] * one.is_stand_in
-    draws = {name: own for _, _, name, own, _ in joint_forecasts(shared, analysis.config.seed, results)}
+        for forecast in result.forecasts:
+            warnings += [f"{prefix}{doubt}" for doubt in forecast.doubts]
+            if not forecast.converged:
+                warnings.append(f"{prefix}the fit did not converge.")
+            if forecast.is_stand_in:
+                warnings.append(f"{prefix}it has no recent cases, so the forecast is the baseline's.")
+    draws = {name: weeks for _, _, name, weeks, _ in joint_forecasts(shared, analysis.config.seed, results)}
     total = draws.pop(TOTAL, None)
     if not draws:
-        raise InputError(f"hub.submit: nothing could be forecast on {asked.data_cutoff}. {found[-1]}")
+        raise InputError(f"hub.submit: nothing could be forecast on {asked.data_cutoff}. {warnings[-1]}")
     if not analysis.config.regions or not is_whole:
         total = None
     if analysis.config.regions and not is_whole:
-        found.append("Since areas are missing, the sum over the areas is not submitted as the total.")
-    folder = analysis.folder / "submission"
-    found += write_submission(
-        asked, draws, total, like.scale.unit, like.label, folder, model=what_to_forecast(analysis.config)[1]
-    )
-    for note in found:
+        warnings.append("Since areas are missing, the sum over the areas is not submitted as the total.")
+    folder, model = analysis.folder / "submission", what_to_forecast(analysis.config)[1]
+    warnings += write_submission(asked, draws, total, like.scale.unit, like.label, folder, model=model)
+    for note in warnings:
         log.warning("Warning: %s", note)
-    latest = max(own.last_reported for own in draws.values())
-    lines = [
-        f"Forecast from the cases to {latest}, as far as they were known on {asked.data_cutoff}.",
-        *found,
-    ]
-    write_text("\n".join(lines) + "\n", analysis.folder / SUBMISSION_NOTES)
+    latest = max(weeks.last_reported for weeks in draws.values())
+    heading = f"Forecast from the cases to {latest}, as far as they were known on {asked.data_cutoff}."
+    write_text("\n".join([heading, *warnings]) + "\n", analysis.folder / SUBMISSION_NOTES)
 
 
 def submit_forecast(analysis: Analysis) -> None:
-    """Of a run without regions."""
+    """Forecast and write the submission of a run without regions."""
     day, model, weeks = what_to_forecast(analysis.config)
-    result = backtest_area(
-        "", analysis.data, analysis.config, Request({day: None}, [model], weeks, to_submit=True)
-    )
+    request = Request({day: None}, [model], weeks, to_submit=True)
+    result = backtest_area("", analysis.data, analysis.config, request)
     submit(analysis, analysis.data, Shared(analysis.data.last, (), None), lambda: iter([result]))
