@@ -18,6 +18,7 @@ NAMES = {
             "epiestim",
             "nuts",
             "reliability",
+            "own_kernels",
         )
     },
     "gaps": ("gaps", "over_time"),

@@ -36,7 +36,10 @@ def example(folder: Path) -> pd.DataFrame:
     cases[cases["date"] < cases["date"].max()].to_csv(town / "cases.csv", index=False)
     first = _timed("the example", town, "run", "config.yaml")
     cases.to_csv(town / "cases.csv", index=False)
-    return pd.DataFrame([first, _timed("after one more day", town, "run", "config.yaml")])
+    again = _timed("after one more day", town, "run", "config.yaml")
+    # A limit on memory gives each job a process of its own.
+    apart = _timed("the same, without workers", town, "run", "config.yaml", "-F", "--resources", "mem_mb=16000")
+    return pd.DataFrame([first, again, apart])
 
 
 def england(folder: Path) -> pd.DataFrame:
