@@ -44,7 +44,7 @@ def _export(likelihood: Likelihood, path: Path) -> None:
         people=window.population,
         contacts=window.contacts,
         cases=window.cases,
-        first_rate=likelihood._first_rate,
+        first_rate=likelihood.first_rate,
         mean=given.mean,
         root=linalg.block_diag(*(linalg.inv(factor) for _, factor in given.factors)),
         scales_mean=guide.centre,

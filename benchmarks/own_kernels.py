@@ -51,8 +51,10 @@ def measure(folder: Path) -> pd.DataFrame:
             lambda: observation._log_gamma_gaps(start, counts),
             lambda: np.sum(gammaln(start + counts) - gammaln(start)),
         ),
-        "four rows times a matrix": (lambda: products.times(rows, matrix), lambda: rows @ matrix),
-        "the same, transposed": (lambda: products.times_transposed(rows, matrix), lambda: rows @ matrix.T),
+        "four rows times a transposed matrix": (
+            lambda: products.times_transposed(rows, matrix),
+            lambda: rows @ matrix.T,
+        ),
         "R-hat and ESS": (
             lambda: diagnose(named),
             lambda: (arviz.rhat(dataset), arviz.ess(dataset), arviz.ess(dataset, method="tail")),

@@ -38,7 +38,9 @@ def example(folder: Path) -> pd.DataFrame:
     cases.to_csv(town / "cases.csv", index=False)
     again = _timed("after one more day", town, "run", "config.yaml")
     # A limit on memory gives each job a process of its own.
-    apart = _timed("the same, without workers", town, "run", "config.yaml", "-F", "--resources", "mem_mb=16000")
+    apart = _timed(
+        "the same, without workers", town, "run", "config.yaml", "-F", "--resources", "mem_mb=16000"
+    )
     return pd.DataFrame([first, again, apart])
 
 

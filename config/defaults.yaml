@@ -19,16 +19,16 @@ regions: null
 
 # What forecasts learn from the cases before the training window.
 history:
-  # Periods that are no guide to other years, such as a pandemic.
+  # Periods to ignore because they are not typical of other years, such as a pandemic.
   exclude: []
-  # Learn the season, if there are two years of history.
+  # Learn the seasonal pattern, if there are two years of history.
   seasons: true
 
 # Holidays, and the days on which weeks end.
 calendar:
-  # Whose public holidays affect reporting: an ISO code such as DE, or GB-ENG with a subdivision.
+  # The ISO code of the country (DE) or subdivision (GB-ENG) whose public holidays affect reporting.
   country: null
-  # The last day of the weeks that forecasts are summed over. By default that of the cases' last date.
+  # The weekday on which the weeks of a forecast end. By default the weekday of the cases' last date.
   week_ends: null
   # Periods in which children meet each other less.
   school_holidays: []
@@ -37,9 +37,9 @@ calendar:
 
 # The window of the main fits.
 training:
-  # Its last day. By default the last day of the cases.
+  # The last day of the window. By default the last day of the cases.
   end: null
-  # Its length.
+  # The length of the window.
   weeks: 12
 
 # Fixed quantities of models A–D.
@@ -77,7 +77,7 @@ sampler:
   chains: 4
   # Iterations of tuning, which are not kept.
   warmup: 300
-  # The cap after warm-up. A fit that reaches it is marked unconverged.
+  # The most iterations after warm-up. A fit that reaches this limit is marked unconverged.
   max_iterations: 50000
   # Largest rank-normalised R-hat that counts as converged.
   max_rhat: 1.01
@@ -104,9 +104,9 @@ model_e:
     initial: 0.5
     # Standard deviation of the initial ratio of E to I, around that of a steady epidemic.
     exposed: 0.2
-    # Standard deviation of the weekday effects on reporting, unless the cases' own spread is wider.
+    # Standard deviation of the weekday effects on reporting, or that seen in the cases if it is larger.
     weekday: 0.3
-    # Standard deviation of swings in reporting that last a few days.
+    # Standard deviation of fluctuations in reporting that last a few days.
     reporting: 0.1
     # Median of the estimated scale of a week's change in transmission.
     level_walk: 0.12
@@ -126,16 +126,16 @@ model_e:
     stratum: 0.04
     # Median of the estimated scale of an age group's own weekday effects.
     age_weekday: 0.04
-    # Median of the three estimated coefficients of variation of reporting.
+    # Median of the three estimated coefficients of variation of reporting: total, age group and stratum.
     noise: 0.1
-    # A floor under the coefficients of the two shares. Without it, a million cases pin the shares so
-    # tightly that the fit bends overall transmission out of shape to follow them.
+    # A lower bound on the coefficients of variation of the age groups' and the strata's shares. Without it,
+    # a million cases fix the shares so tightly that the fit distorts overall transmission to follow them.
     least_noise: 0.1
     # Standard deviation of the logarithm of the scale of `level_walk`.
     level_spread: 0.9
     # Standard deviation of the logarithm of each other estimated scale and coefficient of variation.
     spread: 0.4
-  # In a forecast, log R closes all but 1/e of the gap to its long-run value in this many days.
+  # In a forecast, the gap between log R and its long-run value shrinks by a factor e in this many days.
   reversion_days: 5.0
   # Standard deviation of that long-run value, whose mean is zero.
   long_run_sd: 0.25
@@ -163,20 +163,20 @@ forecast:
 # The comparison of groups.
 inequality:
   # The share of infections that is reported, by the group's name or rank: a number, or a range such as
-  # [0.2, 0.4]. The report says whether the gap survives it. It must include the reference group, and a
-  # group that it leaves out is taken to be like that one.
+  # [0.2, 0.4]. The report says whether the gap remains after allowing for it. The reference group must be
+  # listed, and an unlisted group is assumed to have the same share as the reference group.
   reported_share: {}
 
 # Refits of model D on windows as long as the training window.
 rolling:
-  # Last day of the first window. By default up to two steps before the training window's.
+  # Last day of the first window. By default up to twice `every_days` before `last`.
   first: null
-  # No window ends later. By default the training window's last day.
+  # No window ends after this day. By default the training window's last day.
   last: null
   # Days between windows.
   every_days: 14
 
-# Added to any of the paper's. An entry replaces the one of its name, and null drops it.
+# Your scenarios, added to any of the paper's. An entry replaces one of the same name; null drops it.
 scenarios:
   unperturbed: {}
   depletion:
@@ -206,9 +206,9 @@ scenarios:
 
 # Out-of-sample scoring. An origin is the last day of data that a forecast may see.
 backtest:
-  # The first origin. By default up to five steps before the last.
+  # The first origin. By default up to five times `every_days` before the last origin.
   first: null
-  # No origin is later. By default the latest whose horizon has counts that have settled.
+  # No origin is after this day. By default the latest origin whose whole horizon has settled counts.
   last: null
   # Days between origins.
   every_days: 14
@@ -224,14 +224,14 @@ backtest:
   # The models to score. By default the baseline and those that the run forecasts with.
   models: null
 
-# For the exported hubs' admin.json. What is left out keeps its value there, or is a placeholder.
+# Fields of the exported hubs' admin.json. If omitted, each keeps its value or gets a placeholder.
 hub:
   maintainer: null
   contact_name: null
   contact_email: null
   # On GitHub, as owner/name.
   repository: null
-  # A place, such as Europe/London, since the hubverse allows no UTC.
+  # A time zone named after a place, such as Europe/London. The hubverse does not allow UTC.
   timezone: null
   submit: null
 

@@ -56,7 +56,8 @@ def checkpoint_key(data: Dataset, config: Config, model: str, end: date) -> str:
 def backtest_key(data: Dataset, config: Config) -> str:
     """A hash of all that decides the backtest's scores. `data` may be a stand-in for built-in tables."""
     excluded = {"name", "data", "rolling", "scenarios", "hub", "compare_with_paper"}
-    settings = config.model_dump_json(exclude=excluded)
+    cases = config.data.cases  # These two settings act after the tables are read.
+    settings = config.model_dump_json(exclude=excluded), cases.completeness, cases.doubtful.model_dump_json()
     peers = config.backtest.peers and checksum(Path(config.backtest.peers.file))
     fingerprint, code = data.fingerprint_with_companions(), code_key("models", "evaluate")
     return digest(fingerprint, builtin_key(config), settings, peers, outside_key(config), code)

@@ -1,7 +1,7 @@
 """Rank-normalised split R-hat, and bulk and tail effective sample size (Vehtari et al. 2021).
 
-These are ArviZ's statistics, and a test checks that they agree. A fit has thousands of quantities, for which
-ArviZ would take longer than the sampler.
+These are ArviZ's statistics, and a test checks that they agree. A fit has thousands of quantities, and this
+is about 18 times as fast (benchmarks/own_kernels.py).
 """
 
 import numpy as np

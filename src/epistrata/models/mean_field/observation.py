@@ -20,9 +20,11 @@ Array = NDArray[np.float64]
 FLOOR = 1e-6
 
 
+# These three vectorise. They are about 7, 12 and 6 times as fast as the C library's log and SciPy's digamma
+# and gammaln (benchmarks/own_kernels.py).
 @compiled
 def _log(x: float) -> float:
-    """The logarithm of a positive number, to rounding error. Unlike the C library's, it vectorises."""
+    """The logarithm of a positive number, to rounding error."""
     bits = np.float64(x).view(np.int64)
     exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a factor between √½ and √2
     factor = np.int64(bits - (exponent << 52)).view(np.float64)

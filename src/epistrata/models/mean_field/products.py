@@ -1,6 +1,7 @@
-"""Products of a few rows with a large matrix, which BLAS would first copy.
+"""The product of a few rows with a large transposed matrix, which BLAS would first copy.
 
-The matrix is read once, four of its rows at a time. Arrays are contiguous, and of one type.
+At 400 columns it is about 3 times as fast as NumPy's (benchmarks/own_kernels.py). The matrix is read once,
+four of its rows at a time. Arrays are contiguous, and of one type.
 """
 
 import numpy as np
@@ -26,23 +27,4 @@ def times_transposed(rows: Array, matrix: Array) -> Array:
                 c += matrix[third, j] * entry
                 d += matrix[fourth, j] * entry
             out[r, first], out[r, second], out[r, third], out[r, fourth] = a, b, c, d
-    return out
-
-
-@compiled
-def times(rows: Array, matrix: Array) -> Array:
-    """rows @ matrix"""
-    (inner, width), whole = matrix.shape, len(matrix) // 4 * 4
-    out = np.zeros((len(rows), width), matrix.dtype)
-    for i in range(0, whole, 4):
-        for r in range(len(rows)):
-            a, b, c, d = rows[r, i], rows[r, i + 1], rows[r, i + 2], rows[r, i + 3]
-            for j in range(width):
-                out[r, j] += (
-                    a * matrix[i, j] + b * matrix[i + 1, j] + c * matrix[i + 2, j] + d * matrix[i + 3, j]
-                )
-    for i in range(whole, inner):
-        for r in range(len(rows)):
-            for j in range(width):
-                out[r, j] += rows[r, i] * matrix[i, j]
     return out

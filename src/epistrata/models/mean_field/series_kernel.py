@@ -74,7 +74,8 @@ class Coordinates(NamedTuple):
 
 @compiled
 def _digamma(x: float) -> float:
-    """Accurate to 1e-4 for x ≥ 1, which is enough for the gradients of HMC."""
+    """Accurate to 1e-4 for x ≥ 1, which is enough for the gradients of HMC. numba cannot cache a call to
+    SciPy's."""
     far = x + 1.5
     return math.log(far) + 1 / (24 * far * far) - 1 / x - 1 / (x + 1)
 

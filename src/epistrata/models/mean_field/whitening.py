@@ -15,7 +15,7 @@ from scipy import linalg
 
 from epistrata.models.mean_field.design import Array, Design
 from epistrata.models.mean_field.laplace import LaplaceApproximation, times_blocks
-from epistrata.models.mean_field.products import times, times_transposed
+from epistrata.models.mean_field.products import times_transposed
 
 
 class _Axes(NamedTuple):
@@ -33,7 +33,7 @@ class _Axes(NamedTuple):
         else:
             along = times_transposed(rows[:, self.block].copy(), self.vectors)
             along *= factors - 1
-            rows[:, self.block] += times(along, self.vectors)
+            rows[:, self.block] += along @ self.vectors
 
 
 class Given(NamedTuple):
@@ -96,7 +96,7 @@ class Whitening:
         return other
 
     def _times_root(self, rows: Array, transposed: bool = False) -> Array:
-        return times_blocks(self.design, self._roots, rows, times_transposed if transposed else times)
+        return times_blocks(self.design, self._roots, rows, times_transposed if transposed else np.matmul)
 
     def _stretched(self, rows: Array, factors: list[Array], order: int) -> Array:
         rows = rows.astype(self._roots[0].dtype)
