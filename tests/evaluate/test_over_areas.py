@@ -88,7 +88,7 @@ def config(tmp_path):
         "regions": {"column": "location"},
         "data": {"cases": cases, "population": "people.csv"},
         "backtest": {
-            "as_of": ["2024-04-03", "2024-05-01"],
+            "as_of": ["2024-02-07", "2024-05-01"],
             "horizon_weeks": 2,
             "peers": "peers.csv",
             "models": ["trend"],
@@ -104,10 +104,20 @@ def test_the_totals_nowcast_does_not_count_the_tables_own_total_again(config):
     assert last.loc["all", "lower"] < expected < last.loc["all", "upper"] < 1.15 * expected
 
 
+def test_the_tables_own_total_is_known_even_if_an_area_cannot_be_analysed(config):
+    table = pd.read_csv(config.data.cases.file, dtype=str)
+    table[(table["location"] != "03") | (table["date"] > "2024-05")].to_csv(
+        config.data.cases.file, index=False
+    )
+    last = api.nowcast_regions(config).query("age_group == 'all'").groupby("region")["reported"].last()
+    assert "03" not in last
+    assert last["all"] == last["01"] + last["02"]
+
+
 def test_the_backtest_scores_each_area_against_its_own_counts_and_peers(config):
     tables = api.backtest_regions(config)
     weekly, notes = tables["backtest_weekly"], tables["backtest_notes"]
-    assert (notes["region"].tolist(), list(map(str, notes["as_of"]))) == (["03"], ["2024-04-03"])
+    assert (notes["region"].tolist(), list(map(str, notes["as_of"]))) == (["03"], ["2024-02-07"])
     assert set(weekly.query("as_of == '2024-05-01'")["region"]) == {"01", "02", "03", "US", "all"}
     rows = weekly.query("as_of == '2024-05-01' and date == '2024-05-12' and age_group == 'all'")
     quantiles = rows.pivot(index="region", columns="quantile", values="value").loc[

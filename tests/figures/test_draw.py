@@ -71,7 +71,7 @@ def check_layout(results, prefix):
 
 
 def test_every_caption_has_a_plot():
-    assert set(captions.CAPTIONS) == set(drawing._PLOTS)
+    assert set(captions.CAPTIONS) == {*drawing._PLOTS, "figH9"}  # The overview draws that one.
 
 
 @pytest.mark.parametrize("kind", KINDS.split())

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from epistrata import api
 from epistrata.config.scenarios import Behaviour, Scenario
 from epistrata.evaluate.backtest import forecast_at
-from epistrata.models.mean_field import dynamics, laplace, products
+from epistrata.models.mean_field import dynamics, products
 from epistrata.models.mean_field.background import natural_history
 from epistrata.models.mean_field.bend import Bend
 from epistrata.models.mean_field.design import Design
@@ -135,6 +135,7 @@ def test_the_chain_keeps_the_joint_distribution_under_a_poor_approximation(shear
         blocks=[slice(0, 3), slice(3, 6)],
         names=np.array(["level", "level_walk", "level_walk", "", "", ""]),
         knots=np.arange(3),
+        relative_size=0.1,
         jacobian=lambda effect, rows: sparse.csr_array(np.tri(3, 6)),
         sd=lambda s: np.exp(s @ scaled_by),
     )
@@ -190,11 +191,11 @@ def test_the_whitening_is_exact_for_a_change_of_one_scale_and_its_jacobian_for_a
 
 @pytest.mark.parametrize("kind", [np.float32, np.float64])
 @pytest.mark.parametrize("shape", [(1, 1, 1), (4, 8, 8), (5, 3, 70), (3, 71, 6)])
-def test_the_products_are_numpys(shape, kind):
+def test_the_product_is_numpys(shape, kind):
     rng = np.random.default_rng(1)
     rows, matrix = (rng.integers(-9, 9, size).astype(kind) for size in (shape[:2], shape[1:]))
-    for found in (products.times(rows, matrix), products.times_transposed(rows, matrix.T.copy())):
-        np.testing.assert_array_equal(found, rows @ matrix, strict=True)
+    found = products.times_transposed(rows, matrix.T.copy())
+    np.testing.assert_array_equal(found, rows @ matrix, strict=True)
 
 
 def test_the_information_is_near_the_curvature_of_the_likelihood():
@@ -212,7 +213,7 @@ def test_reusing_the_information_finds_the_same_approximation(monkeypatch):
     cases = np.random.default_rng(1).negative_binomial(50, 50 / (50 + FLAT.cases))
     likelihood = likelihood_of(replace(FLAT, cases=cases))
     fresh = approximate(likelihood)
-    monkeypatch.setattr(laplace, "_SIZE_PER_REUSE", likelihood.design.size // 2)
+    monkeypatch.setattr(likelihood.design, "relative_size", 2)
     reused = approximate(likelihood)
     assert not np.array_equal(reused.around, fresh.around)
     assert np.abs(np.linalg.solve(fresh.root, reused.centre - fresh.centre)).max() < 0.2

@@ -31,10 +31,8 @@ CANNOT_RUN = {
     "make test": "is this test",
     "pip install .": "needs the internet; test_command.py installs a wheel",
     "EPISTRATA_SOURCES=/path/to/folder make england": "as `make england`",
-    "epistrata run config/england.yaml backtest": "downloads its data, and takes minutes",
     "epistrata check config/toronto.yaml": "needs Toronto's files",
     "epistrata run config/toronto.yaml": "needs Toronto's files",
-    "epistrata run config/toronto.yaml backtest": "needs Toronto's files",
     "epistrata run config.yaml --profile slurm --default-resources slurm_account=NAME slurm_partition=NAME": (
         "needs a site's account; test_slurm.py runs the profile"
     ),

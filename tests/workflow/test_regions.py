@@ -71,7 +71,7 @@ def test_the_pages_keep_names_as_text_and_fit_any_screen(land, browse):
 
 def test_the_output_has_a_line_for_each_job_and_ends_with_the_headline(land):
     lines = (land / "output.txt").read_text("utf-8").splitlines()
-    assert len([line for line in lines if re.match(r"\[\d+/16\] ", line)]) == 15
+    assert len([line for line in lines if re.match(r"\[\d+/16\] ", line)]) == 16
     assert "growing in 1 of 2 areas" in "".join(lines[-6:])
     assert lines[-1] == "The report is results/land/report.html"
     assert len(lines) < 40

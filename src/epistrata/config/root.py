@@ -10,8 +10,8 @@ from epistrata.config.base import Section
 from epistrata.config.data import DataConfig
 from epistrata.config.disease import DiseaseOrName
 from epistrata.config.forecasters import EnsembleConfig, LearnedConfig
+from epistrata.config.gaps import InequalityConfig
 from epistrata.config.hub import Hub
-from epistrata.config.inequality import InequalityConfig
 from epistrata.config.model import ModelConfig, SamplerConfig
 from epistrata.config.model_e import ModelEConfig
 from epistrata.config.periods import CalendarConfig, History

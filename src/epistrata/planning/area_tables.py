@@ -25,6 +25,7 @@ from epistrata.tidy.findings import Findings
 from epistrata.tidy.formats.by_area import rows_by_area
 from epistrata.tidy.labels import names
 from epistrata.tidy.prepare import describe, read_signal
+from epistrata.tidy.tables.population import read_population
 
 UNUSED_SIGNAL = "The forecast goes without the signal "
 TOTAL = "all"  # the region of the total over the areas
@@ -39,6 +40,7 @@ class AreaTable(NamedTuple):
     data: Dataset | None
     summary: dict[str, Any]
     cause: str | None  # why there is no `data`
+    people_left_out: int = 0  # its population, if it has no `data` and that can be read
 
     @property
     def name(self) -> str:
@@ -72,6 +74,14 @@ def _with_signals(
     return data.companions_up_to(config.data.cases.last) if config.data.cases.last else data
 
 
+def _population(config: Config) -> int:
+    """0 if it cannot be read."""
+    try:
+        return int(read_population(config.data, Findings()).people.sum()) if config.data.population else 0
+    except InputError:
+        return 0
+
+
 def read_areas(config: Config, areas: Sequence[Area]) -> Iterator[AreaTable]:
     assert config.regions
     tables, wanted = config.data.tables(), {area.name.casefold() for area in areas}
@@ -80,6 +90,7 @@ def read_areas(config: Config, areas: Sequence[Area]) -> Iterator[AreaTable]:
         for key in tables_by_area(config)
     }
     for area in areas:
+        local = None
         try:
             if area.fault:
                 raise InputError(area.fault)
@@ -90,25 +101,31 @@ def read_areas(config: Config, areas: Sequence[Area]) -> Iterator[AreaTable]:
                 if (rows := split[key].rows.get(area.name.casefold()))
             }
             signals = {key: stored.pop(key) for key in list(stored) if key.startswith("signals.")}
-            data, summary = read_checked(local.model_copy(update={"data": local.data.with_tables(stored)}))
+            local = local.model_copy(update={"data": local.data.with_tables(stored)})
+            data, summary = read_checked(local)
             yield AreaTable(area, _with_signals(data, summary, signals, config), summary, None)
         except InputError as error:
-            yield AreaTable(area, None, {}, str(error))
+            yield AreaTable(area, None, {}, str(error), _population(local) if local else 0)
 
 
 def _own_totals(config: Config, tables: Sequence[AreaTable]) -> tuple[str, ...]:
     assert config.regions
+    read = [area for area in tables if area.data]
     if total := config.regions.total:
-        return tuple(area.name for area in tables if area.name.casefold() == total.casefold())
+        return tuple(area.name for area in read if area.name.casefold() == total.casefold())
     if len(tables) < 3:
         return ()
-    sizes = np.array([(area.summary["population"], area.summary["training_cases"]) for area in tables], float)
-    is_sum = np.abs(2 * sizes - sizes.sum(axis=0)) <= _TOTAL_TOLERANCE * sizes
+    sizes = np.array([(area.summary["population"], area.summary["training_cases"]) for area in read], float)
+    others = sizes.sum(axis=0) - sizes
+    if people_left_out := sum(area.people_left_out for area in tables):
+        others[:, 0] += people_left_out
+        others[:, 1] = np.maximum(others[:, 1], sizes[:, 1])  # The areas left out may have any cases.
+    is_sum = np.abs(sizes - others) <= _TOTAL_TOLERANCE * sizes
     # Rates do not add up over areas, so for rates only the population is compared.
     is_sum[:, 1] |= config.data.cases.holds_rates
     return tuple(
         area.name
-        for area, sums in zip(tables, is_sum, strict=True)
+        for area, sums in zip(read, is_sum, strict=True)
         if sums.all() or names.is_total(area.name) or names.plain(area.name) in _TOTALS_NAMES
     )
 
@@ -130,7 +147,7 @@ def _pooled(reports: Iterable[Reports]) -> Reports | None:
 def shared_by(config: Config, tables: Sequence[AreaTable]) -> Shared:
     if not (read := [area for area in tables if area.data]):
         raise InputError(f"No area could be analysed. {tables[0].name}: {tables[0].cause}")
-    totals = _own_totals(config, read)
+    totals = _own_totals(config, tables)
     added = [area.data for area in read if area.name not in totals]
     parts = [data.reports for data in added if data and data.reports]
     end = max(date.fromisoformat(area.summary["training_last"]) for area in read)

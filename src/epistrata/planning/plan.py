@@ -88,6 +88,8 @@ class Plan:
         return [model.name for model in in_order([*names, *(VARIANTS if self.has_paper else ())])]
 
     def _is_possible(self, model: str, end: date) -> bool:
+        if window_start(end, self.config.training.weeks) < self.data.first:
+            return False
         try:
             check_possible(self.data, self.config, model, end)
         except InputError:
