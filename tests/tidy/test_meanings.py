@@ -193,6 +193,15 @@ def test_true_gaps_are_still_read(cases):
     assert data.span.sum() == 60 and not warnings
 
 
+def test_a_break_of_years_in_a_long_series_is_not_taken_for_a_mistyped_year(cases):
+    counts = [None if 280 <= week < 460 else n for week, n in enumerate(poisson(100, 560))]
+    settings = {"weekly": "starting", "missing_days": "unreported"}
+    data, warnings = cases("date,cases\n" + rows(counts, date(2014, 10, 6), 7), **settings)
+    assert np.count_nonzero(data.span) == 380 and not warnings
+    with pytest.raises(InputError, match="2025-06-23 is 1,960 days from the rest"):
+        cases("date,cases\n" + rows(counts[:280], date(2014, 10, 6), 7) + "2025-06-23,90\n", **settings)
+
+
 def numbered_weeks(year, last):
     weeks = [(year, week) for week in range(38, last + 1)] + [(year + 1, 1), (year + 1, 2)]
     counts = [*shares(3400, len(weeks) - 12), *shares(8352, 12)]

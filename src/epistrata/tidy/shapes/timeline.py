@@ -49,10 +49,13 @@ def _check_strays(table: Table, spec: CasesFile, counted: bool) -> None:
         later = days >= after
         strays, nearest = (later, after) if later.mean() <= 0.5 else (~later, before)
         cause = f"the date {date.fromordinal(nearest)} is {gaps.max():,} days from the rest. {remedy}"
-        is_implausible = gaps.max() > 365 and np.ptp(dates) >= _DECADE
+        # Counts for months on both sides show a break in surveillance, as in the pandemic, and not a typo.
+        is_break = counted and np.ptp(days[strays]) > _LONG_GAP
+        is_break = is_break and np.median(np.diff(np.unique(days[strays]))) <= 7
+        is_implausible = gaps.max() > 365 and np.ptp(dates) >= _DECADE and not is_break
         if is_implausible or (counted and not spec.missing_days and strays.mean() < 0.1):
             table.fail(strays, cause)
-        if not counted or spec.missing_days:
+        if not counted or (spec.missing_days and not (is_break and spec.missing_days == "unreported")):
             table.warn(f"{name_rows(np.unique(table.values['row'][strays]))}: {cause}")
     if np.ptp(dates) >= MAX_DAYS:
         raise InputError(
