@@ -37,11 +37,12 @@ def example(folder: Path) -> pd.DataFrame:
     first = _timed("the example", town, "run", "config.yaml")
     cases.to_csv(town / "cases.csv", index=False)
     again = _timed("after one more day", town, "run", "config.yaml")
-    # A limit on memory gives each job a process of its own.
-    apart = _timed(
-        "the same, without workers", town, "run", "config.yaml", "-F", "--resources", "mem_mb=16000"
+    # A limit on memory gives each job a process of its own. Times vary, so these are medians of three.
+    options = {"again, with workers": [], "again, without workers": ["--resources", "mem_mb=16000"]}
+    repeats = pd.DataFrame(
+        _timed(name, town, "run", "config.yaml", "-F", *more) for name, more in 3 * list(options.items())
     )
-    return pd.DataFrame([first, again, apart])
+    return pd.concat([pd.DataFrame([first, again]), repeats.groupby("run", as_index=False).median()])
 
 
 def england(folder: Path) -> pd.DataFrame:
