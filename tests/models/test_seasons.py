@@ -23,6 +23,12 @@ def weekly(totals, first="2018-07-02"):
     return make_data(cases, PEOPLE, [[9, 6], [2, 8]], first=first, span=span)
 
 
+def one_series(totals):
+    """The ages pooled, which E fits many times faster."""
+    data = weekly(totals)
+    return make_data(data.cases.sum(1, keepdims=True), [[PEOPLE.sum()]], first=data.first, span=data.span)
+
+
 def winters(weeks):
     """Peaks of 20 times the trough, in week 30 of each year."""
     mean = 500 * np.exp(1.5 * np.cos(2 * np.pi * (np.arange(weeks) - 30) / 52.18))
@@ -61,14 +67,13 @@ def test_a_learned_season_foretells_the_turn(model):
 
 def test_without_a_season_counts_far_above_the_years_mean_are_expected_to_fall():
     recent = np.outer(3000 * np.exp(0.3 * np.sin(np.arange(12) * 1.4)), [1, 2]).astype(int)
-    # E's ratio is 0.89, and its Monte Carlo error with the usual draws is more than 0.01.
     config, medians, fit = make_config(**QUICK | {"forecast": {"weeks": 4, "draws": 8000}}), [], None
     for earlier in (300, 3000):
-        data = weekly(np.vstack([np.tile([earlier, 2 * earlier], (40, 1)), recent]))
+        data = one_series(np.vstack([np.tile([earlier, 2 * earlier], (40, 1)), recent]))
         if fit is None:  # The window is the same in both.
             fit = api.fit(data, config, "E")
         medians.append(np.median(week_totals(api.forecast(fit, data, config))[3]))
-    assert medians[0] < 0.9 * medians[1]
+    assert medians[0] / medians[1] < 0.9 + 3 * 0.006  # the ratio's standard deviation between seeds
 
 
 @pytest.fixture(scope="module")

@@ -41,5 +41,6 @@ def test_it_forecasts_as_it_did(stored, model):
 
 
 def test_an_area_is_read_by_its_name():
-    north = api.read(api.load_config(RELEASE / "regions/config.yaml"), region="North")
+    with pytest.warns(UserWarning, match="seem to be running totals"):  # Its eight weeks all rise.
+        north = api.read(api.load_config(RELEASE / "regions/config.yaml"), region="North")
     assert (north.population.sum(), np.count_nonzero(north.span)) == (900_000, 8)

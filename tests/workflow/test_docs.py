@@ -7,10 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import yaml
 
 from epistrata.config import parse_config
+from epistrata.core.dataset import read_dataset
 
 ROOT = Path(__file__).parents[2]
 PAGES = ["README.md", "config/README.md", *sorted(f"docs/{page.name}" for page in ROOT.glob("docs/*.md"))]
@@ -99,16 +101,21 @@ def test_the_page_on_scenarios(analysis):
     assert (follow("docs/scenarios.md", analysis.parent) / "results/schools/report.html").exists()
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        page
-        for page in PAGES
-        if page != "docs/scenarios.md" and runnable(page) and runnable(page) != runnable("README.md")
-    ],
-)
-def test_the_commands_of_every_other_page(page, tmp_path):
-    assert any(follow(page, checkout(tmp_path)).glob("results/*/*"))
+def test_the_page_on_the_config_builds_the_demo_which_switches_after_training(tmp_path):
+    follow("config/README.md", checkout(tmp_path))
+    data = read_dataset(tmp_path / "results/demo/data")
+    assert (data.label, data.population.sum()) == ("simulated", 56_286_961)
+    before, after = (
+        data.window(pd.Timestamp(end).date(), 1).cases.sum(axis=(0, 1)) / data.population.sum(axis=0)
+        for end in ("2021-08-29", "2021-10-24")
+    )
+    assert before[0] > before[-1]
+    assert after[0] < after[-1]
+
+
+def test_no_other_page_has_a_command_that_is_neither_run_nor_excused():
+    others = {page for page in PAGES if runnable(page) and runnable(page) != runnable("README.md")}
+    assert others == {"docs/scenarios.md", "config/README.md"}
 
 
 @pytest.mark.xdist_group("docs")

@@ -24,6 +24,7 @@ SETTINGS = {
         "label": "simulated",
     },
     "training": {"weeks": 8},
+    "sampler": {"max_rhat": 1.05, "min_ess": 100},
     "forecast": {"weeks": 2, "draws": 100},
 }
 

@@ -86,15 +86,5 @@ def test_a_missing_source_is_named_with_its_address(tmp_path):
     assert f"polymod.rda: is missing. Fetch {ENGLAND['survey'].url}" in done.stderr
 
 
-def test_the_demo_is_the_default_and_switches_after_training(tmp_path):
+def test_the_demo_is_the_default(tmp_path):
     assert "results/demo/figures/figR1_recovery.png" in snakemake(tmp_path, "-n").stdout
-    done = snakemake(tmp_path, "results/demo/data/cases.csv")
-    assert done.returncode == 0, done.stderr
-    data = read_dataset(tmp_path / "results/demo/data")
-    assert (data.label, data.population.sum()) == ("simulated", 56_286_961)
-    before, after = (
-        data.window(pd.Timestamp(end).date(), 1).cases.sum(axis=(0, 1)) / data.population.sum(axis=0)
-        for end in ("2021-08-29", "2021-10-24")
-    )
-    assert before[0] > before[-1]
-    assert after[0] < after[-1]

@@ -13,7 +13,7 @@ from epistrata.models.registry import get_model
 from epistrata.report.headline import headline
 
 CONFIG = """name: town
-regions: {column: area}
+regions: {column: area, jobs: 1}
 disease: influenza
 data: {cases: {file: cases.csv, weekly: ending}, population: population.csv, label: simulated}
 scenarios: {cut: {behaviour: {factor: 0.9}}}
