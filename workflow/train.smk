@@ -111,4 +111,5 @@ rule train_weights:
 
 
 onsuccess:
-    print(f"To forecast with these weights, set learned.weights to {WEIGHTS.resolve()}", file=sys.stderr)
+    if WEIGHTS.exists():  # Other targets may have been asked for.
+        print(f"To forecast with these weights, set learned.weights to {WEIGHTS.resolve()}", file=sys.stderr)

@@ -1,6 +1,6 @@
 """Running one machine's jobs in processes that outlive them.
 
-Snakemake starts Python anew for each job, and imports and loading compiled code then take about a third of a
+Snakemake starts Python anew for each job, and imports and loading compiled code then take up to a third of a
 run. A job's results must not depend on the jobs before it, so no step may keep a result, or a random state,
 in a module.
 """
