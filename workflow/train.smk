@@ -112,4 +112,6 @@ rule train_weights:
 
 onsuccess:
     if WEIGHTS.exists():  # Other targets may have been asked for.
-        print(f"To forecast with these weights, set learned.weights to {WEIGHTS.resolve()}", file=sys.stderr)
+        print(
+            f"To forecast with these weights, set learned.weights to {WEIGHTS.resolve()}", file=sys.stderr
+        )
