@@ -1,6 +1,6 @@
 """The forecasts' record: every test, each with weights that were trained before it.
 
-`learned` forecasts from every date, and the ensemble, which has to fit model E, from every fourth. The scores
+On a panel of many areas the ensemble, which has to fit model E, forecasts from every fourth date. The scores
 go to results/record/. To run some tests alone, name them.
 """
 
@@ -101,7 +101,7 @@ def _england(name: str, day: date, models: list[str]) -> pd.DataFrame:
 
 @one_thread()
 def forecast_day(name: str, number: int, day: date) -> pd.DataFrame:
-    models = ["learned", "ensemble"] if number % 4 == 0 else ["learned"]
+    models = ["learned"] if BY_NAME[name].is_panel and number % 4 else ["learned", "ensemble"]
     if not BY_NAME[name].trained_until:
         models = ["nowcast"]
     return (_england if name == "england" else _quantiles)(name, day, models)

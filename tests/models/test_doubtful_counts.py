@@ -75,6 +75,20 @@ def test_a_first_christmas_that_is_half_reported(calendar):
     assert np.quantile(week, 0.05) < truth < np.quantile(week, 0.95)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_tests_put_off_over_christmas_are_no_surge(seed):
+    """Half of the tests of each closed day are taken on the next open day. No calendar names those days."""
+    cases = cases_of(renewal.r_of(np.log(1.3) / 7), 5000, seed)
+    truth = cases[-7:].sum()
+    for closed, reopened in ((-10, -7), (-9, -7), (-8, -7), (-3, -2)):  # 25 to 27 December, and 1 January
+        put_off = cases[closed] // 2
+        cases[closed] -= put_off
+        cases[reopened] += put_off
+    screened = screen(renewal.daily(cases, date(2021, 1, 3) - timedelta(days=len(cases) - 1)), make_config())
+    assert [doubt.kind for doubt in screened.doubts] == ["year end"]
+    assert screened.filled[-7:].sum() == pytest.approx(truth, rel=0.25)
+
+
 def test_earlier_christmases_teach_the_effect_and_end_the_caution():
     data = renewal.weekly(np.full(7 * 160, 100), date(2017, 12, 4))
     is_christmas = (data.dates.month == 12) & (data.dates.day >= 26) | (data.dates.day_of_year <= 5)

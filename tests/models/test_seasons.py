@@ -154,8 +154,8 @@ def test_a_public_holidays_effect_is_learned():
     holidays = public_holidays(dates, config)
     assert holidays[dates.get_loc("2022-10-03")] and not holidays[dates.get_loc("2022-10-04")]
     cases = np.random.default_rng(1).poisson(np.where(holidays, 400, 1000))
-    effect, spread = holiday_effect(make_data(cases[:, None, None], [[10**7]], first=dates[0]), config)
-    assert effect == pytest.approx(np.log(0.4), abs=2 * spread / np.sqrt(holidays.sum()))
+    effect = holiday_effect(make_data(cases[:, None, None], [[10**7]], first=dates[0]), config)
+    assert effect == pytest.approx(np.log(0.4), abs=2 * 0.5 / np.sqrt(holidays.sum()))  # a holiday's sd
     with pytest.raises(api.InputError, match="no holidays for 'Atlantis'"):
         public_holidays(dates, make_config(calendar={"country": "Atlantis"}))
 

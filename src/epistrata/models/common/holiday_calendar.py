@@ -57,8 +57,8 @@ def public_holidays(dates: pd.DatetimeIndex, config: Config) -> NDArray[np.bool_
     return np.asarray(dates.isin(days) & (dates.day_of_week < 5))
 
 
-def holiday_effect(data: Dataset, config: Config) -> tuple[float, float]:
-    """The log effect of a public holiday on its day's count, and its spread from one holiday to the next.
+def holiday_effect(data: Dataset, config: Config) -> float:
+    """The mean log effect of a public holiday on its day's count.
 
     Each past count with a holiday is compared with the counts a week before and after it.
     """
@@ -69,10 +69,10 @@ def holiday_effect(data: Dataset, config: Config) -> tuple[float, float]:
     exposure = share[days] - (share[days - 7] + share[days + 7]) / 2
     residual = totals[days] - (totals[days - 7] + totals[days + 7]) / 2
     if len(days) < 10 or not exposure.any():
-        return _PRIOR_EFFECT, _PRIOR_SD
+        return _PRIOR_EFFECT
     noise = np.var(residual) + (_PRIOR_SD * exposure) ** 2 + 1e-4
     precision = np.sum(exposure**2 / noise) + _PRIOR_SD**-2
-    return float((np.sum(exposure * residual / noise) + _PRIOR_EFFECT / _PRIOR_SD**2) / precision), _PRIOR_SD
+    return float((np.sum(exposure * residual / noise) + _PRIOR_EFFECT / _PRIOR_SD**2) / precision)
 
 
 def year_end(dates: pd.DatetimeIndex, config: Config) -> NDArray[np.bool_]:
@@ -117,16 +117,18 @@ def holiday_effects(
 
     With `has_season`, the mean effect on whole weeks is left out, since the seasonal curve includes it.
     """
-    mean, terms = np.zeros(len(dates)), [np.zeros((len(dates), 0))]
+    mean = np.zeros(len(dates))
     is_weekly = bool(data.span[data.span > 0][-1:].sum() == 7)
-    if (holidays := public_holidays(dates, config)).any():
-        effect, spread = holiday_effect(data, config)
-        if not (has_season and is_weekly):
-            mean += effect * holidays
-        # The next day's count may be short too, or make up for the holiday's.
-        uncertain = np.flatnonzero(holidays | np.append(False, holidays[:-1] & (not is_weekly)))
-        terms.append(spread * (np.arange(len(dates))[:, None] == uncertain))
-    if (is_inside := year_end(dates, config)).any():
+    holidays, is_inside = public_holidays(dates, config), year_end(dates, config)
+    if holidays.any() and not (has_season and is_weekly):
+        mean += holiday_effect(data, config) * holidays
+    is_irregular = holidays
+    if not is_weekly:
+        # Any day of the year's end may be short, or make up for one that was. So may the day after a holiday.
+        is_irregular = holidays | is_inside
+        is_irregular |= np.append(False, is_irregular[:-1])
+    terms = [_PRIOR_SD * (np.arange(len(dates))[:, None] == np.flatnonzero(is_irregular))]
+    if is_inside.any():
         past = past_year_ends(data, config)
         effect = past.sum() / (len(past) + 1)
         spread = np.sqrt((np.sum((past - effect) ** 2) + _YEAR_END_SD**2) / (len(past) + 1))
