@@ -47,9 +47,9 @@ def test_a_cut_that_leaves_r_above_one_slows_growth_and_does_not_end_it():
 
 
 def test_held_transmission_uses_up_the_susceptible():
-    data = renewal.daily(renewal.epidemic(np.random.default_rng(1), R, 100).cases)
+    data = renewal.daily(renewal.epidemic(np.random.default_rng(1), R, 1000).cases)
     data, config = (
-        replace(data, population=np.array([[100_000]])),
+        replace(data, population=np.array([[2_000_000]])),
         make_config(disease="covid-19", forecast={"weeks": 20}),
     )
     course = np.median(weeks(api.fit(data, config, "E"), data, config, "transmission held"), axis=1)
