@@ -66,7 +66,7 @@ def test_a_backlog_on_one_day(r, level, backlog, days_ago):
 
 @pytest.mark.parametrize("calendar", [{"country": "DE"}, {}])
 def test_a_first_christmas_that_is_half_reported(calendar):
-    cases = cases_of(renewal.r_of(np.log(1.25) / 7), 210)
+    cases = cases_of(renewal.r_of(np.log(1.25) / 7), 2100)
     truth, cases[-7:] = 1.25 * cases[-7:].sum(), cases[-7:] / 2
     config = make_config(**SETTINGS | {"calendar": calendar})
     growth, week, (text,) = answer(renewal.weekly(cases, date(2020, 9, 7)), config)

@@ -37,17 +37,27 @@ def test_steady_growth_and_a_dying_outbreak_lie_inside_its_interval(steady, is_n
     assert np.quantile(week, 0.05) < later[-7:].sum() < np.quantile(week, 0.95)
 
 
-@pytest.mark.parametrize("model", ["ensemble", "learned"])
-def test_the_daily_path_has_no_step_between_weeks(steady, model):
-    data, fit, _ = steady
-    config = make_config(disease="covid-19", **QUICK)
-    logs, own = (
-        np.log(api.forecast(fit, data, config, model=name).to_numpy().sum(axis=(2, 3)) + 0.5)
-        for name in (model, "E")
-    )
-    # Weekday effects repeat, so a step shows in the bend at each week's end against the days beside it.
-    bends = np.diff(logs - own * (model == "ensemble"), 2, axis=0)[[5, 12, 19]].mean(axis=0)
+def daily_logs(fit, data, model):
+    cases = api.forecast(fit, data, make_config(disease="covid-19", **QUICK), model=model)
+    return np.log(cases.to_numpy().sum(axis=(2, 3)) + 0.5)
+
+
+def assert_no_step_between_weeks(logs):
+    """A step shows as a bend on each week's last day."""
+    bends = np.diff(logs, 2, axis=0)[[5, 12, 19]].mean(axis=0)
     assert abs(bends.mean()) < 0.02 + 4 * bends.std() / np.sqrt(len(bends))
+
+
+def test_the_ensemble_adds_no_step_between_weeks_to_the_days_of_e(steady):
+    data, fit, _ = steady
+    assert_no_step_between_weeks(daily_logs(fit, data, "ensemble") - daily_logs(fit, data, "E"))
+
+
+@pytest.mark.parametrize("growth", [0.07, -0.07])
+def test_the_learned_daily_path_has_no_step_between_weeks(growth):
+    """The counts have no noise, which would be copied as a weekday pattern."""
+    data = renewal.daily(np.round(5000 * np.exp(growth * np.arange(-42, 42))))
+    assert_no_step_between_weeks(daily_logs(None, data, "learned"))
 
 
 def test_any_registered_models_can_be_its_members():

@@ -16,7 +16,7 @@ from epistrata.models.compilation.backend import tf
 
 pytestmark = pytest.mark.xdist_group("enumeration")
 
-CHAINS, DAYS = 30_000, 3
+CHAINS, DAYS = 90_000, 3
 CASES = np.array([[1, 0, 0, 0], [0, 1, 0, 1], [1, 0, 1, 0]])
 DATA = reference.make_data(
     CASES.reshape(3, 2, 2), [[4, 3], [3, 3]], [[2, 0.3], [1.1, 0.8]], [[1.5, 0.2], [0.7, 1]], "2024-01-05"

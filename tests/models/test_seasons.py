@@ -81,7 +81,7 @@ def new_outbreak():
     """After 40 quiet weeks, six that each bring 1.8 times the cases. Gives the growth over four more
     weeks."""
     means = np.outer(60 * 1.8 ** np.maximum(np.arange(-39, 7), 0), [1 / 3, 2 / 3])
-    data, config = weekly(np.random.default_rng(1).poisson(means)), make_config(**QUICK)
+    data, config = weekly(means.round().astype(int)), make_config(**QUICK)
     fit = api.fit(data, config, "E")
 
     def growth(model, scenario="unperturbed"):

@@ -93,7 +93,7 @@ def test_how_far_other_assumptions_move_the_ratio():
 
 def test_shrinkage_lowers_the_error_of_small_areas():
     rng, areas = np.random.default_rng(4), {}
-    for at in range(40):
+    for at in range(120):
         risk = rng.lognormal(np.log(1.8), 0.15)
         areas[str(at)] = group_renewal.outbreak(rng, lambda day, risk=risk: risk, 10)
     table = gaps_by_area({name: one.data for name, one in areas.items()}, CONFIG, areas["0"].data.last)

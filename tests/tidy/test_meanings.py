@@ -120,7 +120,7 @@ def test_rates_in_other_forms_are_called_so(cases, text):
         cases(text, weekly="ending")
 
 
-DAYS = np.concatenate([poisson(20, 6), shares(1657, 84), shares(133, 7)])
+DAYS = np.concatenate([poisson(20, 6), shares(7180, 364), shares(133, 7)])
 SUMS = np.convolve(DAYS, np.ones(7, int), "valid")
 
 
@@ -131,7 +131,7 @@ def test_rolling_sums_are_refused_and_then_read_by_week(cases, heading):
         with pytest.raises(InputError, match="rolling sums.*rolling_days to 7"):
             cases(text, **options)
     data, _ = cases(text, rolling_days=7, **named)
-    assert (data.cases.sum(), data.cases[-1].sum(), set(data.span)) == (1790, 133, {0, 7})
+    assert (data.cases.sum(), data.cases[-1].sum(), set(data.span)) == (7313, 133, {0, 7})
     assert cases(text, rolling_days=1, **named)[0].cases.sum() == SUMS.sum()
 
 
@@ -140,13 +140,13 @@ def test_rolling_means_are_multiplied(cases):
     for heading, options in (("cases 7-day average", {}), ("cases", {"rolling_kind": "mean"})):
         with pytest.raises(InputError, match="rolling means"):
             cases(daily(means, heading))
-        assert cases(daily(means, heading), rolling_days=7, **options)[0].cases.sum() == 1790
+        assert cases(daily(means, heading), rolling_days=7, **options)[0].cases.sum() == 7313
     with pytest.raises(InputError, match="two ways.*decimal"):
         cases(daily([f"{total / 7:.3f}" for total in SUMS]), rolling_days=7, rolling_kind="mean")
 
 
 def test_a_weekly_table_may_hold_sums_of_seven_days_but_not_of_fourteen(cases):
-    assert cases(weekly(SUMS[6::7], "cases 7-day sum"), weekly="ending")[0].cases.sum() == 1790
+    assert cases(weekly(SUMS[6::7], "cases 7-day sum"), weekly="ending")[0].cases.sum() == 7313
     with pytest.raises(InputError, match="rolling_days to 14"):
         cases(weekly(SUMS[::7], "cases 14 days"), weekly="ending")
 
