@@ -110,8 +110,9 @@ def test_weekend_zeros_at_any_level(level, seed):
         assert (fitted.span[fitted.dates.day_of_week == 0][-12:] >= 3).all()
     growth, week, texts = answer(data)
     assert f"published for {data.last - timedelta(days=1)} to {data.last}" in texts[0]
-    assert growth["r_lower"] < 1 < growth["r_upper"]
-    assert np.quantile(week, 0.05) < cases[-28:].sum() / 4 < np.quantile(week, 0.95)
+    clean, clean_week, _ = answer(renewal.daily(cases[: len(data.dates) - 2], data.first))
+    assert growth["r"] == pytest.approx(clean["r"], abs=(clean["r_upper"] - clean["r_lower"]) / 2)
+    assert np.quantile(clean_week, 0.05) < np.median(week) < np.quantile(clean_week, 0.95)
 
 
 def test_nearly_empty_weekends_are_no_fall():

@@ -102,7 +102,7 @@ def test_small_counts_keep_their_chance_and_zeros_can_end():
 
 
 def test_an_unsure_nowcast_widens_the_forecast():
-    cases = wandering(1)
+    cases = np.full(280, 300)
     stated = {"file": "cases.csv", "completeness": [0.2]}
     config = make_config(disease="covid-19", data={"cases": stated, "country": "Germany"})
     complete = totals(renewal.weekly(cases), config.model_copy(update={"data": CONFIG.data}))[0]

@@ -300,7 +300,8 @@ def test_scenarios_are_paired_and_a_null_one_changes_nothing(recovered):
         expected_total(result, data, config, Scenario(behaviour=Behaviour(factor=factor)))
         for factor in (1, 0.99)
     )
-    assert (after < before).all()
+    # A stratum that is nearly used up may have more cases, since its last infections come later.
+    assert (after.sum(axis=(1, 2)) < before.sum(axis=(1, 2))).all()
     assert (
         np.abs(reference.z_scores((unperturbed.sum(axis=0) / before).reshape(len(before), -1) - 1)).max() < 4
     )

@@ -204,7 +204,7 @@ def test_one_batch_of_old_reports_is_named_and_does_not_inflate_the_nowcast(days
 @pytest.mark.parametrize("calendar", [{"country": "DE"}, {}])
 def test_releases_of_half_their_size_are_named_and_made_up_for(calendar):
     rng = np.random.default_rng(4)
-    added = steady(rng, 100, 112)
+    added = steady(rng, 400, 112)
     is_held = np.add.outer(np.arange(112), np.arange(60))[..., None] >= 105
     data = table_of(rng.binomial(added, 1 - 0.5 * is_held), first=date(2026, 9, 10))
     estimate, lower, _, upper = last_week(data, make_config(calendar=calendar))

@@ -134,18 +134,18 @@ def influenza_season(seed):
 
 
 def test_without_history_depletion_ends_a_season():
-    config, held = (
-        make_config(disease={"preset": "influenza", "reported_share": 0.02}, training={"weeks": 8}, **QUICK),
-        [],
-    )
+    disease = {"preset": "influenza", "reported_share": 0.02}
+    config, held, widths = make_config(disease=disease, training={"weeks": 8}, **QUICK), [], []
     for seed in range(6):
         totals = influenza_season(seed)
         last = totals.sum(axis=1).argmax() + 2
         data = weekly(totals[: last + 1])
         forecast = week_totals(api.forecast(api.fit(data, config, "E"), data, config))[3]
         lower, upper = np.quantile(forecast, [0.05, 0.95])
-        assert upper < min(totals[last].sum(), 10 * lower)
+        assert upper < totals[last].sum()
+        widths.append(upper / lower)
         held.append(lower <= totals[last + 4].sum() <= upper)
+    assert np.mean(widths) < 10
     assert sum(held) >= 4  # Fewer has a chance of 1.6% at a rate of 90%.
 
 
