@@ -101,15 +101,17 @@ def test_small_counts_keep_their_chance_and_zeros_can_end():
     assert np.median(none) == 0 < none.max()
 
 
-def test_an_unsure_nowcast_widens_the_forecast():
-    cases = np.full(280, 300)
+def test_an_unsure_nowcast_widens_the_forecast(epidemics):
     stated = {"file": "cases.csv", "completeness": [0.2]}
     config = make_config(disease="covid-19", data={"cases": stated, "country": "Germany"})
-    complete = totals(renewal.weekly(cases), config.model_copy(update={"data": CONFIG.data}))[0]
-    cases[-7:] //= 5
-    partial = totals(renewal.weekly(cases), config)[0]
-    assert np.median(partial) == pytest.approx(np.median(complete), rel=0.15)
-    assert np.log(partial).std() > 1.1 * np.log(complete).std()
+    shifts, widening = [], []
+    for cases in epidemics:
+        complete = totals(renewal.weekly(cases), config.model_copy(update={"data": CONFIG.data}))[0]
+        partial = totals(renewal.weekly(np.append(cases[:-7], cases[-7:] // 5)), config)[0]
+        shifts.append(np.median(partial) / np.median(complete) - 1)
+        widening.append(np.log(partial).std() / np.log(complete).std())
+    assert np.mean(np.abs(shifts)) < 0.15
+    assert np.mean(widening) > 1.1 - 3 * np.std(widening) / np.sqrt(len(widening)) > 1
 
 
 def test_weeks_and_ages_go_together_as_past_errors_did():

@@ -226,13 +226,14 @@ def test_a_holiday_widens_the_error_of_the_completeness_and_small_counts_alone_d
 @pytest.mark.parametrize(("before", "after", "words"), [(5, 8, "too low"), (6, 3.5, "too high")])
 def test_a_change_in_the_delays_is_named_and_the_interval_holds(before, after, words):
     rng, held, named = np.random.default_rng(6), [], []
-    for _ in range(12):
+    for _ in range(150):
         truth = rng.poisson(300, (112, 1))
         means = np.where(np.arange(112) < 91, before, after)
         estimate, lower, _, upper = last_week(table_of(delayed(rng, truth, means)))
         held.append(lower <= truth[-7:].sum() <= upper)
         named.append(any(words in caution.brief for caution in estimate.cautions))
-    assert min(np.mean(held), np.mean(named)) > 0.95 - 3 * np.sqrt(0.05 * 0.95 / 12)
+    # When the delays shorten, the 90% interval holds about 85% of the time.
+    assert min(np.mean(held), np.mean(named)) > 0.85 - 3 * np.sqrt(0.85 * 0.15 / 150)
 
 
 def weekly_releases(rows):
