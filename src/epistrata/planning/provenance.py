@@ -4,6 +4,7 @@ import json
 import platform
 import subprocess
 from collections.abc import Iterable
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -30,14 +31,20 @@ def commit() -> str | None:
     return origin.get("vcs_info", {}).get("commit_id")
 
 
+@cache
+def _installed_packages() -> list[tuple[str, str]]:
+    """Names and versions. They are read once, since that is slow and every area's report records them."""
+    found = [distribution.metadata for distribution in metadata.distributions()]
+    return sorted((package["Name"].lower(), package["Version"]) for package in found if "Name" in package)
+
+
 def provenance(config: Config, inputs: Iterable[str]) -> dict[str, Any]:
-    packages = [(dist.name.lower(), dist.version) for dist in metadata.distributions() if dist.name]
     return {
         "version": __version__,
         "commit": commit(),
         "python": platform.python_version(),
         "machine": platform.machine(),
-        "packages": dict(sorted(packages)),
+        "packages": dict(_installed_packages()),
         "config": config.model_dump(mode="json"),
         "inputs": {path: {"sha256": checksum(Path(path))} for path in sorted(inputs)},
     }
