@@ -28,9 +28,14 @@ SCENARIOS = {
 }
 
 
-def epistrata(*arguments, cwd, fails=False, **environment):
-    """The command's output, once it has succeeded or, if it `fails`, failed without a traceback."""
+def epistrata(*arguments, cwd, fails=False, one_core=True, **environment):
+    """The command's output, once it has succeeded or, if it `fails`, failed without a traceback.
+
+    Most runs get one core, since other tests use the rest and a second worker would import everything again.
+    """
     command = [sys.executable, "-m", "epistrata", *map(str, arguments)]
+    if one_core and arguments[0] == "run":
+        command.insert(5, "--cores=1")
     done = subprocess.run(command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True)
     output = done.stdout + done.stderr
     assert (done.returncode != 0) == fails, output[-4000:]
@@ -40,7 +45,7 @@ def epistrata(*arguments, cwd, fails=False, **environment):
 
 def write_analysis(folder):
     """The config of the page on scenarios, made quicker, with a sweep and an awkward name."""
-    epistrata("init", folder, cwd=folder.parent)
+    shutil.copytree(ROOT / "src/epistrata/example", folder)
     page = (ROOT / "docs/scenarios.md").read_text("utf-8")
     settings = yaml.safe_load(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1]) | SMALL
     settings["scenarios"] |= SCENARIOS
@@ -67,7 +72,7 @@ def unrun(tmp_path):
 def analysis(tmp_path_factory):
     folder = write_analysis(tmp_path_factory.mktemp("my town") / "schools")
     epistrata("run", "config.yaml", "backtest", cwd=folder)
-    epistrata("run", "config.yaml", cwd=folder)
+    epistrata("run", "config.yaml", cwd=folder, one_core=False)
     return folder
 
 

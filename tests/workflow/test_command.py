@@ -150,7 +150,7 @@ def test_a_wheel_runs_outside_the_checkout(tmp_path, epistrata):
     )
     installed = {"PYTHONPATH": os.fspath(tmp_path / "site")}
     epistrata("init", "town", cwd=tmp_path, **installed)
-    output = epistrata("run", "town/config.yaml", "data", "-c1", "--verbose", cwd=tmp_path, **installed)
+    output = epistrata("run", "town/config.yaml", "data", "--verbose", cwd=tmp_path, **installed)
     assert str(tmp_path / "site/epistrata/bundled") in output
     assert (tmp_path / "results/example/figures/fig1a_incidence.png").stat().st_size > 10_000
     assert (tmp_path / "site/epistrata/report/report.html.jinja").exists()

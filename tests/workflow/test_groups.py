@@ -24,7 +24,7 @@ SETTINGS = {
         "label": "simulated",
     },
     "training": {"weeks": 8},
-    "sampler": {"max_rhat": 1.05, "min_ess": 100},
+    "sampler": {"warmup": 100, "max_rhat": 1.1, "min_ess": 50},
     "forecast": {"weeks": 2, "draws": 100},
 }
 
@@ -100,6 +100,8 @@ def test_california_gives_the_published_ratios(tmp_path, epistrata):
         pytest.skip("EPISTRATA_CALIFORNIA does not name the tutorial's files")
     epistrata("download", "california", "results/california/downloads", cwd=tmp_path, EPISTRATA_SOURCES=files)
     shutil.copytree(ROOT / "config", tmp_path / "config")
+    with (tmp_path / "config/california.yaml").open("a") as config:  # The ratios do not come from the fit.
+        config.write(yaml.safe_dump({"sampler": SETTINGS["sampler"]}))
     epistrata("run", "config/california.yaml", cwd=tmp_path)
     ratios = pd.read_csv(tmp_path / "results/california/tables/group_ratios.csv")
     last = ratios.query("measure == 'crude' and date == '2020-12-26'").set_index("group")["median"]

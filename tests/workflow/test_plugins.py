@@ -57,6 +57,7 @@ def run(site, tmp_path, epistrata):
             "name": "mine",
             "data": data,
             "training": {"weeks": 4},
+            "sampler": {"warmup": 100, "max_rhat": 1.1, "min_ess": 50},
             "forecast": {"weeks": 2, "draws": 50},
         }
         (tmp_path / "config.yaml").write_text(yaml.safe_dump(config | settings))

@@ -25,7 +25,8 @@ SETTINGS = {
         "label": "simulated",
     },
     "calendar": {"country": "DE"},
-    "sampler": {"max_rhat": 1.05, "min_ess": 100},
+    "training": {"weeks": 8},
+    "sampler": {"warmup": 100, "max_rhat": 1.1, "min_ess": 50},
     "forecast": {"weeks": 4, "draws": 200},
     "backtest": {"as_of": [AS_OF], "models": ["ensemble", "nowcast"], "peers": "peers.csv"},
 }

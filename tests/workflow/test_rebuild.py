@@ -86,7 +86,7 @@ def test_cases_that_end_with_training_are_forecast_but_not_scored(copy, epistrat
     (copy / "config.yaml").write_text(
         re.sub(r"(rolling|backtest):\n(  .*\n)+", "", (copy / "config.yaml").read_text())
     )
-    output = epistrata("run", "config.yaml", "results/schools/tables/forecast_scores.csv", "-c1", cwd=copy)
+    output = epistrata("run", "config.yaml", "results/schools/tables/forecast_scores.csv", cwd=copy)
     assert "] tidy_data" in output and "] fit_" not in output
     assert (
         "no cases after 2024-03-10, so the forecasts are not scored"
@@ -127,7 +127,7 @@ def test_a_failed_job_leaves_no_output_and_one_line(copy, epistrata):
     )
     with h5py.File(fit, "r+") as file:
         file.attrs["format_version"] = 99
-    output = epistrata("run", "config.yaml", table.relative_to(copy), "-c1", cwd=copy, fails=True)
+    output = epistrata("run", "config.yaml", table.relative_to(copy), cwd=copy, fails=True)
     assert re.search(
         r"Error: .*posterior.nc: has format version 99.*\(log: results/schools/logs/diagnose_fits.log\)",
         output,

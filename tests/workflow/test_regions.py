@@ -45,7 +45,7 @@ def write(folder, rates):
 @pytest.fixture(scope="module")
 def land(tmp_path_factory, epistrata):
     folder = write(tmp_path_factory.mktemp("land"), RATES)
-    (folder / "output.txt").write_text(epistrata("run", "config.yaml", cwd=folder), "utf-8")
+    (folder / "output.txt").write_text(epistrata("run", "config.yaml", cwd=folder, one_core=False), "utf-8")
     return folder
 
 

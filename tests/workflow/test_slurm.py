@@ -122,7 +122,9 @@ def test_a_cancelled_fit_resumes_and_gives_the_local_runs_bytes(slurm, unrun, re
     options += ["--latency-wait", 2]
     with ThreadPoolExecutor() as pool:
         target, path = "results/schools/tables/forecast_scores.csv", f"{slurm}:{os.environ['PATH']}"
-        run = pool.submit(epistrata, "run", "config.yaml", target, *options, cwd=unrun, PATH=path)
+        run = pool.submit(
+            epistrata, "run", "config.yaml", target, *options, cwd=unrun, one_core=False, PATH=path
+        )
         wait_for(lambda: run.done() or (ours / fit).with_name("checkpoint.npz").exists())
         subprocess.run([slurm / "scancel", "--partition=test"], check=True)
         output = run.result()

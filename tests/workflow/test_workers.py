@@ -84,7 +84,7 @@ def test_snakemakes_method_is_replaced_only_where_that_is_safe(change, monkeypat
 
 
 def test_the_command_shares_processes_unless_memory_is_limited_or_a_profile_is_set(unrun, epistrata):
-    targets, found = ["results/schools/summaries/incidence.csv", "-c1", "--forceall"], set()
+    targets, found = ["results/schools/summaries/incidence.csv", "--forceall"], set()
     (unrun / "site").mkdir()
     (unrun / "site/config.yaml").write_text("keep-going: true\n")
     for options, variables, processes in (
