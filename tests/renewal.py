@@ -6,6 +6,7 @@ counts, and the generation time and the delays are gamma distributed.
 
 from dataclasses import replace
 from datetime import date
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _BURN_IN = 35
 _OFFSPRING_DISPERSION = 0.5
 
 
+@cache
 def gamma_days(mean, sd, days=_BURN_IN):
     """The probabilities of a gamma-distributed wait of 0, 1, … days, rounded to the nearest day."""
     shares = np.diff(stats.gamma.cdf(np.arange(days + 1) - 0.5, (mean / sd) ** 2, scale=sd**2 / mean))
@@ -32,6 +34,7 @@ GENERATION = np.append(0, gamma_days(4.7, 2.8)[:-1])
 INFECTION_TO_CASE = gamma_days(6.4, 3.0)
 
 
+@cache
 def growth_of(r):
     """The daily growth rate at which the reproduction number is `r`, by the Euler–Lotka equation."""
     days = np.arange(len(GENERATION))
@@ -65,6 +68,17 @@ def epidemic(rng, r, last_cases=100, noise=0.1, weekdays=WEEKDAYS):
         dated[day : day + _BURN_IN] += rng.multinomial(count, INFECTION_TO_CASE)
     share = REPORTED_SHARE * np.resize(weekdays, len(r)) * rng.lognormal(-(noise**2) / 2, noise, len(r))
     return Epidemic(rng.binomial(dated[_BURN_IN : _BURN_IN + len(r)], np.minimum(share, 1)), r)
+
+
+def steady(rng, level=100, r=1.0, weekdays=WEEKDAYS):
+    """16 weeks of daily cases at one R, which end near `level`. Days vary by up to 15%, but weeks do not.
+
+    Chance gives them no trend and no outlier, so only a fault that a test adds can mislead a fit.
+    """
+    means = level * np.exp(growth_of(r) * np.arange(-111, 1)).reshape(16, 7) * weekdays / np.mean(weekdays)
+    cases = means * rng.uniform(0.85, 1.15, means.shape)
+    cases *= (means.sum(axis=1) / cases.sum(axis=1))[:, None]
+    return np.diff(cases.cumsum().round(), prepend=0).astype(int)
 
 
 def daily(cases, first=FIRST):

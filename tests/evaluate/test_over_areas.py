@@ -42,10 +42,10 @@ def test_a_small_area_borrows_the_delays_of_the_others():
         return renewal.as_known(cases, renewal.late_reports(rng, cases))
 
     pooled, truth, errors = known(99, 500).reports, renewal.gamma_days(4, 3, 42).cumsum()[:7][::-1], []
-    for seed in range(16):
+    for seed in range(30):
         alone = known(seed, 1)
-        shares = (
-            nowcast(data, make_config()).completeness[-7:, 0]
+        shares = (  # Days before the nowcast's first are complete.
+            np.append(np.ones(7), nowcast(data, make_config()).completeness)[-7:]
             for data in (alone, replace(alone, pooled=pooled))
         )
         errors.append([np.abs(one - truth).mean() for one in shares])

@@ -19,10 +19,11 @@ def test_a_ratios_interval_holds_about_nine_times_in_ten():
     intervals = np.array(
         [
             ratio_interval(*(pd.Series(rng.gamma(4, scale, 80), dates) for scale in (0.8, 1)))
-            for _ in range(100)
+            for _ in range(400)
         ]
     )
-    assert np.mean((intervals[:, 0] < 0.8) & (intervals[:, 1] > 0.8)) == pytest.approx(0.9, abs=3 * 0.03)
+    held = np.mean((intervals[:, 0] < 0.8) & (intervals[:, 1] > 0.8))
+    assert held == pytest.approx(0.9, abs=0.03 + 4 * 0.015)  # On so few dates it holds a little less often.
     assert np.isnan(ratio_interval(pd.Series(1.0, dates[:2]), pd.Series(1.0, dates[:2]))).all()
 
 

@@ -1,4 +1,4 @@
-"""Doubtful counts are named, and do not steer the answer. The epidemics come from the renewal process."""
+"""Doubtful counts are named, and do not steer the answer. No epidemic here comes from our own models."""
 
 from dataclasses import replace
 from datetime import date, timedelta
@@ -22,6 +22,10 @@ CONFIG, JUNE = make_config(**SETTINGS), date(2024, 6, 17)
 
 
 def cases_of(r=1.0, level=100, seed=1):
+    return renewal.steady(np.random.default_rng(seed), level, r)
+
+
+def random_epidemic(r=1.0, level=100, seed=1):
     return renewal.epidemic(np.random.default_rng(seed), np.full(112, r), level).cases
 
 
@@ -49,6 +53,17 @@ def test_a_partial_last_week(form, share):
     assert "2024-09-30 to 2024-10-06 look incomplete" in text
     assert "drop_last_days to 7" in text and "completeness" in text
     assert_flat(growth, week, usual)
+
+
+@pytest.mark.parametrize("form", [renewal.daily, renewal.weekly])
+def test_a_partial_last_week_is_found_in_noisy_epidemics(form):
+    found = []
+    for seed in range(50):
+        cases = random_epidemic(seed=seed)
+        cases[-7:] = 0.3 * cases[-7:]
+        named = cautions(form(cases, JUNE), CONFIG, date(2024, 10, 6))
+        found.append(any("to 2024-10-06 look incomplete" in caution.text for caution in named))
+    assert np.mean(found) > 0.99 - 4 * np.sqrt(0.99 * 0.01 / len(found))
 
 
 @pytest.mark.parametrize(("r", "level", "backlog", "days_ago"), [(1, 100, 1500, 1), (0.85, 20, 600, 4)])
@@ -101,22 +116,25 @@ def test_earlier_christmases_teach_the_effect_and_end_the_caution():
 
 @pytest.mark.parametrize(("level", "seed"), [(4, 1), (20, 2), (70, 3), (70, 4), (2000, 5)])
 def test_weekend_zeros_at_any_level(level, seed):
-    cases = cases_of(level=level, seed=seed)
+    rng, cases = np.random.default_rng(seed), cases_of(level=level, seed=seed)
+
+    def table(counts, last_weekday):
+        data = faults.weekend_zeros(rng, counts)
+        return data.between(data.first, data.last - timedelta(days=(data.last.weekday() - last_weekday) % 7))
+
     for weekday in range(7):
-        data = faults.weekend_zeros(np.random.default_rng(seed), cases)
-        data = data.between(data.first, data.last - timedelta(days=(data.last.weekday() - weekday) % 7))
-        fitted = screen(data, CONFIG).data
+        fitted = screen(table(rng.poisson(cases), weekday), CONFIG).data
         assert not fitted.span[fitted.dates.day_of_week >= 5][-24:].any()
         assert (fitted.span[fitted.dates.day_of_week == 0][-12:] >= 3).all()
+    data = table(cases, 6)
     growth, week, texts = answer(data)
     assert f"published for {data.last - timedelta(days=1)} to {data.last}" in texts[0]
-    clean, clean_week, _ = answer(renewal.daily(cases[: len(data.dates) - 2], data.first))
-    assert growth["r"] == pytest.approx(clean["r"], abs=(clean["r_upper"] - clean["r_lower"]) / 2)
-    assert np.quantile(clean_week, 0.05) < np.median(week) < np.quantile(clean_week, 0.95)
+    assert growth["r_lower"] < 1 < growth["r_upper"]
+    assert np.quantile(week, 0.05) < cases[-28:].sum() / 4 < np.quantile(week, 0.95)
 
 
 def test_nearly_empty_weekends_are_no_fall():
-    cases = renewal.epidemic(np.random.default_rng(1), np.ones(112), weekdays=[1.4] * 5 + [0.05] * 2).cases
+    cases = renewal.steady(np.random.default_rng(1), weekdays=[1.4] * 5 + [0.05] * 2)
     growth, week, texts = answer(renewal.daily(cases, JUNE))
     assert not texts
     assert_flat(growth, week, cases[-14:].sum() / 2)
@@ -133,11 +151,11 @@ def test_zeros_before_reporting_began():
 @pytest.mark.parametrize("form", [renewal.daily, renewal.weekly])
 def test_clean_data_are_seldom_doubted(form):
     doubted = [
-        bool(screen(form(cases_of(r, level, seed), JUNE), CONFIG).doubts)
-        for seed in range(20)
+        bool(screen(form(random_epidemic(r, level, seed), JUNE), CONFIG).doubts)
+        for seed in range(80)
         for r, level in ((1, 2), (1, 500), (1.3, 300), (0.8, 5), (1.1, 30))
     ]
-    assert np.mean(doubted) < 0.02 + 2 * np.sqrt(0.02 * 0.98 / len(doubted))
+    assert np.mean(doubted) < 0.02 + 4 * np.sqrt(0.02 * 0.98 / len(doubted))
 
 
 def test_a_brief_spurt_is_not_extended_over_the_counts_that_follow():

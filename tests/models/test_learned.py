@@ -43,7 +43,7 @@ def error(draws, truth):
 
 @pytest.fixture(scope="module")
 def epidemics():
-    return [wandering(seed) for seed in range(30)]
+    return [wandering(seed) for seed in range(120)]
 
 
 def test_the_shipped_weights_are_small_versioned_and_dated():
@@ -95,23 +95,29 @@ def test_the_size_of_large_counts_does_not_matter(epidemics):
 
 
 def test_small_counts_keep_their_chance_and_zeros_can_end():
-    few = totals(renewal.weekly(np.random.default_rng(1).poisson(3 / 7, 7 * 30)))[0]
+    few = totals(renewal.weekly(np.outer([2, 5, 1, 4, 0, 3, 6, 2, 4, 3] * 3, np.arange(7) == 0).ravel()))[0]
     assert np.quantile(few, 0.05) <= 1 and 6 <= np.quantile(few, 0.95) < 15
     none = totals(renewal.weekly(np.random.default_rng(1).poisson(5 * 0.95 ** np.arange(210))))[0]
     assert np.median(none) == 0 < none.max()
 
 
 def test_an_unsure_nowcast_widens_the_forecast(epidemics):
-    stated = {"file": "cases.csv", "completeness": [0.2]}
-    config = make_config(disease="covid-19", data={"cases": stated, "country": "Germany"})
+    """About 60 cases a day, of which a tenth are in for the last week."""
+    stated = {"file": "cases.csv", "completeness": [0.1]}
+    unsure = make_config(
+        data={"cases": stated, "country": "Germany"}, disease="covid-19", forecast={"weeks": 1}
+    )
     shifts, widening = [], []
     for cases in epidemics:
-        complete = totals(renewal.weekly(cases), config.model_copy(update={"data": CONFIG.data}))[0]
-        partial = totals(renewal.weekly(np.append(cases[:-7], cases[-7:] // 5)), config)[0]
-        shifts.append(np.median(partial) / np.median(complete) - 1)
-        widening.append(np.log(partial).std() / np.log(complete).std())
-    assert np.mean(np.abs(shifts)) < 0.15
-    assert np.mean(widening) > 1.1 - 3 * np.std(widening) / np.sqrt(len(widening)) > 1
+        cases = cases // 5
+        complete = totals(renewal.weekly(cases), unsure.model_copy(update={"data": CONFIG.data}))[0]
+        partial = totals(renewal.weekly(np.append(cases[:-7], np.round(cases[-7:] / 10))), unsure)[0]
+        shifts.append(np.median(partial + 1) / np.median(complete + 1) - 1)
+        widening.append(np.log1p(partial).std() / np.log1p(complete).std())
+    # An unsure week counts for less against the trend, so single forecasts move, but in no one direction.
+    assert abs(np.mean(shifts)) < 4 * np.std(shifts) / np.sqrt(len(shifts)) < 0.05
+    assert np.quantile(np.abs(shifts), 0.75) < 0.15
+    assert np.mean(widening) > 1.1
 
 
 def test_weeks_and_ages_go_together_as_past_errors_did():
@@ -139,7 +145,7 @@ def gains_from(signal_of, epidemics):
 
 
 def test_a_signal_that_is_ahead_helps(epidemics):
-    gain, sd = gains_from(lambda at, cases: renewal.weekly(3 * cases[:-14]), epidemics)
+    gain, sd = gains_from(lambda at, cases: renewal.weekly(3 * cases[:-14]), epidemics[:70])
     assert gain > 3 * sd
 
 
@@ -148,7 +154,7 @@ def test_of_two_signals_the_one_that_leads_is_chosen(epidemics):
         data = replace(renewal.weekly(cases[14:-28]), signals={"one": renewal.weekly(signal)})
         return foresight(network_inputs(data, make_config())[0][1])
 
-    margins = [lead(cases, cases[28:-14]) - lead(cases, cases[:-42]) for cases in epidemics]
+    margins = [lead(cases, cases[28:-14]) - lead(cases, cases[:-42]) for cases in epidemics[:30]]
     assert np.mean(margins) > 3 * np.std(margins) / np.sqrt(len(margins))
 
 
@@ -162,7 +168,7 @@ def test_a_poor_signal_does_no_harm(fault, epidemics):
             signal.span[6:-7:14] = 0
         return signal
 
-    gain, sd = gains_from(signal_of, epidemics)
+    gain, sd = gains_from(signal_of, epidemics[:30])
     assert gain >= -3 * sd
 
 

@@ -30,6 +30,7 @@ pytestmark = pytest.mark.xdist_group("mean_field")
 CONFIG = reference.make_config(
     training={"weeks": 6}, forecast={"draws": 300}, sampler={"max_rhat": 1.05, "min_ess": 100}
 )
+MANY_DRAWS = CONFIG.model_copy(update={"forecast": CONFIG.forecast.model_copy(update={"draws": 3000})})
 POPULATION = np.array([[3, 5, 4], [9, 7, 2]]) * 100_000
 FLAT = reference.make_data(np.tile(POPULATION // 2000, (42, 1, 1)), POPULATION, [[3, 1], [0.5, 2]])
 MIXING = np.array([[2, 1, 0.5], [0.7, 1.5, 1], [0.2, 1, 3]])
@@ -288,28 +289,33 @@ def test_r_does_not_depend_on_a_stratums_size():
     assert large == pytest.approx(1, abs=0.1)
 
 
-def test_scenarios_are_paired_and_a_null_one_changes_nothing(recovered):
-    data, _, result = recovered
+@pytest.fixture(scope="module")
+def steady():
+    """A fit at R = 1, which uses up the susceptible people of no stratum."""
+    data = replace(FLAT, cases=np.random.default_rng(1).poisson(FLAT.cases))
+    return data, api.fit(data, CONFIG, "E")
+
+
+def test_scenarios_are_paired_and_a_null_one_changes_nothing(steady):
+    data, result = steady
     unperturbed, null = (
         run_scenario(result, data, CONFIG, Scenario(behaviour=change)) for change in (None, Behaviour())
     )
     assert np.array_equal(null, unperturbed)
-    config = CONFIG.model_copy(update={"forecast": CONFIG.forecast.model_copy(update={"draws": 3000})})
-    unperturbed = run_scenario(result, data, config, Scenario())
+    unperturbed = run_scenario(result, data, MANY_DRAWS, Scenario())
     before, after = (
-        expected_total(result, data, config, Scenario(behaviour=Behaviour(factor=factor)))
+        expected_total(result, data, MANY_DRAWS, Scenario(behaviour=Behaviour(factor=factor)))
         for factor in (1, 0.99)
     )
-    # A stratum that is nearly used up may have more cases, since its last infections come later.
-    assert (after.sum(axis=(1, 2)) < before.sum(axis=(1, 2))).all()
+    assert (after < before).all()
     assert (
         np.abs(reference.z_scores((unperturbed.sum(axis=0) / before).reshape(len(before), -1) - 1)).max() < 4
     )
 
 
 @pytest.mark.parametrize(("walk", "reverts"), [(0.2, True), (0.01, False)])
-def test_growth_reverts_to_none_unless_transmission_has_been_steady(walk, reverts, recovered):
-    data, _, result = recovered
+def test_growth_reverts_to_none_unless_transmission_has_been_steady(walk, reverts, steady):
+    data, result = steady
     result = result.copy(deep=True)
     # Few are infected, so that nothing but transmission changes the growth.
     result["posterior"]["final_state"][:] = np.multiply.outer([0.9998, 1e-4, 1e-4, 0], POPULATION)
@@ -318,7 +324,7 @@ def test_growth_reverts_to_none_unless_transmission_has_been_steady(walk, revert
     result["posterior"]["log_r"][..., -1] -= 1.5
     result["posterior"]["scale"][..., 0] = walk
     assert reproduction_numbers(result, data, CONFIG, 100)[0].mean() < 0.9
-    weeks = run_scenario(result, data, CONFIG, None).sum(axis=(2, 3)).reshape(8, 7, -1).sum(axis=1)
+    weeks = run_scenario(result, data, MANY_DRAWS, None).sum(axis=(2, 3)).reshape(8, 7, -1).sum(axis=1)
     growth = np.median(np.diff(np.log(weeks + 1), axis=0), axis=1)
     assert growth[0] < -0.15
     assert (abs(growth[-1 if reverts else 3]) < abs(growth[0]) / 3) == reverts

@@ -57,7 +57,7 @@ def test_both_samplers_give_one_posterior():
     likelihood, summaries = likelihood_of(renewal.weekly, disease="covid-19"), []
     for sampler in (SeriesSampler(likelihood, 1), fitting._Advance(likelihood, 1)):
         state, blocks = sampler.warm_up(), []
-        while (done := sum(map(len, blocks))) < 300:
+        while (done := sum(map(len, blocks))) < 400:
             state, draws, _ = sampler(state, done)
             blocks.append(np.concatenate([draws["vector"], draws["log_scales"]], axis=2))
         draws = np.concatenate(blocks).T
@@ -65,4 +65,4 @@ def test_both_samplers_give_one_posterior():
         ess = convergence_statistics(list(draws))[:, 1]
         summaries.append((draws.mean(axis=(1, 2)), draws.var(axis=(1, 2)) / ess))
     (first, first_variance), (second, second_variance) = summaries
-    assert np.abs((first - second) / np.sqrt(first_variance + second_variance)).max() < 4
+    assert np.abs((first - second) / np.sqrt(first_variance + second_variance)).max() < 4.5

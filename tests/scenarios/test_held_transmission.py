@@ -10,9 +10,9 @@ from reference import make_config
 from epistrata import api
 from epistrata.evaluate.experiments import run_experiments
 
-SCENARIOS = {"cut": {"behaviour": {"factor": 0.95}}}
+SCENARIOS = {"cut": {"behaviour": {"factor": 0.85}}}
 CONFIG = make_config(disease="covid-19", models=["E"], forecast={"weeks": 4}, scenarios=SCENARIOS)
-R = np.repeat([1, 1.4], [56, 28])
+R = np.repeat([1, 1.5], [56, 28])
 
 
 def weeks(*arguments):
@@ -26,7 +26,7 @@ def test_a_cut_that_leaves_r_above_one_slows_growth_and_does_not_end_it():
     # The expected course from the same last week, whose infections go on from the day after the table.
     held, cut = (
         renewal.epidemic(np.random.default_rng(1), np.append(R, [r] * 28), 1e6, noise=0).cases
-        for r in (1.4, 1.33)
+        for r in (1.5, 0.85 * 1.5)
     )
     held, cut = (
         part[84:].reshape(4, 7).sum(axis=1) * data.cases[-7:].sum() / part[77:84].sum()

@@ -14,7 +14,7 @@ from epistrata.summarise.growth import fit_check, infection_shares
 CONFIG = make_config(
     disease={"latent_days": 3, "infectious_days": 4, "report_delay_days": 2},
     training={"weeks": 10},
-    forecast={"draws": 400},
+    forecast={"draws": 2000},
     sampler={"max_rhat": 1.05, "min_ess": 100},
 )
 PEOPLE, CONTACTS = np.array([2e7, 6e7]), np.array([[12.0, 6], [2, 6]])

@@ -24,7 +24,7 @@ from epistrata.tidy.prepare import describe, prepare, write
 
 WEEKS = [date(2024, 3, 3) + timedelta(weeks=week) for week in range(16)]
 PEOPLE = "age,population\n0-19,100000\n20+,300000\n"
-WAVE = np.round(2 + 0.1 * np.random.default_rng(1).normal(size=len(WEEKS)), 2)
+WAVE = np.round(2 + 0.04 * np.random.default_rng(1).normal(size=len(WEEKS)), 2)
 
 
 def series(values=WAVE, heading="value"):
@@ -182,7 +182,7 @@ def test_a_daily_share_is_averaged_over_the_week(config):
 
 
 def test_forecasts_scores_and_words_are_in_the_unit(config):
-    settings = config(series(), "percent", top={"training": {"end": WEEKS[-3]}, "forecast": {"draws": 100}})
+    settings = config(series(), "percent", top={"training": {"end": WEEKS[-3]}, "forecast": {"draws": 400}})
     data, end = read_checked(settings)[0], WEEKS[-3]
     shares = api.forecast(None, data, settings, model="trend")
     assert float(shares[:7].median()) == pytest.approx(2, rel=0.2)
