@@ -2,6 +2,6 @@
 
 from epistrata._moved import keep_old_paths
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 keep_old_paths()

@@ -95,7 +95,7 @@ def test_a_program_that_calls_the_whole_api(model, data, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
 def test_every_function_and_class_imports_and_takes_its_arguments(release):
     broken, names = [], json.loads((RELEASE.with_name(release) / "names.json").read_text("utf-8"))
     for path, arguments in names.items():

@@ -32,9 +32,20 @@ def test_every_table_keeps_its_columns_first_and_in_order(results):
             assert list(table)[: len(columns.split())] == columns.split(), file
 
 
-@pytest.mark.parametrize(("analysis_name", "targets"), [("ensemble", ["all", "backtest"]), ("regions", [])])
-def test_a_config_of_release_0_2_builds_its_files_and_columns(analysis_name, targets, tmp_path, epistrata):
-    folder = RELEASE.with_name("0.2.0") / analysis_name
+@pytest.mark.parametrize(
+    ("analysis_name", "targets"),
+    [
+        ("0.2.0/ensemble", ["all", "backtest"]),
+        ("0.2.0/regions", []),
+        ("0.3.0/groups", ["all", "backtest"]),
+        ("0.3.0/rate", []),
+        ("0.3.0/regions", ["all", "backtest"]),
+    ],
+)
+def test_a_config_of_a_later_release_builds_its_files_and_columns(
+    analysis_name, targets, tmp_path, epistrata
+):
+    folder = RELEASE.parent / analysis_name
     epistrata("run", folder / "config.yaml", *targets, cwd=tmp_path)
     for file, columns in json.loads((folder / "outputs.json").read_text("utf-8")).items():
         path = tmp_path / "results/released" / file
