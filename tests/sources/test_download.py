@@ -1,4 +1,5 @@
 import hashlib
+import os
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -38,6 +39,16 @@ def server(monkeypatch):
 def test_a_download_is_retried_checked_and_kept(path, server, tmp_path):
     fetch(Source("a.rda", f"{server}/{path}", SHA256), tmp_path / "a.rda")
     assert (tmp_path / "a.rda").read_bytes() == CONTENTS
+
+
+@pytest.mark.parametrize(("umask", "mode"), [(0o022, 0o644), (0o007, 0o660)])
+def test_a_download_has_the_permissions_of_any_new_file(umask, mode, server, tmp_path):
+    before = os.umask(umask)
+    try:
+        fetch(Source("a.rda", f"{server}/whole", SHA256), tmp_path / "a.rda")
+    finally:
+        os.umask(before)
+    assert (tmp_path / "a.rda").stat().st_mode & 0o777 == mode
 
 
 @pytest.mark.parametrize(

@@ -160,7 +160,7 @@ def _download(source: Source, target: Path) -> None:
             folder, "", registry={source.name: None}, urls={source.name: source.url}, retry_if_failed=_RETRIES
         )
         downloaded = cache.fetch(source.name, downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS))
-        Path(downloaded).replace(target)
+        shutil.copyfile(downloaded, target)  # A move would keep the temporary file's owner-only permissions.
 
 
 def fetch(source: Source, target: StrPath) -> None:
