@@ -38,7 +38,7 @@ class CalendarConfig(Section):
     """Holidays, and the days on which weeks end."""
 
     country: Text | None = None
-    """The ISO code of the country (DE) or subdivision (GB-ENG) whose public holidays affect reporting."""
+    """The country (Germany, DE) or subdivision (GB-ENG) whose public holidays affect reporting."""
     week_ends: Weekday | None = None
     """The weekday on which the weeks of a forecast end. By default the weekday of the cases' last date."""
     school_holidays: tuple[Period, ...] = ()

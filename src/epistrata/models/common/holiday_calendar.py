@@ -1,7 +1,9 @@
 """Public and school holidays."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
+from datetime import date
 from functools import cache
 from typing import NamedTuple
 
@@ -11,8 +13,8 @@ from numpy.typing import NDArray
 
 from epistrata.config import Config
 from epistrata.config.periods import Period
+from epistrata.core.countries import find_country
 from epistrata.core.dataset import Dataset
-from epistrata.core.errors import InputError
 
 Array = NDArray[np.float64]
 # The priors are rounded from real counts (docs/doubtful-counts.md). A weekday holiday's log effect on its
@@ -22,6 +24,7 @@ _PRIOR_EFFECT, _PRIOR_SD = -0.2, 0.5
 # consultations fall while admissions rise, and this standard deviation.
 _YEAR_END_SD = 0.4
 _DAYS_FOR_FULL_EFFECT = 3  # A weekly count with this many of those days has the full effect.
+_MOST_SUBDIVISIONS = 0.6  # A holiday in this share of a country's subdivisions counts for the whole country.
 
 
 def within(dates: pd.DatetimeIndex, periods: Iterable[Period]) -> NDArray[np.bool_]:
@@ -32,29 +35,30 @@ def within(dates: pd.DatetimeIndex, periods: Iterable[Period]) -> NDArray[np.boo
 
 
 @cache
-def _holidays_of(country: str, year: int) -> list[np.datetime64]:
-    import holidays
+def _holidays_of(name: str, year: int) -> dict[date, bool]:
+    """The year's public holidays, and whether each falls on that country's weekend."""
+    from holidays import country_holidays
 
-    # A program that loads its own YAML passes Norway's code, NO, as false.
-    code, _, subdivision = ("NO" if country == "False" else country).partition("-")
-    code = code.upper() if len(code) <= 3 else code.title().replace(" ", "")
-    try:
-        days = holidays.country_holidays(code, subdivision.upper() or None, year)
-    except (NotImplementedError, AttributeError):
-        raise InputError(
-            f"calendar.country: there are no holidays for {country!r}. Give an ISO code, such as DE or "
-            "GB-ENG."
-        ) from None
-    return [np.datetime64(day) for day in days]
+    code, subdivision = find_country(name, "calendar.country")
+    calendar = country_holidays(code, subdivision, year)
+    days = set(calendar)
+    if subdivision is None:
+        # The library gives a country only the days that all of its subdivisions keep.
+        parts = calendar.subdivisions
+        kept_by = Counter(day for part in parts for day in country_holidays(code, part, year))
+        days |= {day for day, number in kept_by.items() if number >= _MOST_SUBDIVISIONS * len(parts)}
+        if code == "CA":  # Boxing Day is a federal holiday, which few provinces have in their own law.
+            days |= set(country_holidays(code, years=year, categories="government"))
+    return {day: calendar.is_weekend(day) for day in days}
 
 
 def public_holidays(dates: pd.DatetimeIndex, config: Config) -> NDArray[np.bool_]:
-    """Whether each date is a public holiday from Monday to Friday."""
+    """Whether each date is a public holiday that would otherwise be a working day."""
     if config.calendar.country is None:
         return np.zeros(len(dates), bool)
-    years = range(dates[0].year, dates[-1].year + 1)
-    days = [day for year in years for day in _holidays_of(config.calendar.country, year)]
-    return np.asarray(dates.isin(days) & (dates.day_of_week < 5))
+    years = [_holidays_of(config.calendar.country, year) for year in range(dates[0].year, dates[-1].year + 1)]
+    days = [day for holidays in years for day, is_weekend in holidays.items() if not is_weekend]
+    return np.asarray(dates.isin(pd.DatetimeIndex(days)))
 
 
 def holiday_effect(data: Dataset, config: Config) -> float:
@@ -80,8 +84,7 @@ def year_end(dates: pd.DatetimeIndex, config: Config) -> NDArray[np.bool_]:
     country, is_inside = config.calendar.country, np.asarray((dates + pd.Timedelta(days=8)).day_of_year <= 9)
     if country and not dates[is_inside].empty:
         year = dates[is_inside][0].year
-        christmas_and_new_year = {np.datetime64(f"{year}-12-25"), np.datetime64(f"{year}-01-01")}
-        if not christmas_and_new_year & set(_holidays_of(country, year)):
+        if not {date(year, 12, 25), date(year, 1, 1)} & set(_holidays_of(country, year)):
             return np.zeros(len(dates), bool)
     return is_inside
 
