@@ -3,6 +3,8 @@
 name: example
 
 models: [nowcast, E, ensemble]  # The nowcast needs report dates or `completeness`; see below.
+# `covid-19` is the virus of 2020: a generation time of 5.7 days, and 25% of infections reported. For recent
+# cases, give your own values, as in {preset: covid-19, generation_days: 3.0, reported_share: 0.01}.
 disease: covid-19  # or influenza, rsv, pertussis, measles, norovirus, or {generation_days: 5}
 # paper: true      # also fit the paper's models A–D, and run its seven scenarios
 
