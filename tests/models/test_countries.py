@@ -57,7 +57,7 @@ def test_a_subdivision_has_its_own_holidays_and_seasons_but_no_published_people(
 
 @pytest.mark.parametrize("name", ["GB-XYZ", "Atlantis", "US:Ohio", "-"])
 def test_an_unknown_place_is_refused(name):
-    with pytest.raises(InputError, match=f"calendar.country: no country or subdivision is called '{name}'"):
+    with pytest.raises(InputError, match=f"calendar.country: there are no holidays for '{name}'"):
         days_off(name)
 
 
