@@ -4,6 +4,10 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
+
+include: "rules/installed.smk"
+
+
 from epistrata.config.load import load_config, parse_section
 from epistrata.config.train import TrainConfig
 from epistrata.core.errors import InputError
@@ -22,11 +26,10 @@ config.update(SETTINGS.model_dump(mode="json"))
 RESULTS, ENVIRONMENT = Path("results", SETTINGS.name), "../envs/environment.yaml"
 PUBLIC = corpus.public_tables() if SETTINGS.public else {}
 WEIGHTS = RESULTS / f"weights-{SETTINGS.last_date}.npz"
-
-
-def own_files(wildcards):
-    path, analysis = ANALYSES[wildcards.table]
-    return [path, *(table.file for table in analysis.data.tables().values() if isinstance(table.file, Path))]
+OWN_FILES = {
+    name: [path, *(table.file for table in analysis.data.tables().values() if isinstance(table.file, Path))]
+    for name, (path, analysis) in ANALYSES.items()
+}
 
 
 rule train:
@@ -71,7 +74,7 @@ rule tidy_public:
 rule tidy_own:
     """The cases of one of the user's analyses."""
     input:
-        own_files,
+        lambda wildcards: OWN_FILES[wildcards.table],
     output:
         RESULTS / "own" / "{table}.parquet",
     log:

@@ -55,7 +55,7 @@ def environment_text() -> str:
     """The conda environment. It repeats the pinned versions, since Snakemake copies only this one file."""
     pins = [line for line in (BUNDLED / "envs/requirements.txt").read_text().splitlines() if line[0] != "#"]
     environment = {
-        "channels": ["conda-forge", "nodefaults"],
+        "channels": ["conda-forge"],  # conda 26.7 would take `nodefaults` for a channel, and fail.
         "dependencies": ["python=3.11", "pip", {"pip": pins}],
     }
     return "# Written by `make schema`, from requirements.txt.\n" + yaml.safe_dump(environment)

@@ -2,6 +2,7 @@
 
 import json
 import platform
+import re
 import subprocess
 from collections.abc import Iterable
 from functools import cache
@@ -33,9 +34,17 @@ def commit() -> str | None:
 
 @cache
 def _installed_packages() -> list[tuple[str, str]]:
-    """Names and versions. They are read once, since that is slow and every area's report records them."""
-    found = [distribution.metadata for distribution in metadata.distributions()]
-    return sorted((package["Name"].lower(), package["Version"]) for package in found if "Name" in package)
+    """Names and versions. They are read once, since that is slow and every area's report records them.
+
+    A job in a conda environment has Snakemake's packages at the end of its path. Python imports the first
+    copy on the path, so that one is recorded.
+    """
+    first: dict[str, tuple[str, str]] = {}
+    for package in (distribution.metadata for distribution in metadata.distributions()):
+        if "Name" in package:
+            name = package["Name"].lower()
+            first.setdefault(re.sub(r"[-_.]+", "-", name), (name, package["Version"]))
+    return sorted(first.values())
 
 
 def provenance(config: Config, inputs: Iterable[str]) -> dict[str, Any]:
