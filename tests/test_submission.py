@@ -153,6 +153,42 @@ def test_each_value_lands_in_its_week_and_location(file_format, round_of, tmp_pa
     assert "placeholders for license (CC-BY-4.0), model_contributors" in notes
 
 
+@pytest.mark.parametrize(("unit", "words", "median"), [("count", "count", 108), ("percent", "%", 107.65)])
+def test_only_counts_are_rounded_where_the_config_allows_decimals(unit, words, median, round_of, tmp_path):
+    found = round_of(task(about={"target_units": words}))
+    forecast = draws(100.6, ages=["0+"])
+    table, _ = submit(found, tmp_path, {"01": forecast}, unit)
+    assert table.query("horizon == '0' and output_type_id == '0.5'")["value"].item() == median
+    assert (table["value"] % 1 == 0).all() == (unit == "count")
+
+
+def as_reported(level, last):
+    """Draws that have no spread up to the week that ends on `last`."""
+    forecast = draws(level)._replace(last_reported=last)
+    past = slice(forecast.ends.index(last) + 1)
+    forecast.values[past] = forecast.values[past, :1]
+    return forecast
+
+
+def test_a_reported_week_without_a_nowcast_is_left_out_where_it_is_optional(round_of, tmp_path):
+    areas = {
+        "01": as_reported(100, SATURDAY - timedelta(7)),
+        "02": as_reported(200, SATURDAY - timedelta(14)),
+    }
+    found = round_of(
+        task(outputs={"quantile": QUANTILE, "sample": sample(needed=False)}, location=optional("01", "02"))
+    )
+    table, notes = submit(found, tmp_path, areas)
+    assert set(table.query("horizon == '-1'")["location"]) == {"02"}  # There, it is still a forecast.
+    assert set(table.query("horizon == '0'")["location"]) == {"01", "02"}
+    assert "optional horizon -1 is left out" in notes and "gaps" not in notes
+    table, notes = submit(round_of(task(horizon=required(-1, 0))), tmp_path, {"01": areas["01"]})
+    assert set(table.query("horizon == '-1' and location == '01'")["value"]) == {390}
+    assert "required horizon -1 is given as reported, with no uncertainty" in notes
+    with pytest.raises(InputError, match="nothing to forecast"):
+        submit(round_of(task(horizon=optional(-1))), tmp_path, {"01": areas["01"]})
+
+
 def test_a_sample_is_one_draw_across_locations(round_of, tmp_path):
     joint = sample(compound=["reference_date"]) | {"value": DOUBLE}
     table, _ = submit(round_of(task(outputs={"sample": joint})), tmp_path)
@@ -281,6 +317,8 @@ def test_a_week_that_was_not_reported_is_left_out(round_of, tmp_path):
         (a_round(task(), task("other")), {}, "several targets"),
         (task(), {"locations": {"a": "99"}}, "no location '99'"),
         (task(), {"team": "much_too_long"}, "hub.submit.team"),
+        (task(), {"model": "a+b"}, "hub.submit.model: .* as in a_b"),
+        (task(), {"team": "a+"}, "hub.submit.team: .* as in a_"),
         (task(), {"metadata": {"license": "mine"}}, "metadata.license"),
         (task(outputs={"quantile": QUANTILE, "pmf": PMF}), {}, "requires the output type 'pmf'"),
         (task(target=required("wk inc", "deaths")), {}, "requires 'deaths'"),

@@ -25,15 +25,16 @@ def submitted(settings, folder, epistrata, *targets):
     (folder / "config/flu.yaml").write_text(yaml.safe_dump(settings))
     epistrata("run", "config/flu.yaml", *targets, cwd=folder)
     table = check_forecast(folder / "results/flu/flusight", folder / "results/flu" / FILE)
-    medians = table.query("output_type_id == '0.5' and horizon == '-1'")
+    assert set(table["horizon"]) == {"0", "1", "2", "3"} and table["value"].str.isdigit().all()
+    medians = table.query("output_type_id == '0.5' and horizon == '0'")
     return dict(zip(medians["location"], medians["value"].astype(float), strict=True))
 
 
 def test_the_tutorial_gives_an_overview_and_a_valid_file(settings, tmp_path, epistrata):
     settings["data"]["cases"]["filter"] = {"location_name": ["US", "California", "Vermont"]}
-    last_week = submitted(settings, tmp_path, epistrata, "forecast", "submit")
-    assert set(last_week) == {"US", "06", "50"}
-    assert last_week["50"] < last_week["06"] < last_week["US"]
+    this_week = submitted(settings, tmp_path, epistrata, "forecast", "submit")
+    assert set(this_week) == {"US", "06", "50"}
+    assert this_week["50"] < this_week["06"] < this_week["US"]
     assert "California" in (tmp_path / "results/flu/report.html").read_text("utf-8")
 
 

@@ -18,10 +18,11 @@ class Submit(Section):
     """The hub's name for what the cases measure. It may be left out if the hub has only one."""
     round: Annotated[date | Text, Field(union_mode="left_to_right")]
     """The round's id, such as its reference date."""
+    # A name with + still loads, so that its config serves the other targets. The target `submit` refuses it.
     team: Text = Field(pattern=r"^[A-Za-z0-9_+]+$")
-    """The team's abbreviation: letters, digits, _ and +."""
+    """The team's abbreviation: letters, digits and _."""
     model: Text = Field(pattern=r"^[A-Za-z0-9_+]+$")
-    """The model's abbreviation: letters, digits, _ and +."""
+    """The model's abbreviation: letters, digits and _."""
     location: Text | None = None
     """The hub's location that a run without regions forecasts."""
     locations: dict[Text, Text] = Field(default_factory=dict)
@@ -36,6 +37,8 @@ class Submit(Section):
     """The last day of the week that has horizon 0 in this round, if the hub's files do not determine it."""
     metadata: dict[str, Any] = Field(default_factory=dict)
     """Fields of the model's metadata under the hub's names, such as team_name and model_contributors."""
+    deadline: date | None = None
+    """The last day whose reports the forecast may use, if the hub's rules differ from its tasks.json."""
 
 
 class Hub(Section):

@@ -111,11 +111,20 @@ def compound_columns(task: HubTask, cells: pd.DataFrame) -> list[str]:
     return [name for name in cells if name in names]
 
 
+def acceptable(hub_round: Round, task: HubTask, cells: pd.DataFrame, all_alike: bool) -> pd.DataFrame:
+    """The cells that the hub accepts together. With `all_alike`, every sample covers the same ones."""
+    cells = _keep_complete(hub_round, task, cells)
+    if all_alike and len(shared := alike(cells, compound_columns(task, cells))):
+        cells = _keep_complete(hub_round, task, shared)
+    return cells
+
+
 def fill_cells(
-    hub_round: Round, task: HubTask, series: Mapping[Any, WeeklyDraws], unit: Unit, all_alike: bool
-) -> tuple[pd.DataFrame, NDArray[np.float64]]:
-    """From forecasts by location: each cell's task ids, and draws [cell, draw] that their index refers to."""
-    rows, draws = [], []
+    hub_round: Round, task: HubTask, series: Mapping[Any, WeeklyDraws], unit: Unit
+) -> tuple[pd.DataFrame, NDArray[np.float64], NDArray[np.bool_]]:
+    """From forecasts by location: each cell's task ids, its draws [cell, draw], and whether its week has
+    been reported. The first one's index refers to the other two."""
+    rows, draws, is_reported = [], [], []
     for location, forecast in series.items():
         _check_weekday(hub_round, task, forecast)
         for age, parts in _ages(hub_round, task, forecast.age_groups, unit).items():
@@ -125,12 +134,33 @@ def fill_cells(
                 if np.isfinite(values).all():
                     rows.append({name: label for name, label in labels.items() if name} | task.weeks[end])
                     draws.append(values)
+                    is_reported.append(end <= forecast.last_reported)
     if not rows:
         raise InputError(
             f"{hub_round.tasks_file}: round {hub_round.id} asks for the weeks that end from "
             f"{min(task.weeks)} to {max(task.weeks)}, and the forecast has none of them. Check {_KEY}.round."
         )
-    cells = _keep_complete(hub_round, task, pd.DataFrame(rows))
-    if all_alike and len(shared := alike(cells, compound_columns(task, cells))):
-        cells = _keep_complete(hub_round, task, shared)
-    return cells, np.array(draws, float)
+    return pd.DataFrame(rows), np.array(draws, float), np.array(is_reported)
+
+
+def without_certain_weeks(
+    task: HubTask, cells: pd.DataFrame, is_certain: NDArray[np.bool_], notes: list[str]
+) -> pd.DataFrame:
+    """Leave out reported weeks whose revisions are unknown, since intervals of no width would miss them."""
+    certain = cells[is_certain[cells.index]]
+    is_required = np.zeros(len(certain), bool)
+    for name in {"horizon", *END_IDS} & set(cells):
+        is_required |= certain[name].isin(required(task.ids[name])).to_numpy()
+    remedy = "For a nowcast, give the report dates of several releases, or set data.cases.completeness."
+    optional = certain[~is_required]
+    if len(optional):
+        notes.append(
+            f"The optional {task.week_id} {listing(optional[task.week_id].drop_duplicates())} is left out "
+            f"where it is reported already, since nothing shows how far that value will be revised. {remedy}"
+        )
+    if is_required.any():
+        notes.append(
+            f"The required {task.week_id} {listing(certain[is_required][task.week_id].drop_duplicates())} "
+            f"is given as reported, with no uncertainty, so it will score badly if it is revised. {remedy}"
+        )
+    return cells.drop(optional.index)

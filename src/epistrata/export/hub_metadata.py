@@ -28,9 +28,9 @@ def _default_metadata(settings: Submit, label: str, model: str | None) -> Json:
         "model_version": __version__,
         "methods": f"{warning}{method}, from one surveillance series for each location.",
         "methods_long": f"{warning}{method} {__version__}. Quantiles and samples come from the same draws of "
-        "whole weekly trajectories. Weeks that are already reported are given as they stand, or with a "
-        "nowcast if the reports are dated.",
-        "data_inputs": f"{label.capitalize()} values of the target, as reported by the round's deadline.",
+        "whole weekly trajectories. Weeks that are already reported are nowcast where the delays are "
+        "known.",
+        "data_inputs": f"{label.capitalize()} values of the target.",
         "ensemble_of_hub_models": False,
     }
     return facts | ({"ensemble_of_models": model == "ensemble"} if model else {})

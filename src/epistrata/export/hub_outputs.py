@@ -30,7 +30,13 @@ def _samples(draws: NDArray[Any], output: Json, units: NDArray[Any], first_id: i
 
 
 def output_rows(
-    cells: pd.DataFrame, draws: NDArray[Any], kind: str, output: Json, compound: Sequence[str], first_id: int
+    cells: pd.DataFrame,
+    draws: NDArray[Any],
+    kind: str,
+    output: Json,
+    compound: Sequence[str],
+    first_id: int,
+    is_count: bool,
 ) -> tuple[pd.DataFrame, int]:
     """One output type's rows from `draws` [cell, draw], and how many values were clipped to the hub's bounds.
 
@@ -50,7 +56,8 @@ def output_rows(
         values = (np.mean if kind == "mean" else np.median)(draws, axis=1, keepdims=True)
     rule = output["value"]
     low, high = rule.get("minimum", -np.inf), rule.get("maximum", np.inf)
-    if rule["type"] == "integer":
+    # FluSight requires whole numbers of admissions, although its config allows decimals.
+    if rule["type"] == "integer" or (is_count and kind in ("quantile", "median")):
         values, low, high = np.rint(values), np.ceil(low), np.floor(high)
     rows = cells.iloc[np.repeat(np.arange(len(cells)), values.shape[1])].assign(
         output_type=kind,

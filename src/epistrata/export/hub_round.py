@@ -32,6 +32,7 @@ _TYPES = ("character", "double", "integer", "Date")  # a column of mixed types t
 class Round:
     settings: Submit
     id: str
+    origin: date | None  # the day from which its horizons count
     data_cutoff: date  # the last day whose reports the forecast may use
     tasks: list[HubTask]  # the hub's model tasks that have the target
     locations: Locations
@@ -172,20 +173,28 @@ def _file_format(hub_round: HubRound, settings: Submit) -> str:
 def _read(config: Json, settings: Submit, path: Path) -> Round:
     hub_round = _find_round(config, settings, path)
     tasks, notes = _read_tasks(hub_round, settings, path)
-    if hub_round.deadline != hub_round.window[1]:
+    cutoff = settings.deadline or hub_round.deadline
+    if cutoff != hub_round.window[1]:
         notes.append(
-            f"The hub takes this round until {hub_round.window[1]}. The forecast uses only what was reported "
-            f"by {hub_round.deadline}."
+            f"The hub takes this round until {hub_round.window[1]}. Its deadline is taken as {cutoff}."
         )
     codes = list(dict.fromkeys(str(code) for task in tasks for code in task.allowed(task.location_id)))
     locations = read_locations(settings, codes)
     columns = _columns(config, hub_round)
     file_format = _file_format(hub_round, settings)
-    return Round(settings, hub_round.id, hub_round.deadline, tasks, locations, columns, file_format, notes)
+    return Round(
+        settings, hub_round.id, hub_round.origin, cutoff, tasks, locations, columns, file_format, notes
+    )
 
 
 def read_round(settings: Submit) -> Round:
     """Read the round, and raise every error that can be detected before there is a forecast."""
+    for key, name in (("team", settings.team), ("model", settings.model)):
+        if "+" in name:  # Hubs' metadata schemas allow it, but the hubverse's check of file names does not.
+            raise InputError(
+                f"{_KEY}.{key}: a hub refuses a file with + in its name. Use only letters, digits and _, as "
+                f"in {name.replace('+', '_')}."
+            )
     path = settings.to / "hub-config/tasks.json"
     config = read_json(path, f"{_KEY}.to")
     try:

@@ -42,6 +42,11 @@ class HubTask:
     def age_id(self) -> str | None:
         return _filled(AGE_IDS, self.ids)
 
+    @property
+    def week_id(self) -> str:
+        """The horizon's task id or, without one, that of the week's date."""
+        return next(iter(next(iter(self.weeks.values()))))
+
     def allowed(self, name: str | None) -> list[Any]:
         return allowed(self.ids.get(name or "", {}))
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -14,7 +15,7 @@ from epistrata.core.errors import InputError
 from epistrata.core.files import replacing, write_text
 from epistrata.core.units import Unit
 from epistrata.core.weekly_draws import WeeklyDraws
-from epistrata.export.hub_cells import alike, compound_columns, fill_cells
+from epistrata.export.hub_cells import acceptable, alike, compound_columns, fill_cells, without_certain_weeks
 from epistrata.export.hub_locations import TOLERANCE, match_areas
 from epistrata.export.hub_metadata import model_metadata
 from epistrata.export.hub_outputs import output_rows, sample_range
@@ -93,9 +94,8 @@ def _by_location(
 
 def _note_gaps(task: HubTask, cells: pd.DataFrame, offered: list[Any], notes: list[str]) -> None:
     """Say which optional values the file lacks."""
-    week_id = next(iter(next(iter(task.weeks.values()))))
     wanted = {name: task.allowed(name) for name in (task.location_id, task.age_id) if name}
-    wanted[week_id] = [week[week_id] for week in task.weeks.values()]
+    wanted[task.week_id] = [week[task.week_id] for week in task.weeks.values()]
     for name, values in wanted.items():
         given = set(cells[name])
         if absent := [value for value in values if value not in given]:
@@ -111,13 +111,21 @@ def _task_rows(
     task: HubTask,
     series: Mapping[Any, WeeklyDraws],
     unit: Unit,
+    has_nowcast: bool,
     first_id: int,
     notes: list[str],
 ) -> list[pd.DataFrame]:
     outputs = task.outputs
     needs_samples = "sample" in outputs and (is_required(outputs["sample"]) or len(outputs) == 1)
-    cells, draws = fill_cells(hub_round, task, series, unit, needs_samples)
+    cells, draws, is_reported = fill_cells(hub_round, task, series, unit)
+    # Report dates give no nowcast if, for instance, they are all of one release.
+    is_certain = is_reported & (not has_nowcast or not np.ptp(draws[is_reported], axis=1).any())
+    cells = acceptable(hub_round, task, cells, needs_samples)
     _note_gaps(task, cells, list(series), notes)
+    cells = without_certain_weeks(task, cells, is_certain, notes)
+    if cells.empty:
+        return []
+    cells = acceptable(hub_round, task, cells, needs_samples)
     compound, parts = compound_columns(task, cells), []
     for kind, output in outputs.items():
         chosen = alike(cells, compound) if kind == "sample" else cells
@@ -136,7 +144,9 @@ def _task_rows(
                 continue
             if len(chosen) < len(cells):
                 notes.append("The samples cover only the weeks and groups that every location has.")
-        rows, clipped = output_rows(chosen, draws[chosen.index], kind, output, compound, first_id)
+        rows, clipped = output_rows(
+            chosen, draws[chosen.index], kind, output, compound, first_id, unit == "count"
+        )
         if clipped:
             notes.append(f"{clipped:,} {kind} values lay beyond the hub's bounds, and were set to them.")
         longest = output.get("output_type_id_params", {}).get("max_length")
@@ -186,11 +196,13 @@ def write_submission(
     label: str,
     folder: Path,
     model: str | None = None,
+    has_nowcast: bool = True,
 ) -> list[str]:
     """Write `round.output_file` and `round.metadata_file` in `folder`, and return notes for the user.
 
     `forecasts` is by area, with the one key "" in a run without regions, and `total` is their sum. Draws are
-    aligned across all of them. `model` is epistrata's name for the model, for the metadata.
+    aligned across all of them. `model` is epistrata's name for the model, for the metadata. `has_nowcast` is
+    whether the cases have report dates or a stated completeness.
     """
     notes = [*check_unit(round, unit), *round.notes]
     by_location = _by_location(round, forecasts, total, unit, notes)
@@ -214,7 +226,12 @@ def write_submission(
             continue
         samples = [part for part in parts if part["output_type"].iloc[0] == "sample"]
         first_id = 1 + sum(part["output_type_id"].nunique() for part in samples)  # No id may be in two tasks.
-        parts += _task_rows(round, task, series, unit, first_id, notes)
+        parts += _task_rows(round, task, series, unit, has_nowcast, first_id, notes)
+    if not parts:
+        raise InputError(
+            f"{round.tasks_file}: every week of round {round.id} is reported already, so there is nothing to "
+            "forecast. Set data.cases.last to the last date that had been published by the round's deadline."
+        )
     metadata, unknown = model_metadata(round.settings, round.metadata_file, label, model)
     if unknown:
         shown = [f"{name} ({metadata[name]})" if name == "license" else name for name in unknown]

@@ -1,4 +1,4 @@
-"""One round's forecast for another hub, from what had been reported by its deadline."""
+"""One round's forecast for another hub, from the cases up to its deadline."""
 
 import logging
 import math
@@ -9,9 +9,10 @@ from epistrata.config import Config
 from epistrata.core.dataset import Dataset
 from epistrata.core.errors import InputError
 from epistrata.core.files import write_text
+from epistrata.export.hub_hindsight import heading, hindsight_notes
 from epistrata.export.hub_round import Round, read_round
 from epistrata.export.submission import check_unit, write_submission
-from epistrata.models.registry import DEFAULT_MODEL, in_order
+from epistrata.models.registry import DEFAULT_MODEL, get_model, in_order
 from epistrata.planning.area_tables import TOTAL, Shared
 from epistrata.planning.outputs import SUBMISSION_NOTES
 from epistrata.steps.area_analysis import AreaBacktest, Request, backtest_area
@@ -64,12 +65,16 @@ def submit(
     if analysis.config.regions and not is_whole:
         warnings.append("Since areas are missing, the sum over the areas is not submitted as the total.")
     folder, model = analysis.folder / "submission", what_to_forecast(analysis.config)[1]
-    warnings += write_submission(asked, draws, total, like.scale.unit, like.label, folder, model=model)
+    has_nowcast = bool(like.reports or analysis.config.data.cases.completeness)
+    warnings += write_submission(asked, draws, total, like.scale.unit, like.label, folder, model, has_nowcast)
+    latest = max(weeks.last_reported for weeks in draws.values())
+    trained_until = get_model(model).trained_until(analysis.config)
+    warnings = [*hindsight_notes(asked, like, latest, trained_until), *warnings]
     for note in warnings:
         log.warning("Warning: %s", note)
-    latest = max(weeks.last_reported for weeks in draws.values())
-    heading = f"Forecast from the cases to {latest}, as far as they were known on {asked.data_cutoff}."
-    write_text("\n".join([heading, *warnings]) + "\n", analysis.folder / SUBMISSION_NOTES)
+    write_text(
+        "\n".join([heading(asked, like, latest), *warnings]) + "\n", analysis.folder / SUBMISSION_NOTES
+    )
 
 
 def submit_forecast(analysis: Analysis) -> None:
