@@ -184,9 +184,11 @@ class CasesFile(CountsFile):
     suppressed: NonNegativeInt | Literal["unreported"] | None = None
     """The number to read for a count such as `<5`, `*` or a blank. Or `unreported`, which leaves out each
     date that has a blank or NA count. By default they are refused."""
+    suppressed_codes: Texts = ()
+    """Values that stand for a suppressed count, such as -1 or 9999. They are read as `suppressed` says."""
     unit: Unit | None = None
-    """What the numbers are, and the unit of the results. By default counts, but a column whose name suggests
-    rates or percentages is refused until this is set."""
+    """What the numbers are, and the unit of the results. `measure` is any other positive quantity, such as a
+    concentration. By default counts, but a column that seems to hold rates is refused until this is set."""
     zeros: Literal["zero", "unreported"] | None = None
     """For rates and shares: how to read a date on which every value is 0. By default zero, with a warning."""
     rolling_days: Annotated[int, Field(ge=1, le=31)] | None = None
@@ -215,6 +217,12 @@ class CasesFile(CountsFile):
             return check(value)
         except ValidationError:
             raise ValueError("give a whole number of 0 or more, or unreported") from None
+
+    @model_validator(mode="after")
+    def _codes_have_a_reading(self) -> Self:
+        if self.suppressed_codes and self.suppressed is None:
+            raise ValueError("suppressed_codes needs suppressed: the number to use for them, or unreported")
+        return self
 
     @model_validator(mode="after")
     def _rolling_stands_alone(self) -> Self:

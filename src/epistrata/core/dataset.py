@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from epistrata.core.dates import window_start
 from epistrata.core.errors import InputError
 from epistrata.core.files import StrPath, long_table, write_table, write_text
+from epistrata.core.ranges import Ranges
 from epistrata.core.report_dates import FEW_CASES, Reports, net_of_corrections
 from epistrata.core.units import COUNTS, Scale
 
@@ -54,6 +55,7 @@ class Dataset:
     group_names: tuple[str, ...] = ()  # of groups that have no order, such as ethnic groups
     # The part of `cases` whose "age" or "group" is unknown, and was imputed. See `cases_of_known`.
     imputed: Mapping[str, Reports] = field(default_factory=dict)
+    suppressed: Ranges | None = None  # the counts that are stand-ins. See `bounds`.
 
     @property
     def deprivation(self) -> NDArray[np.int64]:
@@ -109,6 +111,17 @@ class Dataset:
         ends = np.arange(1, len(running))
         imputed = running[ends] - running[np.maximum(ends - self.span, 0)]
         return self.cases - np.clip(imputed, 0, self.cases)
+
+    def bounds(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The least and the most that `cases` could be, given the ranges of suppressed counts."""
+        lowest, highest = self.cases.copy(), self.cases.copy()
+        if (rows := self.suppressed) is not None:
+            day = rows.day - self.first.toordinal()
+            kept = np.isin(day, np.flatnonzero(self.span))
+            cells = day[kept], rows.age[kept], rows.group[kept]
+            np.subtract.at(lowest, cells, rows.below[kept])
+            np.add.at(highest, cells, rows.above[kept])
+        return np.maximum(lowest, 0), highest
 
     def in_unit(self, counts: NDArray[Any], days: int | NDArray[Any] = 7) -> NDArray[Any]:
         """Counts [..., K] that each cover `days` days, in the table's unit, with all ages last."""
@@ -219,7 +232,7 @@ class Dataset:
             digest.update(repr(tuple(self.scale)).encode())
         if self.group_names:
             digest.update(repr(self.group_names).encode())
-        for known in (self.cases_of_known("age"), self.cases_of_known("group")):
+        for known in (self.cases_of_known("age"), self.cases_of_known("group"), *self.bounds()):
             if (known != self.cases).any():
                 digest.update(known.tobytes())
         return digest.hexdigest()
@@ -235,6 +248,15 @@ def _table_of_reports(reports: Reports, data: Dataset) -> pd.DataFrame:
         "cases": reports.cases,
     }
     return pd.DataFrame(columns)
+
+
+def _table_of_ranges(rows: Ranges, data: Dataset) -> pd.DataFrame:
+    columns = {
+        "date": pd.to_datetime(rows.day - _EPOCH, unit="D"),
+        "age_group": np.array(data.age_groups)[rows.age],
+        data.group_column: np.array(data.groups)[rows.group],
+    }
+    return pd.DataFrame(columns).assign(below=rows.below, above=rows.above)
 
 
 def tidy_tables(data: Dataset, with_reports: bool = True) -> dict[str, pd.DataFrame]:
@@ -259,12 +281,14 @@ def tidy_tables(data: Dataset, with_reports: bool = True) -> dict[str, pd.DataFr
     }
     if with_reports and data.reports:
         tables["reports"] = _table_of_reports(data.reports, data)
+    if data.suppressed is not None:
+        tables["suppressed"] = _table_of_ranges(data.suppressed, data)
     return tables | {f"imputed_{what}": _table_of_reports(rows, data) for what, rows in data.imputed.items()}
 
 
 def write_dataset(data: Dataset, folder: StrPath) -> None:
     out = Path(folder)
-    for optional in ("reports.csv", "scale.json", "imputed_age.csv", "imputed_group.csv"):
+    for optional in ("reports.csv", "scale.json", "imputed_age.csv", "imputed_group.csv", "suppressed.csv"):
         (out / optional).unlink(missing_ok=True)
     if not data.scale.is_count:
         write_text(json.dumps(data.scale._asdict()) + "\n", out / "scale.json")
@@ -306,18 +330,23 @@ def read_dataset(folder: StrPath) -> Dataset:
     summary, scale = source / "summary.json", source / "scale.json"
     names = tuple(population["group"].unique()) if "group" in population else ()
 
+    def strata_of(rows: pd.DataFrame) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        groups = pd.Index(names).get_indexer(rows["group"]) if names else rows["deprivation"] - 1
+        return pd.Index(ages).get_indexer(rows["age_group"]).astype(np.int64), np.array(groups, np.int64)
+
     def read_reports(name: str) -> Reports | None:
         if not (source / f"{name}.csv").exists():
             return None
         rows = read(name)
-        groups = pd.Index(names).get_indexer(rows["group"]) if names else rows["deprivation"] - 1
-        return Reports(
-            _ordinals(rows["date"]),
-            _ordinals(rows["report_date"]),
-            pd.Index(ages).get_indexer(rows["age_group"]).astype(np.int64),
-            np.array(groups, np.int64),
-            rows["cases"].to_numpy(np.int64),
-        )
+        day, released = _ordinals(rows["date"]), _ordinals(rows["report_date"])
+        return Reports(day, released, *strata_of(rows), rows["cases"].to_numpy(np.int64))
+
+    def read_ranges() -> Ranges | None:
+        if not (source / "suppressed.csv").exists():
+            return None
+        rows = read("suppressed")
+        below, above = (rows[name].to_numpy(np.int64) for name in ("below", "above"))
+        return Ranges(_ordinals(rows["date"]), *strata_of(rows), below, above)
 
     return Dataset(
         dates=dates,
@@ -330,6 +359,7 @@ def read_dataset(folder: StrPath) -> Dataset:
         label=json.loads(summary.read_text("utf-8"))["label"] if summary.exists() else "observed",
         reports=read_reports("reports"),
         group_names=names,
+        suppressed=read_ranges(),
         imputed={what: rows for what in ("age", "group") if (rows := read_reports(f"imputed_{what}"))},
         scale=Scale(**json.loads(scale.read_text("utf-8"))) if scale.exists() else COUNTS,
         signals={path.name: read_dataset(path) for path in sorted(source.glob("signals/*/"))},

@@ -5,14 +5,15 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-Unit = Literal["count", "per_100k", "percent", "proportion"]
-# In each unit, the value that means one case per person.
+Unit = Literal["count", "per_100k", "percent", "proportion", "measure"]
+# In each unit, the value that means one case per person. A measure, such as a concentration, has none.
 WHOLE = {"per_100k": 100_000, "percent": 100, "proportion": 1}
 _NOUNS = {
     "count": "cases",
     "per_100k": "rate per 100,000",
     "percent": "percentage",
     "proportion": "proportion",
+    "measure": "level",
 }
 
 
@@ -31,34 +32,39 @@ class Scale(NamedTuple):
 
     @property
     def is_share(self) -> bool:
-        """Over several days, a share is the mean of the daily values. A rate or a count is their sum."""
         return self.unit in ("percent", "proportion")
+
+    @property
+    def is_mean(self) -> bool:
+        """Over several days, a share or a measure is the days' mean. A rate or a count is their sum."""
+        return self.is_share or self.unit == "measure"
 
     def convert(self, counts: Any, people: Any, days: Any = 7) -> Any:
         """Working counts among `people` over `days` days, in the unit. Each may be a number or an array."""
         if self.is_count:
             return counts
-        if not self.is_share:
+        if not self.is_mean:
             return counts * (self.factor / people)
+        values = counts * (self.factor / people * 7 / days)
         # The models have no ceiling, so a forecast's upper tail could pass 100%.
-        return np.minimum(counts * (self.factor / people * 7 / days), WHOLE[self.unit])
+        return np.minimum(values, WHOLE[self.unit]) if self.is_share else values
 
     @property
     def noun(self) -> str:
-        """What follows "weekly" or "daily": cases, rate per 100,000, percentage or proportion."""
+        """What follows "weekly" or "daily": cases, rate per 100,000, percentage, proportion or level."""
         return _NOUNS[self.unit]
 
     @property
     def daily_label(self) -> str:
         """The label of the daily rates in summaries and figures."""
-        return self.noun.capitalize() if self.is_share else "Daily cases per 100,000"
+        return self.noun.capitalize() if self.is_mean else "Daily cases per 100,000"
 
     def number(self, value: float) -> str:
         """Such as 1,234, 12.3 or 2.35%. Small rates and shares have three significant figures."""
         if self.is_count or abs(value) >= 100:
             digits = f"{value:,.0f}"
         else:
-            digits = f"{float(f'{value:.3g}'):.8f}".rstrip("0").rstrip(".")
+            digits = f"{float(f'{value:.3g}'):.12f}".rstrip("0").rstrip(".")
         return f"{digits}%" if self.unit == "percent" else digits
 
     def amount(self, value: float) -> str:

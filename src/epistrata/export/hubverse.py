@@ -36,6 +36,7 @@ MEASURES: dict[Unit, tuple[str, str]] = {
     "per_100k": ("rate", "rate per 100,000 population"),
     "percent": ("percent", "percent"),
     "proportion": ("share", "proportion"),
+    "measure": ("level", "the unit of the source table"),
 }
 
 

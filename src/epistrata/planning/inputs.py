@@ -1,12 +1,12 @@
 """The user's tables, read and checked against the analysis that the config asks for."""
 
-from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from epistrata.config import Config
 from epistrata.config.data import builtin_tables
+from epistrata.core.cautions import Caution
 from epistrata.core.dataset import Dataset
 from epistrata.core.errors import InputError
 from epistrata.planning.plan import Plan
@@ -43,6 +43,11 @@ def _group_summary(data: Dataset, end: date) -> dict[str, Any]:
     return entries
 
 
+def _affects_window(caution: Caution, plan: Plan) -> bool:
+    """Whether a caution is about the training window, or about dates that were left out at its end."""
+    return caution.last >= plan.window.first and (caution.first <= plan.end or plan.end == plan.data.last)
+
+
 def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
     """The data and a summary of them, once it is certain that the analysis can run on them."""
     if config.regions:
@@ -53,8 +58,12 @@ def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
             f"results/{config.name}/data."
         )
     data, findings = prepare(config.data)
-    plan = Plan(config, data)
-    plan.check()
+    try:
+        plan = Plan(config, data)
+        plan.check()
+    except InputError as error:  # Dates that the reader left out may be the cause.
+        left_out = [caution.text for caution in findings.cautions if caution.last > data.last]
+        raise InputError(" ".join([str(error), *left_out])) from None
     if (peers := config.backtest.peers) and isinstance(peers.file, Path):
         of_one_area(read_peers(peers, data, findings, config.backtest.as_of or ()), peers)
     for model in plan.forecast_models:
@@ -64,8 +73,9 @@ def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
             findings.warnings.append(str(error))
     if not plan.window.is_daily and config.models is None:
         findings.warnings.append("The training window lacks daily counts, so only model E is fitted.")
-    all_cautions = cautions(data, config, plan.end)
-    findings.warnings += [caution.text for caution in all_cautions]
+    of_counts = cautions(data, config, plan.end)
+    findings.warnings += [caution.text for caution in (*findings.cautions, *of_counts)]
+    of_reader = [caution for caution in findings.cautions if _affects_window(caution, plan)]
     return data, {
         "daily": plan.window.is_daily,
         "training_first": str(plan.window.first),
@@ -82,9 +92,12 @@ def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
         "cases_by_deprivation": data.cases.sum(axis=(0, 1)).tolist(),
         **_unit_summary(data),
         **_group_summary(data, plan.end),
-        **asdict(findings),
+        "read": findings.read,
+        "dropped": findings.dropped,
+        "warnings": findings.warnings,
+        "reader_cautions": [one.brief for one in of_reader],
         "cautions": [
             {"first": str(one.first), "last": str(one.last), "brief": one.brief, "text": one.text}
-            for one in all_cautions
+            for one in (*of_reader, *of_counts)
         ],
     }

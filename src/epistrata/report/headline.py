@@ -117,7 +117,7 @@ def headline(tables: Tables, model: Model) -> list[str]:
     growth = tables["growth"].query("age_group == 'all'") if "growth" in tables else None
     weeks = tables["outlook"].query("age_group == 'all'")
     scale = Scale(weeks["unit"].iloc[0]) if "unit" in weeks else COUNTS
-    measure = {"count": "", "per_100k": "a rate of "}.get(scale.unit, "a share of ")
+    measure = {"count": "", "per_100k": "a rate of ", "measure": "a level of "}.get(scale.unit, "a share of ")
     past = weeks[~weeks["is_forecast"]].dropna(subset="reported")
     for last in list[Any](past.itertuples())[-1:]:
         late = f" so far, and should reach {_range(last, scale)}" if last.upper > last.lower else ""

@@ -92,7 +92,7 @@ def rates(tables: Tables, summary: Mapping[str, Any]) -> list[str]:
         for row in strata.nlargest(_MOST_NAMED, "recent_rate").itertuples()
     )
     scale = scale_in(summary)
-    measure = f"the {scale.noun} was" if scale.is_share else "daily cases per 100,000 were"
+    measure = f"the {scale.noun} was" if scale.is_mean else "daily cases per 100,000 were"
     sentences = [f"In the 14 days to {day(summary['training_last'])}, {measure} highest for {listed(top)}."]
     if len(strata) == 1:
         return []

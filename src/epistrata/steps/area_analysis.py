@@ -117,7 +117,8 @@ def forecast_table(table: AreaTable, config: Config, shared: Shared, fit: Fit | 
         return AreaForecast(table.name, table.cause, {})
     try:
         data, local_config = among_others(table, config, shared)
-        return _forecast_area(table.name, data, local_config, config.regions.fewest_cases, fit)
+        result = _forecast_area(table.name, data, local_config, config.regions.fewest_cases, fit)
+        return result._replace(doubts=(*table.summary["reader_cautions"], *result.doubts))
     except AREA_FAULTS as error:
         return AreaForecast(table.name, cause_of(error), {})
 

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epistrata.core.cautions import Caution
+
 _SHOWN_ROWS = 5
 
 
@@ -21,3 +23,4 @@ class Findings:
     read: list[str] = field(default_factory=list)  # how each file was understood
     dropped: list[dict[str, Any]] = field(default_factory=list)  # file, reason, rows, count and where
     warnings: list[str] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)  # warnings that belong beside the answer

@@ -16,6 +16,7 @@ from epistrata.core.errors import InputError
 from epistrata.core.files import StrPath, write_text
 from epistrata.core.units import scale_in
 from epistrata.tidy.checks.drop_or_spread import settle_doubtful
+from epistrata.tidy.checks.suppressed import caution_if_vague
 from epistrata.tidy.findings import Findings
 from epistrata.tidy.shapes.working_counts import unknown_population
 from epistrata.tidy.tables.cases import CaseTable, place_cases
@@ -78,6 +79,7 @@ def read_signal(name: str, spec: CasesFile, findings: Findings) -> Dataset:
         raise InputError(rekeyed(str(error))) from None
     findings.read += map(rekeyed, signal_findings.read)
     findings.warnings += map(rekeyed, signal_findings.warnings)
+    findings.warnings += (f"Signal {name}: {rekeyed(one.text)}" for one in signal_findings.cautions)
     return signal
 
 
@@ -112,6 +114,7 @@ def _read_cases(data: DataConfig, findings: Findings) -> Dataset:
         scale=source.scale,
         group_names=population.group_names,
         imputed=source.imputed,
+        suppressed=source.suppressed,
     )
     if source.reports is not None:
         if data.cases.completeness:
@@ -123,7 +126,9 @@ def _read_cases(data: DataConfig, findings: Findings) -> Dataset:
             source.table.warn(f"has no rows for {gaps:,} days, which were taken as unreported.{remedy}")
         if data.cases.last or data.cases.drop_last_days:
             dataset = dataset.between(dataset.first, dates[-1].date())
-    return settle_doubtful(dataset, data.cases.doubtful, findings)
+    dataset = settle_doubtful(dataset, data.cases.doubtful, findings, source.incomplete)
+    caution_if_vague(dataset, findings)
+    return dataset
 
 
 def write(data: Dataset, summary: Mapping[str, Any], folder: StrPath) -> None:

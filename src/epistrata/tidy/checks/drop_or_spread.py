@@ -1,5 +1,6 @@
 """Dropping or spreading the counts that `data.cases.doubtful` names."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
 
@@ -71,15 +72,20 @@ def _spread(data: Dataset, entry: Backlog, findings: Findings) -> Dataset:
     return replace(data, cases=cases)
 
 
-def _drop(data: Dataset, entries: tuple[Dates, ...], findings: Findings) -> Dataset:
+def _drop(
+    data: Dataset, entries: Sequence[Dates], incomplete: Sequence[Dates], findings: Findings
+) -> Dataset:
     span, cases = data.span.copy(), data.cases.copy()
-    for entry in entries:
-        if not len(days := _days_named(data, entry, "drop", findings)):
+    named = [(entry, _days_named(data, entry, "drop", findings), f"{_KEY}.drop") for entry in entries]
+    for entry in incomplete:
+        days = np.flatnonzero(data.covering(entry.first, entry.last or entry.first))
+        named.append((entry, days, "parts of the table are absent"))
+    for entry, days, reason in named:
+        if not len(days):
             continue
         dropped = f"{cases[days].sum():,} cases" if data.scale.is_count else "values"
         findings.read.append(
-            f"The {dropped} of {_dates(entry)} were left out, and those days taken as "
-            f"unreported ({_KEY}.drop)."
+            f"The {dropped} of {_dates(entry)} were left out, and those days taken as unreported ({reason})."
         )
         span[days], cases[days] = 0, 0
     if not len(kept := np.flatnonzero(span)):
@@ -93,9 +99,12 @@ def _drop(data: Dataset, entries: tuple[Dates, ...], findings: Findings) -> Data
     return replace(rest, table_last=data.table_last)
 
 
-def settle_doubtful(data: Dataset, settings: DoubtfulCounts, findings: Findings) -> Dataset:
+def settle_doubtful(
+    data: Dataset, settings: DoubtfulCounts, findings: Findings, incomplete: Sequence[Dates] = ()
+) -> Dataset:
+    """Apply the config, and also drop the dates that the reader found `incomplete`."""
     for accepted in settings.accept:
         _days_named(data, accepted, "accept", findings)
     for backlog in settings.spread:
         data = _spread(data, backlog, findings)
-    return _drop(data, settings.drop, findings) if settings.drop else data
+    return _drop(data, settings.drop, incomplete, findings) if settings.drop or incomplete else data

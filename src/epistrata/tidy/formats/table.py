@@ -49,13 +49,23 @@ class Table:
     """
 
     def __init__(
-        self, sheet: Sheet, columns: Mapping[str, int], keep_sparse: bool = False, keep_dates: bool = False
+        self,
+        sheet: Sheet,
+        columns: Mapping[str, int],
+        keep_sparse: bool = False,
+        keep_dates: bool = False,
+        keep_other_dates: bool = False,
     ):
         """A row with one filled cell is taken for a note, unless `keep_sparse`.
 
-        With `keep_dates` it is kept if that cell is a date.
+        With `keep_dates` it is kept if that cell is its date, and with `keep_other_dates` if it is a date in
+        another column, as for a case that has only a report date.
         """
-        self._keep_dates = keep_dates
+        self._dates_kept = [
+            at
+            for at in range(len(sheet.header))
+            if (keep_dates if at == columns.get("date") else keep_other_dates)
+        ]
         self._fewest_cells = 1 if keep_sparse else min(2, len(sheet.header))
         self.path, self.key, self.findings = sheet.path, sheet.key, sheet.findings
         self.names = {role: sheet.header[at] for role, at in columns.items()}
@@ -99,8 +109,8 @@ class Table:
         repeated = np.all([np.asarray(pc.equal(cells[at], header[at])) for at in columns.values()], axis=0)
         comment = np.asarray(pc.match_substring_regex(cells[0], r"^#(\s|[[:alpha:]]+\s)"))
         sparse = filled < self._fewest_cells
-        if self._keep_dates:
-            sparse &= ~np.asarray(pc.match_substring_regex(cells[columns["date"]], _LIKE_A_DATE))
+        for at in self._dates_kept if sparse.any() else ():
+            sparse &= ~np.asarray(pc.match_substring_regex(cells[at], _LIKE_A_DATE))
         is_note = sparse | repeated | comment
         skip = np.select([filled == 0, is_note, ~wanted], [_EMPTY_ROW, _NOTE_ROW, _FILTERED_ROW])
         values = {"skip": skip.astype(np.int8)}

@@ -87,6 +87,9 @@ UNKNOWN = (
 )
 _PERCENTAGE = r"\b(per ?cent(age)?s?|pct|perc|positivity|prozent\w*|pourcent\w*|porcent\w*|percentual\w*)\b"
 _PROPORTION = r"\b(proportions?|prop|shares?|fractions?|frac|ratios?|prevalence|\w*anteil)\b"
+_CONCENTRATION = (
+    r"\b(vir(al|us) ?(load|last)|charge virale|carga viral|[ck]on[cz]entra\w+|conc|(gene? ?)?copies)\b"
+)
 _RATE = (
     r"\b(case|incidence|attack|notification|admission|crude|death|infektions)?rates?\b"
     r"|\b(taux|tasas?|tass[oi]|taxas?)\b|inzidenz"
@@ -115,9 +118,11 @@ def words_and_numbers(name: str) -> str:
     return re.sub(r"(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)", " ", words(name))
 
 
-def quantity(heading: str) -> Literal["percentage", "proportion", "rate"] | None:
+def quantity(heading: str) -> Literal["percentage", "proportion", "rate", "concentration"] | None:
     """What a heading names, if not a count. "Incidence" alone and "cases per week" may be counts."""
     text = words_and_numbers(heading.replace("/", " per "))
+    if re.search(_CONCENTRATION, text) and "%" not in heading:
+        return "concentration"
     if "%" in heading or re.search(_PERCENTAGE, text):
         return "percentage"
     if "‰" in heading or re.search(_RATE, text):

@@ -13,7 +13,12 @@ from epistrata.tidy.labels import names
 
 # In a long table, a column with such a name says what the numbers are.
 _MEASURE = r"\b(metric|measure|indicator|variable|statistic|units?|target|(data|value) type)\b"
-_USUAL_UNIT = {"rate": "per_100k", "percentage": "percent", "proportion": "proportion"}
+_USUAL_UNIT = {
+    "rate": "per_100k",
+    "percentage": "percent",
+    "proportion": "proportion",
+    "concentration": "measure",
+}
 _PER_100K = r"\b(100 ?000|100 k|1 e 5|lakh|hundred thousand)\b"
 _PER_OTHER = r"\b(per|pro|je|pour|por) (10? ?000( ?000)?|10? k|1 m|mille|(ten )?thousand|million)\b"
 
@@ -55,8 +60,10 @@ def check_is_not_a_rate(table: Table, spec: CasesFile) -> None:
 def _contradiction(heading: str, spec: CasesFile) -> str | None:
     """Advice if the heading contradicts `spec.unit`. "Rate", "share" and "positivity" fit several units."""
     text, kind = names.words_and_numbers(heading.replace("/", " per ")), names.quantity(heading)
+    if spec.unit == "measure":  # It has no ceiling and no population, so it suits any heading.
+        return None
     if "‰" in heading or re.search(_PER_OTHER, text):
-        return "Convert the rates to per 100,000, and rename them."
+        return "Convert the rates to per 100,000 and rename them, or set it to measure."
     if re.search(_PER_100K, text):
         units = ["per_100k"]
     elif "%" in heading or re.search(r"\b(per ?cent(age)?s?|pct|prozent)\b", text):
@@ -86,6 +93,10 @@ def column_of_rates(sheet: Sheet, spec: CasesFile) -> str | None:
     """The heading that names a rate or a share, if there is one. It is preferred to a column of counts."""
     headings = [cell for cell in sheet.header if names.quantity(cell) or "incidence" in names.words(cell)]
     headings = [cell for cell in headings if not _contradiction(cell, spec)] or headings
+    is_measure = spec.unit == "measure"
+    headings = [
+        cell for cell in headings if (names.quantity(cell) == "concentration") == is_measure
+    ] or headings
     if len(headings) > 1:
         raise InputError(
             f"{sheet.path}: the values could be in column {' or '.join(map(repr, headings))}. Choose one "

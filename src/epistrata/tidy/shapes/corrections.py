@@ -92,7 +92,8 @@ def settle_negatives(
         table.fail(
             negative[index] & (table.values["number"] < 0),
             f"{'a running total falls' if spec.cumulative else 'the count is negative'}. Correct it or, if "
-            f"it takes back earlier cases, set {table.key}.negative to net.",
+            f"it takes back earlier cases, set {table.key}.negative to net. If it is a code for a suppressed "
+            f"count, list it in {table.key}.suppressed_codes.",
         )
     table.warn(f"{negative.sum():,} {what}{in_all} were taken off the days before them.")
     return net_of_corrections(cases)

@@ -96,7 +96,9 @@ def _ask_for_counts(table: Table, spec: CasesFile) -> str:
         f"{line_list}"
     )
     if with_decimals and not likely:
-        return f"{advice} Numbers with decimals may be rates or percentages, which cannot be fitted."
+        return (
+            f"{advice} Numbers with decimals may be rates, shares or another measure: set {table.key}.unit."
+        )
     return advice
 
 

@@ -27,22 +27,33 @@ PARTS = 10**9
 _COVERED = 0.99  # the share of an age group's people that its bands must cover
 
 
-def read_values(table: Table, spec: CasesFile) -> NDArray[np.int64]:
+def _whole_of_measure(values: NDArray[np.float64]) -> float:
+    """A power of ten above every value. A measure is fitted as a share of it, which is mostly under 5%."""
+    positive = values[values > 0]
+    if not len(positive):
+        return 1
+    return float(10 ** np.ceil(np.log10(max(np.abs(values).max(), 20 * np.median(positive)))))
+
+
+def read_values(table: Table, spec: CasesFile) -> tuple[NDArray[np.int64], float]:
+    """The values in `PARTS` of a whole, and that whole."""
     quantity.check_unit(table, spec)
-    whole, column = WHOLE[str(spec.unit)], table.names["count"]
+    column = table.names["count"]
     if spec.unit == "percent":
         table.labels["count"] = [label.removesuffix("%") for label in table.labels["count"]]
     table.values["blank"] = blank = blanks.find(table, spec)
-    if spec.unit == "per_100k" and not spec.decimal:
+    if spec.unit in ("per_100k", "measure") and not spec.decimal:
         check_decimal_mark(table, "count")
     stand_in = spec.suppressed if isinstance(spec.suppressed, int) else None
     values = read_numbers(table, "count", spec.decimal, False, stand_in, skip=blank)
     values[blank] = 0
+    whole = WHOLE.get(str(spec.unit)) or _whole_of_measure(values)
     if (too_high := np.abs(values) > whole).any():
         table.fail(
             too_high,
             f"{values[too_high][0]:g} in column {column!r} is over {whole:,}, which {table.key}.unit: "
-            f"{spec.unit} does not allow. Correct the value or the unit.",
+            f"{spec.unit} does not allow. Correct the value or the unit. For another quantity, such as a "
+            "concentration, the unit is measure.",
         )
     if "report_date" not in table.labels and (values < 0).any():
         table.fail(
@@ -50,7 +61,7 @@ def read_values(table: Table, spec: CasesFile) -> NDArray[np.int64]:
         )
     if spec.unit == "per_100k" and rolling_sums.are_means(table, spec):
         values *= spec.rolling_days or 1
-    return np.round(values * (PARTS / whole)).astype(np.int64)
+    return np.round(values * (PARTS / whole)).astype(np.int64), whole
 
 
 def choose_total_or_parts(table: Table, data: DataConfig) -> None:

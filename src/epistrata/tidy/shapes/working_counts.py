@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from epistrata.config.data import DataConfig
 from epistrata.core.errors import InputError
-from epistrata.core.units import WHOLE, Scale
+from epistrata.core.units import Scale
 from epistrata.tidy.formats.table import Table
 from epistrata.tidy.labels.ages import ALL_AGES, OLDEST
 from epistrata.tidy.shapes.rates import PARTS
@@ -57,11 +57,11 @@ def _denominator(
 
 
 def _nominal(
-    data: DataConfig, people: NDArray[np.int64], denominator: float
+    data: DataConfig, people: NDArray[np.int64], denominator: float, whole: float
 ) -> tuple[Scale, NDArray[np.int64]]:
     assert data.cases.unit
     nominal = np.maximum(np.round(people / people.sum() * _NOMINAL_PEOPLE), 1).astype(np.int64)
-    factor = WHOLE[data.cases.unit] * _NOMINAL_PEOPLE / denominator
+    factor = whole * _NOMINAL_PEOPLE / denominator
     return Scale(data.cases.unit, factor, False, int(people.sum()) if data.knows_people else None), nominal
 
 
@@ -71,10 +71,11 @@ def _choose_scale(
     population: Population,
     calendar: Calendar,
     per_person: NDArray[np.float64],
+    whole: float,
 ) -> tuple[Scale, NDArray[np.int64]]:
     """The scale and its population [K, J]. `per_person` [day, K, J] holds the values as cases per person."""
     if data.cases.unit != "per_100k" or not data.knows_people:
-        return _nominal(data, population.people, _denominator(table, data, calendar, per_person))
+        return _nominal(data, population.people, _denominator(table, data, calendar, per_person), whole)
     sums = pd.DataFrame(per_person.reshape(len(per_person), -1)).rolling(_DAYS, min_periods=1).sum()
     highest = sums.to_numpy().max(axis=0).reshape(population.people.shape).max(axis=1)
     amount = (
@@ -88,12 +89,12 @@ def _choose_scale(
                 "people to infect. If the rates count people repeatedly, as consultations do, analyse one "
                 "series without data.population and data.country."
             )
-        return Scale("per_100k", WHOLE["per_100k"]), population.people
+        return Scale("per_100k", whole), population.people
     table.findings.read.append(
         f"{table.path.name}: {amount}. They were taken to count people repeatedly, so no number of cases is "
         "given."
     )
-    return _nominal(data, population.people, _denominator(table, data, calendar, per_person))
+    return _nominal(data, population.people, _denominator(table, data, calendar, per_person), whole)
 
 
 def convert(
@@ -102,16 +103,17 @@ def convert(
     population: Population,
     calendar: Calendar,
     index: tuple[NDArray[np.int32], ...],
+    whole: float,
 ) -> tuple[Scale, NDArray[np.int64]]:
     """Make each row's number a working count. Returns the scale, and the population [K, J] that goes with it.
 
-    `index` is each row's day, age group and deprivation group.
+    `index` is each row's day, age group and deprivation group. `whole` is as `read_values` gave it.
     """
     values = table.values["number"] / PARTS * table.values.get("weight", 1)
     per_person = np.zeros((len(calendar.span), *population.people.shape))
     np.add.at(per_person, index, values)
-    scale, people = _choose_scale(table, data, population, calendar, per_person)
-    counts = values * WHOLE[scale.unit] / scale.convert(1, people[index[1:]], calendar.span[index[0]])
+    scale, people = _choose_scale(table, data, population, calendar, per_person, whole)
+    counts = values * whole / scale.convert(1, people[index[1:]], calendar.span[index[0]])
     # The rows of one count are rounded as a running total, so that their errors do not add up.
     order = np.argsort(table.values.get("released", table.values["row"]), kind="stable")
     cell = np.ravel_multi_index(index, per_person.shape)[order]

@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epistrata.config.data import CasesFile, DataConfig
+from epistrata.config.doubtful import Dates
 from epistrata.core.errors import InputError
+from epistrata.core.ranges import Ranges
 from epistrata.core.report_dates import Reports
 from epistrata.core.units import Scale
 from epistrata.tidy import limits
-from epistrata.tidy.checks import blanks, totals, unknowns
+from epistrata.tidy.checks import absent_parts, blanks, suppressed, totals, undated, unknowns
 from epistrata.tidy.checks.repeats import settle_duplicates
 from epistrata.tidy.findings import Findings
 from epistrata.tidy.formats.sheet import Sheet
@@ -93,7 +95,7 @@ def _open(data: DataConfig, lookup: groups.Lookup | None, findings: Findings) ->
         columns |= find_columns(sheet, names.CASES, given, [], ["year"])
     # A row with only a date is a blank count or, in a line list, a case of unknown group.
     keep_dates = spec.suppressed == "unreported" if counted else data.keeps_unknown
-    return Table(sheet, columns, keep_dates=keep_dates)
+    return Table(sheet, columns, keep_dates=keep_dates, keep_other_dates=not counted)
 
 
 def _read_counts(table: Table, spec: CasesFile) -> NDArray[np.int32]:
@@ -105,6 +107,7 @@ def _read_counts(table: Table, spec: CasesFile) -> NDArray[np.int32]:
         check_decimal_mark(table, "count")
     counts = read_numbers(table, "count", spec.decimal, not are_means, stand_in, skip=blank)
     counts[blank] = 0
+    suppressed.check_negatives_are_not_codes(table, spec, counts)
     if are_means:
         counts = np.round(counts * (spec.rolling_days or 1))
     if (fractions := counts % 1 != 0).any():
@@ -114,7 +117,8 @@ def _read_counts(table: Table, spec: CasesFile) -> NDArray[np.int32]:
         table.fail(
             fractions,
             f"counts in column {table.names['count']!r} must be whole numbers. With decimals, they may be "
-            f"rates or percentages: set {table.key}.unit to per_100k, percent or proportion, or name a "
+            f"rates or percentages: set {table.key}.unit to per_100k, percent or proportion. For any other "
+            f"quantity, such as a concentration, set it to measure. Or name a "
             f"column of counts as {table.key}.columns.count. If they are rolling means, set "
             f"{table.key}.rolling_days, and {table.key}.rolling_kind to mean.",
         )
@@ -135,7 +139,7 @@ def _read_dates(table: Table, spec: CasesFile) -> timeline.Calendar:
             "the date is blank. Fill it in, also under merged cells or, if it is unknown, set "
             f"{table.key}.blank_dates to unknown.",
         )
-    table.drop(table.where("date", names.is_unknown), "date unknown", lost=True)
+    undated.drop_or_mark(table, spec)
     weeks.join_year_and_week(table)
     if (starts := weeks.read_week_starts(table, spec)) is not None:
         table.values["day"] = starts
@@ -143,6 +147,7 @@ def _read_dates(table: Table, spec: CasesFile) -> timeline.Calendar:
     else:
         weeks.check_heading(table, spec)
         table.values["day"] = read_days(table, spec)
+    undated.impute(table, spec)
     if spec.missing_days == "in_next_row" and ("report_date" in table.labels or "days" in table.labels):
         raise InputError(
             f"{table.path}: has report dates or a column of days, with which {table.key}.missing_days cannot "
@@ -171,9 +176,11 @@ class CaseTable:
 
     def __init__(self, data: DataConfig, lookup: groups.Lookup | None, findings: Findings):
         self.data, self.lookup = data, lookup
-        # `place_cases` sets these four. For rates and shares, `people` replaces the population.
+        # `place_cases` sets these. For rates and shares, `people` replaces the population.
         self.reports: Reports | None = None
         self.imputed: dict[str, Reports] = {}
+        self.incomplete: list[Dates] = []  # dates from which parts of the table are absent
+        self.suppressed: Ranges | None = None
         self.scale = Scale()
         self.people: NDArray[np.int64] | None = None
         self.table = table = _open(data, lookup, findings)
@@ -181,8 +188,10 @@ class CaseTable:
         counted = "count" in table.labels
         table.drop(table.where("date", names.is_total), "a total over dates")
         releases.drop_future_cells(table)
+        if counted:
+            suppressed.read_codes(table, data.cases)
         if data.cases.holds_rates:
-            table.values["number"] = rates.read_values(table, data.cases)
+            table.values["number"], self.whole = rates.read_values(table, data.cases)
         elif counted:
             table.values["number"] = _read_counts(table, data.cases)
         else:
@@ -338,22 +347,27 @@ def place_cases(source: CaseTable, population: Population) -> timeline.Series:
         spec = spec.model_copy(update={"cumulative": False, "negative": spec.negative or "net"})
     elif spec.cumulative:
         corrections.difference_running_totals(table, ["band", "place"])
-    elif spec.cumulative is None and counted and spec.unit not in ("percent", "proportion"):
+    elif spec.cumulative is None and counted and not Scale(spec.unit or "count").is_mean:
         corrections.check_not_running_totals(table, ["band", "place"])
     if spec.holds_rates:
         rates.check_one_series_each(table, _deprivation_index(table, data, population, reverse), population)
         calendar = rates.leave_out_unreported(table, spec, calendar)
         if is_dated:
             rates.warn_if_never_revised(table)
+    else:
+        source.incomplete = absent_parts.find_incomplete_dates(table, spec, calendar)
     cases = np.zeros((len(calendar.span), *population.people.shape), np.int64)
     table.values["group index"] = _deprivation_index(table, data, population, reverse)
     source.imputed = unknowns.impute(table, population.people)
     group_noun = "group" if data.groups else "deprivation"
     _note_unknowns(table, source.imputed, group_noun)
+    source.suppressed = suppressed.ranges_of(table, spec)
     day_index = table.values["day"] - calendar.first.toordinal()
     index = day_index, table.values["age group"], table.values["group index"]
     if spec.holds_rates:
-        source.scale, source.people = working_counts.convert(table, data, population, calendar, index)
+        source.scale, source.people = working_counts.convert(
+            table, data, population, calendar, index, source.whole
+        )
     np.add.at(cases, index, table.values["number"])
     cases = corrections.settle_negatives(table, spec, cases, index)
     has_counts = counted and not spec.holds_rates
