@@ -1,5 +1,6 @@
 """The gap between groups, against the truth of an independent simulator."""
 
+import re
 from dataclasses import replace
 
 import group_renewal
@@ -67,7 +68,7 @@ def test_batches_widen_the_intervals():
 
 def test_a_new_gap_is_said_to_have_widened():
     data = group_renewal.outbreak(np.random.default_rng(3), lambda day: 2 if day > -21 else 1, 3000).data
-    summary = {"age_groups": data.age_groups, "group_names": data.group_names}
+    summary = {"age_groups": data.age_groups, "group_names": data.group_names, "training_last": data.last}
     first, second = inequality_text.opening(api.inequality(data, CONFIG), summary)
     assert "in the “Amber” group" in first
     assert "that in the “Coral” group, allowing for age" in first
@@ -89,6 +90,43 @@ def test_how_far_other_assumptions_move_the_ratio():
     assert table["survives"].tolist() == [True, True, False]
     with pytest.raises(api.InputError, match="the reference group, b"):
         api.inequality(data, make_config(inequality={"reported_share": {"a": 0.3}}))
+
+
+def words_for(before, after, **settings):
+    """What the report says of group a, whose rate goes from `before` to `after` times that of b."""
+    data = exact(np.array([[10**7, 2 * 10**7]]), 1e-4, group_names=("a", "b"))
+    ratios = np.where(np.arange(len(data.dates)) < len(data.dates) - 21, before, after)
+    means = data.cases * np.column_stack([ratios, np.ones(len(ratios))])[:, None]
+    data = replace(data, cases=np.random.default_rng(7).poisson(means))
+    summary = {"age_groups": data.age_groups, "group_names": data.group_names, "training_last": data.last}
+    tables = api.inequality(data, make_config(**settings))
+    return " ".join([*inequality_text.opening(tables, summary), *inequality_text.details(tables, summary)])
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "words"),
+    [
+        (0.9, 0.6, "has widened.*“a” group is now further below the “b” group"),
+        (1.2, 1.8, "has widened.*“a” group is now further above the “b” group"),
+        (0.6, 0.9, "has narrowed.*has risen toward one"),
+        (1.8, 1.2, "has narrowed.*has fallen toward one"),
+    ],
+)
+def test_a_change_in_the_gap_has_its_direction(before, after, words):
+    assert re.search(words, words_for(before, after))
+
+
+@pytest.mark.parametrize(
+    ("ratio", "share", "words"),
+    [
+        (0.8, 0.15, "the gap reverses: the “a” group would have the higher rate"),
+        (1.3, 0.6, "the gap reverses: the “a” group would have the lower rate"),
+        (0.8, [0.15, 0.3], "the gap could vanish or reverse"),
+        (0.8, 0.4, "the gap remains"),
+    ],
+)
+def test_a_gap_that_reverses_under_the_users_shares_is_said_to(ratio, share, words):
+    assert words in words_for(ratio, ratio, inequality={"reported_share": {"a": share, "b": 0.3}})
 
 
 def test_shrinkage_lowers_the_error_of_small_areas():

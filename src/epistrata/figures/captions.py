@@ -181,7 +181,7 @@ CAPTIONS: dict[str, tuple[str, str]] = {
     ),
     "figH8": (
         "The gap between groups, week by week",
-        "Rates over that of the reference group, standardised for age if the cases have ages. Above one, a "
+        "Rates over that of the reference group, standardised for age. Above one, a "
         "group has the higher rate. Dates are the weeks' last days.",
     ),
     "figH9": (
@@ -212,8 +212,13 @@ _FOR_NAMED_GROUPS = {
 }
 
 
-def reworded(text: str, scale: Scale, has_names: bool = False) -> str:
-    """Adapt a title or caption, written for counts by deprivation, to the data's unit and named groups."""
+_ABOUT_AGES = (", crude and standardised for age", ", standardised for age")
+
+
+def reworded(text: str, scale: Scale, has_names: bool = False, has_ages: bool = True) -> str:
+    """Adapt a title or caption, written for counts by age and deprivation, to the data's unit and groups."""
+    for phrase in () if has_ages else _ABOUT_AGES:
+        text = text.replace(phrase, "")
     for phrase, replacement in _FOR_NAMED_GROUPS.items() if has_names else ():
         text = text.replace(phrase, replacement)
     if scale.is_count:

@@ -90,7 +90,7 @@ def figures(
     scale, has_names = Scale(config.data.cases.unit or "count"), config.data.groups is not None
     if has_names:  # These compare the most and the least deprived.
         entries = [figure for figure in entries if figure.kind not in ("rate_ratio", "switch", "figH7")]
-    reword = partial(reworded, scale=scale, has_names=has_names)
+    reword = partial(reworded, scale=scale, has_names=has_names, has_ages=not groups or groups[0] > 1)
     entries = [replace(entry, title=reword(entry.title), caption=reword(entry.caption)) for entry in entries]
     return sorted(entries, key=_reading_order)
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from epistrata.figures import panels, style
 from epistrata.figures.page import Page
+from epistrata.summarise.inequality import NOT_COMPARABLE
 
 _MEASURES = {
     "crude_rate_ratio": "Crude rate ratio",
@@ -21,16 +22,19 @@ _OVER_AREAS = {
     "between_areas": "Between areas",
     "average_area": "Average area",
 }
-_NO_CASES = "No case in the training window has a known group."
 _MOST_IN_A_PANEL, _MOST_NAMED_AREAS = 6, 60
 
 
 def by_deprivation(page: Page) -> None:
     if (table := page.tables["inequality"]).empty:
-        page.say(_NO_CASES)
+        page.say(NOT_COMPARABLE)
         return
-    axes = page.panels(1, 3, 2.2, sharey=True)
-    for ax, (measure, title) in zip(axes, _MEASURES.items(), strict=True):
+    titles = {measure: title for measure, title in _MEASURES.items() if measure in set(table["measure"])}
+    if not page.has_ages:  # There is nothing to standardise for.
+        del titles["standardised_rate_ratio"]
+        titles["crude_rate_ratio"] = "Rate ratio"
+    axes = page.panels(1, len(titles), 2.2, sharey=True)
+    for ax, (measure, title) in zip(axes, titles.items(), strict=True):
         rows = table[table["measure"] == measure]
         panels.band(ax, rows["date"], rows["lower"], rows["upper"], style.BLUE)
         panels.line(ax, rows["date"], rows["median"], color=style.BLUE)
@@ -57,12 +61,18 @@ def _history_and_forecast(ax: Axes, weeks: pd.DataFrame, trend: Any, colour: sty
 def by_week(page: Page) -> None:
     """Every named group against the reference, or the most deprived against the least."""
     if page.tables["gap_trends"].empty:
-        page.say(_NO_CASES)
+        page.say(NOT_COMPARABLE)
         return
     weeks = page.tables["group_ratios"].query("measure == 'standardised'")
     trends = page.tables["gap_trends"].query("measure == 'standardised'")
     is_named = page.group_column == "group"
     trends = trends if is_named else trends.head(1)
+    if hidden := [f"“{style.short(group, 24)}”" for group in trends.loc[trends["suppressed"], "group"]]:
+        reason = f"Too many counts are suppressed to give a ratio for group {', '.join(hidden)}."
+        if (trends := trends[~trends["suppressed"]]).empty:
+            page.say(reason)
+            return
+        page.notes.append(reason)
     weeks = weeks[weeks["group"].isin(trends["group"])]
     is_crowded = len(trends) > _MOST_IN_A_PANEL
     axes = page.small_multiples(len(trends), 3, 1.5) if is_crowded else page.panels(1, 1, 2.8) * len(trends)

@@ -48,6 +48,7 @@ class Page:
     page: matplotlib.figure.Figure = field(default_factory=matplotlib.figure.Figure)
     scale: Scale = COUNTS
     group_column: str = "deprivation"  # or "group", if the groups have names
+    has_ages: bool = True
 
     def table(self, name: str, suffix: str = "") -> pd.DataFrame:
         """The table `name + suffix`. The suffix defaults to that of the figure's model."""

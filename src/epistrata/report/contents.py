@@ -135,8 +135,8 @@ TABLES = {
     "absolute_gaps": (
         "inequality",
         "Absolute gaps",
-        "Over the last four weeks, allowing for age, with 90% intervals. Rates are per 100,000 a week, "
-        "unless the data are shares.",
+        "Over the last four weeks, allowing for any age groups, with 90% intervals. Rates are per 100,000 a "
+        "week, unless the data are shares or levels.",
     ),
     "gap_sensitivity": (
         "inequality",

@@ -10,6 +10,7 @@ import pandas as pd
 from epistrata.core.units import scale_in
 from epistrata.report.section_text import Tables, about, chance, day, listed
 from epistrata.summarise.gap_sensitivity import REPORTED_SHARE, UNKNOWN_ODDS
+from epistrata.summarise.inequality import NOT_COMPARABLE
 
 _CLEAR = 0.95  # the probability at which a 90% interval excludes no change
 _CATCH_ALL = r"\b(others?|another|multi\w*|mixed|two or more)\b"
@@ -45,6 +46,8 @@ def leading_row(ratios: pd.DataFrame, is_named: bool) -> Any:
     """The row to lead with: the most deprived group's or, of named groups, that of the one most clearly above
     the reference. If none is clearly above and some are clearly below, the one most clearly below."""
     if is_named:
+        if "suppressed" in ratios and not ratios["suppressed"].all():
+            ratios = ratios[~ratios["suppressed"]]
         trusted = ratios[~ratios["group"].isin(doubted_groups(ratios))]
         ratios = trusted if len(trusted) else ratios
         is_any_above, is_any_below = (ratios["lower"] > 1).any(), (ratios["upper"] < 1).any()
@@ -63,7 +66,7 @@ def _period(row: Any, last: object) -> str:
     return f"the {'week' if row.weeks == 1 else 'two weeks'} to {day(last)}"
 
 
-def _change(row: Any) -> str:
+def _change(row: Any, is_named: bool) -> str:
     if pd.isna(row.prob_widening):
         return "The cases cover too few weeks to say whether that is changing."
     since = f"since {day(row.earlier_date)}, when the ratio was about {_times(row.earlier_median)}"
@@ -75,24 +78,56 @@ def _change(row: Any) -> str:
             f"The gap has not clearly changed {since}: the probability that it has widened is "
             f"{chance(row.prob_widening)}."
         )
+    name, reference = _name(row.group, is_named), _reference(row, is_named)
     if row.prob_widening > 0.5:
-        return f"The gap has widened {since} (probability {chance(row.prob_widening)})."
-    return f"The gap has narrowed {since} (probability {chance(1 - row.prob_widening)})."
+        return (
+            f"The gap has widened {since}: {name} is now further {'above' if row.median > 1 else 'below'} "
+            f"{reference} (probability {chance(row.prob_widening)})."
+        )
+    return (
+        f"The gap has narrowed {since}: the ratio has {'fallen' if row.earlier_median > 1 else 'risen'} "
+        f"toward one (probability {chance(1 - row.prob_widening)})."
+    )
+
+
+def _not_compared(ratios: pd.DataFrame, summary: Mapping[str, Any]) -> list[str]:
+    """Why some groups have no ratio, or none for the latest weeks."""
+    is_named = "group_names" in summary
+    sentences = []
+    compared = {str(group) for group in (*ratios["group"], *ratios["reference"])}
+    if absent := [f"“{group}”" for group in summary.get("group_names", ()) if group not in compared]:
+        sentences.append(f"There is no ratio for {listed(absent)}, for which no cases are reported.")
+    for row in list[Any]((ratios if is_named else ratios.head(1)).itertuples()):
+        name = _name(row.group, is_named)
+        if row.suppressed:
+            sentences.append(
+                f"No ratio is given for {name}, since too many of its counts, or of those of "
+                f"{_reference(row, is_named)}, are suppressed."
+            )
+        elif pd.Timestamp(row.date) < pd.Timestamp(summary["training_last"]):
+            sentences.append(
+                f"After {day(row.date)}, no cases are reported for {name} or none for "
+                f"{_reference(row, is_named)}, so there is no later ratio."
+            )
+    return sentences
 
 
 def opening(tables: Tables, summary: Mapping[str, Any]) -> list[str]:
-    """The section's first two sentences: the latest rate ratio, and whether it has changed."""
+    """The section's first sentences: the latest rate ratio, whether it has changed, and who is left out."""
     if tables["gap_trends"].empty:
-        return ["No case in the training window has a known group, so the groups cannot be compared."]
+        return [NOT_COMPARABLE]
     is_named, scale = "group_names" in summary, scale_in(summary)
-    row = leading_row(_latest(tables), is_named)
-    rate = f"the {scale.noun}" if scale.is_share else "the rate of reported cases"
+    row, left_out = leading_row(_latest(tables), is_named), _not_compared(_latest(tables), summary)
+    if row.suppressed:
+        return left_out
+    rate = f"the {scale.noun}" if scale.is_mean else "the rate of reported cases"
     ages = ", allowing for age" if len(summary["age_groups"]) > 1 else ""
     unclear = ", so no difference is clear" if row.lower <= 1 <= row.upper else ""
     return [
         f"In {_period(row, row.date)}, {rate} in {_name(row.group, is_named)} was {_times(row.median)} "
         f"times that in {_reference(row, is_named)}{ages} ({_interval(row)}){unclear}.",
-        _change(row),
+        _change(row, is_named),
+        *left_out,
     ]
 
 
@@ -100,7 +135,9 @@ def _absolute(tables: Tables, summary: Mapping[str, Any], lead: Any) -> list[str
     table, is_named, scale = tables["absolute_gaps"], "group_names" in summary, scale_in(summary)
     relevant = table[table["group"].isin(["all", lead.group])]
     rows: dict[str, Any] = {row.measure: row for row in relevant.itertuples()}
-    unit = f"in the {scale.noun}" if scale.is_share else "cases per 100,000 a week"
+    if "rate_difference" not in rows:
+        return []
+    unit = f"in the {scale.noun}" if scale.is_mean else "cases per 100,000 a week"
 
     def amount(row: Any) -> str:
         return f"{about(row.median)} {unit} (90% interval {about(row.lower)} to {about(row.upper)})"
@@ -123,6 +160,21 @@ def _absolute(tables: Tables, summary: Mapping[str, Any], lead: Any) -> list[str
     return sentences
 
 
+def _verdict(row: Any, lead: Any, is_named: bool) -> str:
+    """What an assumption, a row of `gap_sensitivity`, does to the gap."""
+    was_clear, was_above = not lead.lower <= 1 <= lead.upper, lead.median > 1
+    if not row.lower <= 1 <= row.upper:
+        side = f"{_name(lead.group, is_named)} would have the {'higher' if row.lower > 1 else 'lower'} rate"
+        if not was_clear:
+            return f", so {side}"
+        return ", so the gap remains" if row.survives else f", so the gap reverses: {side}"
+    if not was_clear:
+        return ""
+    if row.lowest < 1 if was_above else row.highest > 1:
+        return ", so the gap could vanish or reverse"
+    return ", so the gap may not be real"
+
+
 def _sensitivity(tables: Tables, summary: Mapping[str, Any], lead: Any) -> list[str]:
     table, is_named = tables["gap_sensitivity"], "group_names" in summary
     rows: dict[str, Any] = {row.assumption: row for row in table[table["group"] == lead.group].itertuples()}
@@ -132,8 +184,7 @@ def _sensitivity(tables: Tables, summary: Mapping[str, Any], lead: Any) -> list[
 
     def outcome(row: Any) -> str:
         ends = dict.fromkeys((_times(row.lowest), _times(row.highest)))
-        verdict = ", so the gap remains" if row.survives else ", so the gap may not be real"
-        return f"the ratio would be {' to '.join(ends)}{verdict if is_clear else ''}"
+        return f"the ratio would be {' to '.join(ends)}{_verdict(row, lead, is_named)}"
 
     if twice_as_often in rows:
         sentences.append(
@@ -172,6 +223,9 @@ def details(tables: Tables, summary: Mapping[str, Any]) -> list[str]:
         return []
     ratios, is_named = _latest(tables), "group_names" in summary
     lead = leading_row(ratios, is_named)
+    if lead.suppressed:
+        return []
+    ratios = ratios[~ratios["suppressed"]]
     sentences = caution(doubted_groups(ratios))
     others: list[Any] = list(ratios[ratios["group"] != lead.group].itertuples())
     if is_named and 0 < len(others) <= 8:
@@ -186,7 +240,7 @@ def details(tables: Tables, summary: Mapping[str, Any]) -> list[str]:
                 f"Without allowing for age, the ratio for {_name(row.group, is_named)} was "
                 f"{_times(row.median)} ({_interval(row)})."
             )
-        elif row.measure == "relative_index_of_inequality":
+        elif row.measure == "relative_index_of_inequality" and not row.suppressed:
             sentences.append(f"The relative index of inequality was {_times(row.median)} ({_interval(row)}).")
     sentences.append(
         f"For the week to {day(lead.forecast_date)}, the ratio for {_name(lead.group, is_named)} is "

@@ -45,7 +45,7 @@ def _factors(
         return by_group[group] / by_group[reference]
 
     known, totals = rates.recent()
-    if known.sum() < totals.sum():
+    if known.sum() < totals.sum() and rates.is_current()[[group, reference]].all():
         for name, odds in UNKNOWN_ODDS.items():
             yield name, ratio(reference, odds) / ratio(group, 1), ratio(group, odds) / ratio(group, 1)
     if group in shares:

@@ -14,6 +14,7 @@ from scipy.special import expit
 
 from epistrata.config import Config
 from epistrata.core.dataset import Dataset
+from epistrata.core.dates import window_start
 from epistrata.core.files import long_table, stacked
 from epistrata.core.seeds import derive_seed
 from epistrata.summarise.group_rates import RECENT_WEEKS, Array, WeeklyRates, reference_of
@@ -27,10 +28,12 @@ _ITERATIONS = 15
 _COLUMNS = ["region", "group", "measure", "median", "lower", "upper", "cases", "reference"]
 
 
-def _recent_counts(areas: Mapping[str, Dataset], end: date) -> pd.DataFrame:
+def _recent_counts(areas: Mapping[str, Dataset], config: Config, end: date) -> pd.DataFrame:
+    """Each area's strata, without the groups that were unreported there, or mostly suppressed."""
     parts = {}
     for name, data in areas.items():
-        rates = WeeklyRates(data, min(end, data.last), RECENT_WEEKS)
+        accepted = config.data.cases.doubtful.for_region(name).accept
+        rates = WeeklyRates(data, min(end, data.last), RECENT_WEEKS, accepted)
         known, totals = rates.recent()
         table = long_table(known, "known", age_group=data.age_groups, group=data.groups)
         # Areas differ in how many of their cases have a known group, and in how many days they reported.
@@ -39,7 +42,8 @@ def _recent_counts(areas: Mapping[str, Dataset], end: date) -> pd.DataFrame:
         per_person = (
             people.sum() * data.scale.factor / data.population.sum() if not data.scale.is_count else 1
         )
-        parts[name] = table.assign(people=people.ravel(), scale=np.repeat(scale, known.shape[1]) * per_person)
+        table = table.assign(people=people.ravel(), scale=np.repeat(scale, known.shape[1]) * per_person)
+        parts[name] = table[np.tile(rates.is_current() & ~rates.is_vague(), len(known))]
     return stacked(parts, "region")
 
 
@@ -114,10 +118,15 @@ def _rows(counts: pd.DataFrame, group: object, reference: object, seed: int) -> 
 
 def gaps_by_area(areas: Mapping[str, Dataset], config: Config, end: date) -> pd.DataFrame:
     """A row for each region, group and measure. Empty if no area has several groups."""
-    areas = {name: data for name, data in areas.items() if len(data.groups) > 1 and data.first < end}
+    start = window_start(end, RECENT_WEEKS)  # An area whose cases ended before this has none to compare.
+    areas = {
+        name: data
+        for name, data in areas.items()
+        if len(data.groups) > 1 and data.first < end and data.last >= start
+    }
     if not areas:
         return pd.DataFrame()
-    counts = _recent_counts(areas, end)
+    counts = _recent_counts(areas, config, end)
     largest = max(areas.values(), key=lambda data: (len(data.groups), data.population.sum()))
     reference = largest.groups[reference_of(largest, config)]
     if largest.group_names:  # Areas may spell a name differently.
@@ -129,4 +138,4 @@ def gaps_by_area(areas: Mapping[str, Dataset], config: Config, end: date) -> pd.
         if group != reference
         for row in _rows(counts, group, reference, derive_seed(config.seed, "gaps", group))
     ]
-    return pd.DataFrame(rows)[_COLUMNS]
+    return pd.DataFrame(rows, columns=_COLUMNS)

@@ -1,13 +1,17 @@
 """The groups' weekly rates, crude and standardised for age, with their sampling error."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epistrata.config import Config
+from epistrata.config.doubtful import Dates
+from epistrata.core.absence import find_absences, last_days_due
 from epistrata.core.dataset import Dataset
 from epistrata.core.errors import InputError
+from epistrata.core.ranges import is_vague
 from epistrata.tidy.tables.named_groups import find
 
 Array = NDArray[np.float64]
@@ -17,6 +21,8 @@ RECENT_WEEKS = 4
 _DISPERSIONS = np.geomspace(1, 10_000, 81)
 _REAL_CHANGES = 0.1  # the prior share of weeks that depart from their neighbours because the gap has changed
 _FEWEST_CASES = 10  # that a group needs over three weeks, for those weeks to inform the dispersion
+# A group without any case is taken as unreported if, at the others' rate, it would have this many.
+_TOO_MANY_TO_MISS = 30
 
 
 def index_of(label: str, data: Dataset, key: str) -> int:
@@ -44,16 +50,51 @@ def slope_weights(people: NDArray[np.int64]) -> Array:
     return shares * rank / (shares @ rank**2)
 
 
+def _absent_days(data: Dataset, accepted: Sequence[Dates]) -> NDArray[np.bool_]:
+    """[day, J]: whether the group's lack of cases on that day means that it was not reported."""
+    reports, known = np.flatnonzero(data.span), data.cases_of_known("group").sum(axis=1)
+    groups, due = known.shape[1], None
+    if data.reports is not None:
+        rows = data.reports.where(data.reports.cases > 0)
+        due = last_days_due(rows.deprivation, rows.day, rows.released, groups)
+    is_absent, days = np.zeros(known.shape, bool), data.first.toordinal() + reports
+    for absence in find_absences(known[reports], days, np.zeros(groups, bool), due):
+        is_absent[reports[absence.reports], absence.part] = True
+    expected = known.sum() * data.population.sum(axis=0) / data.population.sum()
+    is_absent[reports] |= ~known.any(axis=0) & (expected >= _TOO_MANY_TO_MISS)
+    for entry in accepted:
+        is_absent[data.covering(entry.first, entry.last or entry.first)] = False
+    return is_absent
+
+
 class WeeklyRates:
     """Rates from the cases of known group. The others are assumed to be shared like those of their age."""
 
-    def __init__(self, data: Dataset, end: date, weeks: int):
+    def __init__(self, data: Dataset, end: date, weeks: int, accepted: Sequence[Dates] = ()):
+        """On the dates `accepted`, a group without cases truly had none."""
         window = data.latest_weeks(end, weeks)
         shape, self.people = (-1, 7, *data.population.shape), data.population
         self.ends = window.dates[6::7]
         self.days = window.span.reshape(-1, 7).sum(axis=1)  # [week]: the days that its reports cover
         self.known = window.cases_of_known("group").reshape(shape).sum(axis=1)  # [week, K, J]
         self.totals = window.cases.reshape(shape).sum(axis=(1, 3))  # [week, K]
+        is_absent = _absent_days(data.between(data.first, end), accepted)[-len(window.dates) :]
+        self.is_reported = ~is_absent.reshape(len(self.ends), 7, -1).any(axis=1)  # [week, J]
+        # [week, K, J]: how far suppressed counts could lower and raise the known cases
+        self.below, self.above = (
+            np.abs(limit - window.cases).reshape(shape).sum(axis=1) for limit in window.bounds()
+        )
+
+    def is_vague(self) -> NDArray[np.bool_]:
+        """[J]: whether suppressed counts hide the group's rate in the last four weeks."""
+        known, below, above = (
+            cases[-RECENT_WEEKS:].sum(axis=(0, 1)) for cases in (self.known, self.below, self.above)
+        )
+        return is_vague(known - below, known + above)
+
+    def is_current(self) -> NDArray[np.bool_]:
+        """[J]: whether the group was reported in each of the last four weeks."""
+        return self.is_reported[-RECENT_WEEKS:].all(axis=0)
 
     def weights(self, measure: str) -> Array:
         """[K, J]: what one case adds to its group's rate. The standard population is that of all groups."""
@@ -66,7 +107,11 @@ class WeeklyRates:
 
         It is estimated from how far each week's shares lie from the mean of the weeks before and after.
         """
-        counts = self.known.sum(axis=1)
+        counts, is_always_reported = self.known.sum(axis=1), self.is_reported.all(axis=0)
+        if is_always_reported.sum() > 1:
+            counts = counts[:, is_always_reported]
+        else:
+            counts = counts[self.is_reported[:, self.is_reported.any(axis=0)].all(axis=1)]
         counts = counts[counts.any(axis=1)]
         totals = counts.sum(axis=1, keepdims=True)
         before, week, after = slice(-2), slice(1, -1), slice(2, None)
@@ -88,7 +133,13 @@ class WeeklyRates:
     def draw_cases(self, weeks: slice, dispersion: Array, rng: np.random.Generator) -> Array:
         """Draws [draw, K, J] of the expected cases over `weeks`, with Jeffreys' prior (½ case a group)."""
         known, scale = self.known[weeks].sum(axis=0), dispersion[:, None, None]
-        draws = scale * rng.gamma(known / scale + 0.5 * self.people / self.people.sum(axis=0)) + 1e-12
+        counts = 1.0 * known
+        if self.below[weeks].any() or self.above[weeks].any():
+            # A group's suppressed counts may all be at the same end of their ranges.
+            shift = rng.uniform(-1, 1, (len(dispersion), 1, known.shape[1]))
+            room = np.where(shift < 0, self.below[weeks].sum(axis=0), self.above[weeks].sum(axis=0))
+            counts = np.maximum(known + shift * room, 0)
+        draws = scale * rng.gamma(counts / scale + 0.5 * self.people / self.people.sum(axis=0)) + 1e-12
         all_over_known = np.maximum(self.totals[weeks].sum(axis=0), 1) / np.maximum(known.sum(axis=1), 1)
         return draws * all_over_known[:, None]
 

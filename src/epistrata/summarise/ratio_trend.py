@@ -23,7 +23,7 @@ def quantiles(draws: Array, prefix: str = "") -> dict[str, Any]:
 
 
 class Ratio(NamedTuple):
-    ends: pd.DatetimeIndex  # of the weeks that have cases of known group
+    ends: pd.DatetimeIndex  # of the weeks that have cases of known group, and in which its groups reported
     draws: Array  # [draw, week]
     weeks: int  # the number of weeks pooled in each estimate, up to its date in `ends`
 
@@ -47,10 +47,17 @@ class Ratios:
         return np.stack(log_rates, axis=2)
 
     def __call__(self, measure: str, contrast: Array) -> Ratio:
-        weekly = self.rates.known[self.seen[-RECENT_WEEKS:]].sum(axis=1).mean(axis=0) + 0.5
-        weeks = 2 if np.sum(contrast**2 / weekly) > _LARGEST_ERROR**2 and len(self.seen) > 1 else 1
-        draws = np.exp(self._log_rates(weeks)[MEASURES.index(measure)] @ contrast)
-        return Ratio(self.rates.ends[self.seen], draws, weeks)
+        """The ratio in the weeks in which its groups were all reported. There may be none."""
+        is_usable = self.rates.is_reported[:, contrast != 0].all(axis=1)
+        usable, weeks = self.seen[is_usable[self.seen]], 1
+        if len(usable) > 1:
+            weekly = self.rates.known[usable[-RECENT_WEEKS:]].sum(axis=1).mean(axis=0) + 0.5
+            weeks = 2 if np.sum(contrast**2 / weekly) > _LARGEST_ERROR**2 else 1
+        if weeks == 2:
+            is_usable = is_usable & np.append(True, is_usable[:-1])
+        kept = is_usable[self.seen]
+        draws = np.exp(self._log_rates(weeks)[MEASURES.index(measure)][:, kept] @ contrast)
+        return Ratio(self.rates.ends[self.seen[kept]], draws, weeks)
 
 
 def _forecast(ratio: Ratio, rng: np.random.Generator) -> Array:
@@ -90,7 +97,8 @@ def by_week(ratio: Ratio) -> pd.DataFrame:
 
 
 def by_day(ratio: Ratio, dates: pd.DatetimeIndex) -> pd.DataFrame:
-    """Daily values, interpolated between the middles of the estimates' weeks, and constant beyond them."""
+    """Daily values, interpolated between the middles of the estimates' weeks, up to the last week's end."""
+    dates = dates[dates <= ratio.ends[-1]]
     middles = dates.get_indexer(ratio.ends) - 7 * ratio.weeks // 2
     weekly = by_week(ratio).drop(columns="date")
     daily = {name: np.interp(range(len(dates)), middles, weekly[name]) for name in weekly}
