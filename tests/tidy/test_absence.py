@@ -214,6 +214,16 @@ def test_suppressed_counts_make_no_gap(mark, load, tmp_path):
     assert api.read_dataset(tmp_path / "tidy").fingerprint() == data.fingerprint()
 
 
+def test_only_the_latest_snapshot_of_a_count_is_a_range(load):
+    table, people = with_small_counts_hidden("<10")
+    first, second = (table.assign(published=table["date"] + pd.Timedelta(days=days)) for days in (4, 11))
+    snapshots = pd.concat([first, second[second["date"] < WEEKS[-1]]])
+    settings = {"weekly": "ending", "suppressed": 7, "columns": {"report_date": "published"}}
+    data, summary, _ = load(snapshots, settings, people)
+    assert [set(bound[data.cases == 7]) for bound in data.bounds()] == [{1}, {9}]
+    assert "group Moor" in cautions(summary)
+
+
 @pytest.mark.parametrize("code", ["-1", "-99"])
 def test_a_negative_code_is_refused_with_advice_that_reads_it(code, load):
     table, people = with_small_counts_hidden(code)

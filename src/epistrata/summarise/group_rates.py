@@ -79,7 +79,7 @@ class WeeklyRates:
         self.known = window.cases_of_known("group").reshape(shape).sum(axis=1)  # [week, K, J]
         self.totals = window.cases.reshape(shape).sum(axis=(1, 3))  # [week, K]
         is_absent = _absent_days(data.between(data.first, end), accepted)[-len(window.dates) :]
-        self.is_reported = ~is_absent.reshape(len(self.ends), 7, -1).any(axis=1)  # [week, J]
+        self.is_reported = is_absent.reshape(len(self.ends), 7, -1).sum(axis=1) == 0  # [week, J]
         # [week, K, J]: how far suppressed counts could lower and raise the known cases
         self.below, self.above = (
             np.abs(limit - window.cases).reshape(shape).sum(axis=1) for limit in window.bounds()

@@ -49,10 +49,10 @@ def _gaps_in(
     counts = np.bincount(report * width + column[part], number, len(days) * width).reshape(-1, width)
     due = None
     if "released" in table.values:
-        rows = (
-            values[number > 0] for values in (column[part], table.values["day"], table.values["released"])
+        rows = number > 0
+        due = last_days_due(
+            column[part[rows]], table.values["day"][rows], table.values["released"][rows], width
         )
-        due = last_days_due(*rows, parts=width)
     unknown = np.array([*map(is_unknown, labels[largest]), True])
     absences = find_absences(counts.astype(np.int64), days, unknown, due)
     for start, stop in sorted({(one.reports.start, one.reports.stop) for one in absences}):

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from epistrata.config.data import CasesFile
@@ -18,10 +19,8 @@ _RECENT_WEEKS = 4
 
 
 def _as_number(label: str) -> float | str:
-    try:
-        return float(label.replace("−", "-"))
-    except ValueError:
-        return label.casefold()
+    text = label.replace("−", "-")
+    return float(text) if re.fullmatch(r"-?\d+(\.0{1,2})?", text) else text.casefold()
 
 
 def read_codes(table: Table, spec: CasesFile) -> None:
@@ -66,21 +65,31 @@ def _bounds(label: str, lowest: int, highest: int) -> tuple[int, int]:
 
 def ranges_of(table: Table, spec: CasesFile) -> Ranges | None:
     """How far each suppressed count may lie from its stand-in. Place the rows in strata first."""
-    # In running totals and in report dates, a stand-in is mostly replaced by a later row.
-    if not isinstance(spec.suppressed, int) or spec.cumulative or spec.holds_rates:
-        return None
-    if "count" not in table.labels or "released" in table.values:
+    # In a running total, a stand-in only moves a few cases between dates.
+    if (
+        not isinstance(spec.suppressed, int)
+        or spec.cumulative
+        or spec.holds_rates
+        or "count" not in table.labels
+    ):
         return None
     labels = {code: label for code, label in table.present("count").items() if is_suppressed(label)}
-    hidden, numbers = table.having("count", labels), table.values["number"]
-    # A row of unknown stratum has become several, which no longer hold the stand-in.
-    rows = hidden & (numbers == spec.suppressed)
+    rows = (
+        table.having("count", labels) & (table.values["age group"] >= 0) & (table.values["group index"] >= 0)
+    )
+    if "released" in table.values:  # A later snapshot replaces a stand-in.
+        released = pd.Series(table.values["released"])
+        rows &= (
+            released == released.groupby(table.cells(["day", "band", "place"])).transform("max")
+        ).to_numpy()
     if not rows.any():
         return None
     # If zeros are published, a suppressed count is at least 1. It is below the smallest that is published.
-    published = numbers[~hidden]
-    lowest = int((published == 0).any())
-    highest = int(published[published > 0].min()) - 1 if (published > 0).any() else 2 * spec.suppressed
+    published = {
+        number for number in map(_as_number, table.present("count").values()) if isinstance(number, float)
+    }
+    lowest = int(0 in published)
+    highest = int(min((number for number in published if number >= 1), default=2 * spec.suppressed + 1)) - 1
     bounds = {code: _bounds(label, lowest, highest) for code, label in labels.items()}
     below = table.translate(
         "count", {code: max(spec.suppressed - low, 0) for code, (low, _) in bounds.items()}

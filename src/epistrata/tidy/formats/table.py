@@ -109,7 +109,7 @@ class Table:
         repeated = np.all([np.asarray(pc.equal(cells[at], header[at])) for at in columns.values()], axis=0)
         comment = np.asarray(pc.match_substring_regex(cells[0], r"^#(\s|[[:alpha:]]+\s)"))
         sparse = filled < self._fewest_cells
-        for at in self._dates_kept if sparse.any() else ():
+        for at in self._dates_kept if np.any(sparse) else ():
             sparse &= ~np.asarray(pc.match_substring_regex(cells[at], _LIKE_A_DATE))
         is_note = sparse | repeated | comment
         skip = np.select([filled == 0, is_note, ~wanted], [_EMPTY_ROW, _NOTE_ROW, _FILTERED_ROW])

@@ -358,10 +358,10 @@ def place_cases(source: CaseTable, population: Population) -> timeline.Series:
         source.incomplete = absent_parts.find_incomplete_dates(table, spec, calendar)
     cases = np.zeros((len(calendar.span), *population.people.shape), np.int64)
     table.values["group index"] = _deprivation_index(table, data, population, reverse)
+    source.suppressed = suppressed.ranges_of(table, spec)
     source.imputed = unknowns.impute(table, population.people)
     group_noun = "group" if data.groups else "deprivation"
     _note_unknowns(table, source.imputed, group_noun)
-    source.suppressed = suppressed.ranges_of(table, spec)
     day_index = table.values["day"] - calendar.first.toordinal()
     index = day_index, table.values["age group"], table.values["group index"]
     if spec.holds_rates:
