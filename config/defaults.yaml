@@ -26,7 +26,7 @@ history:
 
 # Holidays, and the days on which weeks end.
 calendar:
-  # The ISO code of the country (DE) or subdivision (GB-ENG) whose public holidays affect reporting.
+  # The country (Germany, DE) or subdivision (GB-ENG) whose public holidays affect reporting.
   country: null
   # The weekday on which the weeks of a forecast end. By default the weekday of the cases' last date.
   week_ends: null

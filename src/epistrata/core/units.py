@@ -61,6 +61,8 @@ class Scale(NamedTuple):
 
     def number(self, value: float) -> str:
         """Such as 1,234, 12.3 or 2.35%. Small rates and shares have three significant figures."""
+        if self.unit == "measure":  # Its working counts keep no more than this.
+            value = float(f"{value:.3g}")
         if self.is_count or abs(value) >= 100:
             digits = f"{value:,.0f}"
         else:
