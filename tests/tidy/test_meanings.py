@@ -299,3 +299,13 @@ def test_age_columns_beside_a_named_count_are_ignored(cases, ages, cell):
     text = f"date,{ages},visits_total\n" + rows(shares(4723, 16), SUNDAY, 7, cell * len(ages.split(",")))
     data, _ = cases(text, weekly="ending", columns={"count": "visits_total"})
     assert (data.cases.sum(), data.age_groups) == (4723, ("0+",))
+
+
+def test_whole_rates_by_age_become_cases_by_way_of_the_population(read):
+    young, old = poisson(400, 16), poisson(100, 16)
+    text = "date,age,incidence_per_100000\n" + rows(young, SUNDAY, 7, "0-19,") + rows(old, SUNDAY, 7, "20+,")
+    people, options = "age,population\n0-19,200000\n20+,900000\n", {"weekly": "ending"}
+    with pytest.raises(InputError, match="unit to per_100k"):
+        read((text, options), people)
+    data, _ = read((text, options | {"unit": "per_100k"}), people)
+    assert data.cases.sum(axis=(0, 2)).tolist() == [2 * young.sum(), 9 * old.sum()]

@@ -171,13 +171,24 @@ class CasesFile(CountsFile):
     holds all cases since the one before. Only model E takes the last two."""
     weekly: Literal["starting", "ending", False] | None = None
     """The counts are of weeks that start, or end, on their date. `false` says that they are of days."""
-    week_system: Literal["iso", "us"] | None = None
+    monthly: bool | None = None
+    """Whether each count is of the calendar month of its date. By default true if the dates are months, such
+    as 2026-10, or are all the first or all the last days of months."""
+    week_system: Literal["iso", "us", "consecutive", "split_sunday", "split_monday"] | None = None
     """How weeks are numbered: ISO weeks start on Monday, and US (MMWR) epiweeks on Sunday. By default `us`
-    if the column's name says MMWR or epiweek, and otherwise `iso`."""
+    if the column's name says MMWR or epiweek, and otherwise `iso`. For a publisher's own calendar,
+    `consecutive` says that each week follows the one before, and `split_sunday` or `split_monday` that weeks
+    start on that day and are split in two at the new year."""
     blank_dates: Literal["unknown"] | None = None
     """Drop counts whose date is blank. By default they are refused, since merged cells also look blank."""
     cumulative: bool | None = None
     """Whether the counts are running totals. The first day then only sets their start."""
+    restarts: (
+        Annotated[tuple[date, ...], BeforeValidator(_one_or_more, json_schema_input_type=date | list[date])]
+        | None
+    ) = None
+    """With `cumulative`: the dates of the rows at which the totals start again from zero, as totals for the
+    year to date do. By default they are found from the counts."""
     negative: Literal["net", "zero"] | None = None
     """What to do if a stratum's count on a day is negative. `net` takes it off the days before, which keeps
     the total right, and `zero` ignores it. By default it is refused."""
@@ -230,6 +241,14 @@ class CasesFile(CountsFile):
             raise ValueError("rolling_kind needs rolling_days")
         if (self.rolling_days or 1) > 1 and (self.cumulative or self.missing_days == "in_next_row"):
             raise ValueError("rolling_days cannot go with cumulative, or with missing_days: in_next_row")
+        return self
+
+    @model_validator(mode="after")
+    def _one_calendar(self) -> Self:
+        if self.monthly and self.weekly:
+            raise ValueError("give weekly or monthly, but not both")
+        if self.restarts and not self.cumulative:
+            raise ValueError("restarts needs cumulative: true")
         return self
 
     @property
@@ -330,8 +349,9 @@ class DataConfig(Section):
     """The bands to regroup ages to, such as [0-19, 20-64, 65+]. By default the population's."""
     deprivation_groups: PositiveInt | None = None
     """The number of groups to merge ranks into, such as 5 for deciles. By default the population's."""
-    deprivation_order: Order = "most_deprived_first"
-    """What rank 1 means in the files. In the results it is always the most deprived."""
+    deprivation_order: Order | None = None
+    """What rank 1 means in the files. By default the most deprived, but a file whose heading or labels
+    suggest otherwise is refused until this is set. In the results, 1 is always the most deprived."""
     label: Literal["observed", "reconstructed", "simulated"] | None = None
     """What the cases are. By default `observed`, or what a built-in table is known to be."""
 

@@ -1,8 +1,9 @@
 """The disease: its natural history in days, and how much of it is reported."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from epistrata.config.base import Section
 
@@ -21,6 +22,7 @@ PRESETS: dict[str, dict[str, float]] = {
     "measles": {"generation_days": 11.7, "latent_days": 7.0, "reported_share": 0.09},
     "norovirus": {"generation_days": 2.2, "latent_days": 1.2, "reported_share": 0.0006},
 }
+_OTHER_NAMES = {"flu": "influenza", "covid": "covid-19", "sarscov2": "covid-19", "whoopingcough": "pertussis"}
 _REPORTED_SHARE_RATIO = 4.0
 
 
@@ -28,6 +30,8 @@ class Disease(Section):
     """Give a preset, or two of the three periods. Settings given with a preset override its values."""
 
     preset: Preset | None = None
+    """`covid-19` is the virus of 2020. Later variants have shorter generation times, and fewer of their
+    infections are reported, so for them give `generation_days` and `reported_share` too."""
     latent_days: Days | None = None
     """Mean time from infection to becoming infectious."""
     infectious_days: Days | None = None
@@ -43,6 +47,20 @@ class Disease(Section):
     one assumed. It widens the intervals of each group's share of the infections caused."""
     immune_share: Immune | dict[str, Immune] = 0.0
     """The share of people immune when the training window starts: a number, or one for each age group."""
+
+    @field_validator("preset", mode="before")
+    @classmethod
+    def _is_a_preset(cls, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        presets = {name.replace("-", ""): name for name in PRESETS} | _OTHER_NAMES
+        if preset := presets.get(re.sub(r"[\W_]", "", value.casefold())):
+            return preset
+        raise ValueError(
+            f"there is none for {value!r}. Give its mean generation time instead, as `disease: "
+            "{generation_days: ...}`, with a number of days from the literature. The presets are "
+            f"{', '.join(PRESETS)}"
+        )
 
     @property
     def periods(self) -> tuple[float, float]:
@@ -69,15 +87,22 @@ class Disease(Section):
         return self
 
 
+def describe_preset(disease: Disease | None) -> list[str]:
+    """A line for the user, if the preset may not be the disease that they have in mind."""
+    if not disease or disease.preset != "covid-19" or disease.generation_days or disease.infectious_days:
+        return []
+    return [
+        f"The covid-19 preset is the virus of 2020, with a generation time of {sum(disease.periods):g} days. "
+        "Later variants have shorter ones, which put R nearer to 1: see disease.generation_days."
+    ]
+
+
 def reported_share_ratio(disease: Disease | None) -> float:
     return disease.reported_share_ratio if disease else _REPORTED_SHARE_RATIO
 
 
 def _name_alone(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    name = value.casefold().strip()
-    return {"preset": {"flu": "influenza", "covid": "covid-19", "covid19": "covid-19"}.get(name, name)}
+    return {"preset": value} if isinstance(value, str) else value
 
 
 DiseaseOrName = Annotated[Disease, BeforeValidator(_name_alone, json_schema_input_type=Preset | Disease)]

@@ -7,6 +7,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from epistrata.config import Config
 from epistrata.core.errors import InputError
 from epistrata.core.files import digest
@@ -24,7 +26,7 @@ _AREAS_IN_A_JOB, _MOST_JOBS = 8, 32
 class Area(NamedTuple):
     name: str
     key: str  # changes with the area's own rows, and with the other tables
-    last: str | None  # the last day of all areas' cases, if a day without rows has no cases
+    last: str | None  # the last day or month of all areas' cases, if one without rows has no cases
     fault: str | None  # why it cannot be analysed, if that is known already
 
 
@@ -32,8 +34,11 @@ def folder_of(name: str) -> str:
     return f"regions/{slug(name or 'unnamed')}"
 
 
-def _shared_last_day(config: Config) -> date | None:
-    """The last day of the table, if an area whose rows stop early had no cases since, as in a line list."""
+def _shared_last_day(config: Config) -> str | None:
+    """The last day of the table, if an area whose rows stop early had no cases since, as in a line list.
+
+    For monthly totals it is the last month, such as 2026-10, which a small area's few dates may not show.
+    """
     spec = config.data.cases
     gaps_are_not_zero = spec.missing_days in ("unreported", "in_next_row")
     if spec.last or spec.weekly or spec.cumulative or spec.columns.report_date or gaps_are_not_zero:
@@ -43,7 +48,8 @@ def _shared_last_day(config: Config) -> date | None:
     with contextlib.suppress(InputError):  # Errors are reported when each area is read.
         cases = CaseTable(data, None, Findings())
         if spec.missing_days or "count" not in cases.table.labels:
-            return date.fromordinal(int(cases.table.values["day"].max()))
+            last = date.fromordinal(int(cases.table.values["day"].max()))
+            return f"{last:%Y-%m}" if cases.is_monthly else str(last)
     return None
 
 
@@ -58,7 +64,7 @@ def _check_names(config: Config, areas: set[str]) -> None:
     doubtful = config.data.cases.doubtful
     named = [(f"data.cases.doubtful.{key}", entry.region) for key, entries in doubtful for entry in entries]
     for key, name in [*named, ("regions.total", config.regions.total)]:
-        if name is not None and name.casefold() not in areas:
+        if name is not None and names.spelling(name) not in areas:
             raise InputError(f"{key}: the cases have no area {name!r}.")
 
 
@@ -87,7 +93,7 @@ def find_areas(config: Config) -> dict[str, Area]:
         elif lacking:
             fault = f"{Path(tables[lacking[0]].file).name} has no rows for it."
         key = digest([part.rows[area].digest for part in split.values() if area in part.rows], others, last)
-        areas[folder_of(rows.name)] = Area(rows.name, key, str(last) if last else None, fault)
+        areas[folder_of(rows.name)] = Area(rows.name, key, last, fault)
     if not areas:
         raise InputError("The filters of the cases and of the population have no area in common.")
     return areas
@@ -111,7 +117,10 @@ def area_config(config: Config, name: str, last: str | None = None) -> Config:
         for key in tables_by_area(config)
     }
     doubtful = {"doubtful": config.data.cases.doubtful.for_region(name)}
-    padding = {"last": date.fromisoformat(last), "missing_days": "zero"} if last else {}
+    padding: dict[str, Any] = {}
+    if last:
+        period = pd.Period(last)
+        padding = {"last": period.end_time.date(), "missing_days": "zero", "monthly": period.freqstr == "M"}
     changes["cases"] = changes["cases"].model_copy(update=doubtful | padding)
     backtest = config.backtest.model_copy(update=dict.fromkeys(("as_of", "first", "last", "peers")))
     data = config.data.with_tables(changes)

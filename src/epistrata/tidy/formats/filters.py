@@ -30,14 +30,14 @@ class _Column:
 
     def __init__(self, heading: str, values: Sequence[str]):
         self.heading = heading
-        self.wanted = {value.casefold().strip(): value for value in values}
+        self.wanted = {names.spelling(value): value for value in values}
         self.unmatched = dict(self.wanted)
         self.rows_by_label: Counter[str] = Counter()
 
     def matches(self, cells: pa.Array) -> NDArray[np.bool_]:
         encoded = cells.dictionary_encode()
         labels, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-        folded = [label.casefold() for label in labels]
+        folded = [names.spelling(label) for label in labels]
         for label in self.unmatched.keys() & folded:
             del self.unmatched[label]
         for value in [value for value in self.unmatched if _other_spelling(value) in folded]:
@@ -69,7 +69,7 @@ class RowFilter:
         self._columns: dict[int, _Column] = {}
         self.absent: list[str] = []  # the filter's columns that the sheet lacks
         for name, values in sheet.spec.filter.items():
-            if positions := names.named(sheet.header, name):
+            if positions := names.meant(sheet.header, name):
                 self._columns[positions[0]] = _Column(sheet.header[positions[0]], values)
             else:
                 self.absent.append(name)

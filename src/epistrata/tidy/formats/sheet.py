@@ -12,11 +12,12 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from epistrata.config.data import TableFile
+from epistrata.config.data import CasesFile, TableFile
 from epistrata.core.errors import InputError
 from epistrata.tidy import limits
-from epistrata.tidy.findings import Findings
+from epistrata.tidy.findings import Findings, name_rows
 from epistrata.tidy.formats import archive
+from epistrata.tidy.formats.subheadings import count_subheadings
 from epistrata.tidy.formats.text import text_rows
 from epistrata.tidy.formats.workbook import THREE_DECIMALS, workbook_rows
 
@@ -46,6 +47,7 @@ class Sheet:
         self.ignored: list[int] = []  # columns that get a role only if the config names them
         self.filter_columns = list(spec.filter)
         self.cells_heading = ""  # in a wide table, the quantity that the headings name, such as "cases"
+        self.titles: list[str] = []  # the rows above the header
         source, self.header_row = self.path, 0
         if stored := spec.stored_rows:
             self.spec = spec.model_copy(update={"filter": {}})
@@ -54,6 +56,7 @@ class Sheet:
             self.batches: Iterator[Batch] = iter(stored.batches)
             findings.read += stored.findings.read
             findings.warnings += stored.findings.warnings
+            findings.dropped += stored.findings.dropped
             return
         try:
             if archive.is_archive(source):
@@ -91,7 +94,12 @@ class Sheet:
         if at and self.header and not self.header[0] and filled[at - 1] > 1:
             self.header[0] = top[at - 1][0].strip()  # A pivot table names its rows one line higher.
         self.header_row = at + 1
-        self.batches = self._row_batches(chain(top[at + 1 :], rows), at + 2, len(self.header))
+        self.titles = [" ".join(row) for row in top[:at]]
+        body = [*top[at + 1 :], *islice(rows, _TITLE_ROWS)]
+        if skipped := count_subheadings(body, is_dated=isinstance(spec, CasesFile)):
+            entry = {"file": self.path.name, "reason": "tags or notes under the header", "rows": skipped}
+            findings.dropped.append({**entry, "count": None, "where": name_rows(at + 2 + np.arange(skipped))})
+        self.batches = self._row_batches(chain(body[skipped:], rows), at + 2 + skipped, len(self.header))
 
     def sample(self, column: int) -> list[str]:
         """The first few filled cells of a column. The batches can still be read from their start."""

@@ -28,6 +28,7 @@ _TIME_OF_DAY = (
 _LIKE_A_DATE = r"^([[:alpha:]]{3,9},? )?\d+[\w ./,:-]{0,20}\d$"
 # A column without a role is discarded once it has over this many labels, as it cannot be a grouping.
 _MOST_OTHER_LABELS = 50_000
+_MOST_NOTES = 50
 _LARGE_LOSS = 0.03  # Warn if one cause drops more than this share of the people.
 _EMPTY_ROW, _NOTE_ROW, _FILTERED_ROW = 1, 2, 3  # why a row is skipped
 
@@ -74,6 +75,7 @@ class Table:
         self.others = {key: sheet.header[at] for key, at in unused.items()}
         # unused columns that look like counts
         self.numeric_others = [sheet.header[at] for at in unused.values() if may_count(sheet, at)]
+        self.notes = list(sheet.titles)  # the text above the header, and the first few notes below it
         self.adds_up = True  # whether the rows' numbers may be summed; false for rates
         self.losses: dict[str, int] = {}  # people dropped, by cause; excludes totals and deliberate drops
         self._seen: dict[str, dict[str, int]] = {role: {} for role in (*columns, *unused) if role != "id"}
@@ -86,6 +88,8 @@ class Table:
                 raise InputError(f"{self.path}: has more than {limits.MAX_ROWS:,} rows, which is the limit.")
             cells = [pc.utf8_trim_whitespace(column) for column in cells]
             encoded = self._encode(sheet.header, cells, columns, row_filter.matches(cells))
+            for at in np.flatnonzero(encoded["skip"] == _NOTE_ROW)[: max(_MOST_NOTES - len(self.notes), 0)]:
+                self.notes.append(" ".join(column[at].as_py() for column in cells))
             for name, values in {"row": rows.astype(np.int32), **encoded}.items():
                 parts.setdefault(name, []).append(values)
             for key in list(self.others):
@@ -138,7 +142,8 @@ class Table:
         labels = encoded.dictionary
         if role.endswith("date"):
             labels = pc.replace_substring_regex(labels, _TIME_OF_DAY, "")
-        codes = np.array([seen.setdefault(label, len(seen)) for label in labels.to_pylist()], np.int32)
+        texts = map(names.as_seen, labels.to_pylist())
+        codes = np.array([seen.setdefault(text, len(seen)) for text in texts], np.int32)
         dtype = np.min_scalar_type(len(seen)) if compact else np.int32
         return codes.astype(dtype)[encoded.indices.to_numpy()]
 
@@ -176,8 +181,8 @@ class Table:
         return self.names[key] if key in self.names else self.others[key]
 
     def relabel(self, role: str, replacements: Mapping[str, str]) -> None:
-        changes = {old.casefold(): new for old, new in replacements.items()}
-        self.labels[role] = [changes.get(label.casefold(), label) for label in self.labels[role]]
+        changes = {names.spelling(old): new for old, new in replacements.items()}
+        self.labels[role] = [changes.get(names.spelling(label), label) for label in self.labels[role]]
 
     def keep(self, mask: Mask) -> None:
         if not mask.all():
@@ -265,12 +270,13 @@ def find_columns(
     header = ["" if at in sheet.ignored else cell for at, cell in enumerate(sheet.header)]
     for role in sorted((*required, *optional), key=lambda role: not given.get(role)):
         name, setting = given.get(role), f"{sheet.key}.columns.{role}"
-        matches = names.named(sheet.header, name) if name else names.candidates(header, vocabulary, role)
+        matches = names.meant(sheet.header, name) if name else names.candidates(header, vocabulary, role)
         matches = [at for at in matches if at not in columns.values()]
         if len(matches) > 1:
             options = " or ".join(repr(sheet.header[at]) for at in matches)
+            other_way = f" {names.AREAS_ADVICE}" if setting == "data.cases.columns.count" else ""
             raise InputError(
-                f"{sheet.path}: the {role} column could be {options}. Choose one with {setting}."
+                f"{sheet.path}: the {role} column could be {options}. Choose one with {setting}.{other_way}"
             )
         if matches:
             columns[role] = matches[0]

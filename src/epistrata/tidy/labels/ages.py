@@ -15,8 +15,19 @@ from epistrata.tidy.labels.days import month_number, parse_date
 from epistrata.tidy.labels.names import without_exponent
 
 OLDEST = 125  # stands for "and over"
-_FILLER = r"\b(aged?|ages|years?|yrs?|y|yo|old|of|group|from|between|jahre|ans|anos|años|a)\b"
-_AND_OVER = r"\+|(and|or|&) ?(over|older|above|up|more)|plus|over"
+_FILLER = (
+    r"\b(aged?|ages|years?|yrs?|y|yo|old|of|group|from|between"
+    r"|jahren?|ans|anos|años|anni|jaar|år|lat|a|de|di)\b"
+)
+_AND = r"(and|or|&|und|oder|et|ou|e|o|en|og|och|eller|i) ?"
+_OLDER = (
+    r"over|older|above|up|upwards?|more|higher|greater|beyond|plus|p|m[aá]s|mais|mayores|[aä]e?lter|mehr|oltre"
+    r"|pi[uù]|ouder|eldre|äldre|więcej"
+)
+_AND_OVER = rf"({_AND})?(\+|{_OLDER})"
+_AND_UNDER = rf"({_AND})?(under|younger|below|less|lower|moins|menos|jünger)"
+_UNDER = r"u|under|below|less than|younger than|lt|unter|moins|menos|menor(es)?|meno|onder"
+_OVER = r"o|over|above|older than|more than|greater than|gt|[uü]e?ber|ü|plus|m[aá]s|mais|mayor(es)?|oltre"
 _MONTHS = r" ?(months?|mos?|mths?|m|monate?|mois)"
 _MONTH = Fraction(1, 12)
 
@@ -65,9 +76,11 @@ ALL_AGES = Band(0, OLDEST)
 def _simplify(label: str) -> str:
     text = unicodedata.normalize("NFKC", without_exponent(label)).casefold()
     text = text.replace("≤", "<=").replace("≥", ">=")
-    text = re.sub(r"[‐-―−~]|\.\.+", "-", text)
+    text = re.sub("[歳才岁歲세]", "", text).replace("以上", "+").replace("이상", "+")
+    text = re.sub(r"[‐-―−~〜]|\.\.+", "-", text)
     text = re.sub(r"(?<=\d)_(?=\d)", "-", text)
-    text = re.sub(r"(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)", " ", text).replace("_", " ")
+    text = re.sub(r"(?<=\d)(?=[a-z])|(?<=[a-zü])(?=\d)|(?<=[a-z])-(?=[a-z])|(?<=\w)\.(?=[a-z])|_", " ", text)
+    text = re.sub(r"\b(and|or|y)(?=over|older|above|up|under|more|mas)", r"\1 ", text)
     return " ".join(re.sub(_FILLER, " ", text).strip("'\"=. ").replace("( )", "").split())
 
 
@@ -79,14 +92,14 @@ def parse_band(label: str, ends: Collection[Years] = ()) -> Band | None:
     first, last = (numbers[0], numbers[-1]) if numbers else (0, 0)
     forms = {
         r"N([.,]N)?": (first, first),
-        r"N( to | and | through | bis |-| )N|\[N,N\]": (first, last),
+        r"N( to | and | through | bis | à | tot |-| )N|\[N,N\]": (first, last),
         r"N(-<| to<| to under | to less than )N|\[N,N\)": (first, last - 1),
         r"\(N,N\]": (first + (first > 0), last),
         r"N s|N's": (first, first + 9),
-        r"(<|under |below |less than |younger than |lt )N": (0, first - 1),
-        r"(<=|up to |le )N|N ?(and|or|&) ?(under|younger|below|less)": (0, first),
-        rf"N ?({_AND_OVER})|(>=|ge )N|\[N,inf[)\]]": (first, OLDEST),
-        r"(>|over |above |older than |more than |gt )N": (first + (first in ends), OLDEST),
+        rf"(<|({_UNDER})[ -])N|N ?未満": (0, first - 1),
+        rf"(<=|up to |le |lte |bis )N|N ?{_AND_UNDER}": (0, first),
+        rf"N[ -]?({_AND_OVER})|(>=|ge |gte |ab )N|\[N,inf[)\]]": (first, OLDEST),
+        rf"(>|({_OVER})[ -])N": (first + (first in ends), OLDEST),
         r"N (months?|mo|mths?)": (first // 12, first // 12),
         r"N (weeks?|wks?|days?)": (first // 53 if "w" in shape else first // 366,) * 2,
     }

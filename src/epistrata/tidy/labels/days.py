@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from datetime import date, timedelta
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from epistrata.config.data import CasesFile
 from epistrata.tidy.formats.table import Table
-from epistrata.tidy.labels.names import is_unknown
+from epistrata.tidy.labels.names import is_unknown, without_exponent
 
 ORDERS = {"day_first": "dmy", "month_first": "mdy", "year_first": "ymd"}
 MONTHS = (
@@ -61,6 +62,21 @@ def parse_date(label: str, order: str) -> date | None:
         return date(int(year) + 2000 * (len(year) == 2), month_number(month) or int(month), int(day))
     except (ValueError, OverflowError):
         return None
+
+
+def join_year(table: Table, parts: Mapping[int, str]) -> None:
+    """Put each row's year before its week or month. `parts` has these by the codes of the date column."""
+    years = {code: without_exponent(label) for code, label in table.present("year").items()}
+    for code, year in years.items():
+        if not re.fullmatch(r"(19|20)\d\d", year):
+            table.refuse("year", code, "is not a year.")
+    pairs = table.cells(["year", "date"])
+    firsts = np.unique(pairs, return_index=True)[1]
+    table.labels["date"] = [
+        f"{years[year]} {parts[code]}" if code in parts else table.labels["date"][code]
+        for year, code in zip(table.values["year"][firsts], table.values["date"][firsts], strict=True)
+    ]
+    table.values["date"] = pairs.astype(np.int32)
 
 
 def read_days(table: Table, spec: CasesFile, role: str = "date") -> NDArray[np.int32]:

@@ -10,12 +10,19 @@ from typing import Literal
 Vocabulary = Mapping[str, tuple[tuple[str, ...], str]]
 
 _NEVER = r"(?!)"
+# soft hyphens, spaces of no width, marks of the direction of writing, and byte order marks
+_INVISIBLE = r"[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]"
 _AGE = (
     ("age group", "age band", "age", "altersgruppe"),
     r"\bages?\b|\bage(group|band|grp)|^agegp$|^alter$|^altersgrupp|\bedad\b",
 )
 WEEK_NUMBER = (
     r"^((iso|epi|mmwr|cdc|calendar|year) ?)?(week|wk)( (no|number|num))?$|^(melde|kalender)?woche$|^kw$"
+)
+# words for the parts of a date
+CALENDAR = (
+    r"(iso|epi|mmwr|melde|kalender)?(year|yr|jahr|month|monat|week|wk|woche|day)|kw|weekday|season|saison"
+    r"|quarter|ano|annee|mes|mois|semana|semaine|date|time"
 )
 _DEPRIVATION = ("deprivation", "imd", "decile", "quintile"), r"depriv|\b[sw]?imd|decile|quintile"
 _AREA = (
@@ -39,7 +46,7 @@ CASES: Vocabulary = {
         r"^(?!.*(birth|death)).*\b(dates?|datum|fecha|week (ending|starting|beginning|commencing))\b"
         r"|^week (end|start)$|" + WEEK_NUMBER,
     ),
-    "year": (("year",), r"^(iso|epi|mmwr|cdc) ?year$|^(melde)?jahr$"),
+    "year": (("year",), r"^(iso|epi|mmwr|cdc) ?year$|^(melde)?jahr$|^(ann?o|anio|annee|jaar)$"),
     "age": _AGE,
     "deprivation": _DEPRIVATION,
     "area": _AREA,
@@ -75,6 +82,7 @@ MATRIX: Vocabulary = {
     "value": (("contacts", "mixing", "value", "mean contacts", "mean", "rate"), r"\bcontacts\b|contact rate"),
 }
 
+AREAS_ADVICE = "If each column is an area's, set regions.column instead, to the population's column of areas."
 # The roles that identify the cell to which a count belongs: two dates, and then the strata.
 CELL_ROLES = ("date", "report_date", "age", "deprivation", "area", "group")
 TOTAL = (
@@ -97,6 +105,29 @@ _RATE = (
     r"|\bper ?(\w+ ){0,2}(thousand|million|lakh)\b|\b(100 ?000|100 k|1 e 5)\b"
     r"|\b(7|14) days? incidence\b|\bincidence (7|14)\b"
 )
+
+
+def as_seen(label: str) -> str:
+    """A label without the differences that a reader cannot see, such as a no-break space for a space."""
+    if not label.isascii():
+        label = unicodedata.normalize("NFC", re.sub(_INVISIBLE, "", label))
+    return " ".join(label.split())
+
+
+@lru_cache(maxsize=65_536)
+def spelling(label: str) -> str:
+    """Labels with the same spelling are one label, whatever their case and style of dash or apostrophe."""
+    text = unicodedata.normalize("NFKC", re.sub("[‘’ʼ´`]", "'", as_seen(label)))
+    return re.sub("[‐-―−]", "-", text).casefold()
+
+
+def lookalike(label: str) -> str:
+    """As `plain`, but with the signs that carry a meaning, as in HIV+, HIV- and <200."""
+    text = spelling(label).replace("≤", "<=").replace("≥", ">=")
+    signs = re.findall(r"[+±<>=]|(?<=\w)-(?!\w)|(?<!\w)-(?=\w)|(?<=[ (])-(?=\)|$)|-(?=ve\b)", text)
+    # Outside the Latin script a mark can make another letter, so only Latin accents are ignored.
+    marks = re.findall(r"[^\w\s\x00-\u036f\u2000-\u303f]", unicodedata.normalize("NFD", text))
+    return "".join([plain(text) or text, *signs, *marks])
 
 
 @lru_cache(maxsize=65_536)
@@ -150,6 +181,12 @@ def named(header: Sequence[str], name: str) -> list[int]:
     """The columns that have this name, whatever its case and spacing."""
     wanted = plain(name).replace(" ", "")
     return [at for at, cell in enumerate(header) if plain(cell).replace(" ", "") == wanted]
+
+
+def meant(header: Sequence[str], name: str) -> list[int]:
+    """The columns that a setting names. Of several alike, such as HIV+ and HIV-, those spelt as it is."""
+    alike = named(header, name)
+    return [at for at in alike if spelling(header[at]) == spelling(name)] or alike
 
 
 def candidates(header: Sequence[str], vocabulary: Vocabulary, role: str) -> list[int]:

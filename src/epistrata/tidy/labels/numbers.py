@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,13 @@ def decimal_mark(texts: Collection[str], whole: bool) -> str | None:
     if all(text.endswith(f"{marks[0]}000") for text in texts):
         return None
     return "," if marks == ["."] else "."
+
+
+def numbers_or_nan(labels: Sequence[str], decimal: str | None) -> list[float]:
+    """The likeliest reading of each label, for a column that is only compared with another."""
+    texts = [_clean(label).removesuffix("%") for label in labels]
+    mark = decimal or decimal_mark(texts, whole=False) or "."
+    return [np.nan if (value := _parse(text, mark)) is None else value for text in texts]
 
 
 def check_decimal_mark(table: Table, role: str) -> None:

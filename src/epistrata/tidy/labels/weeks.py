@@ -2,22 +2,24 @@
 
 import re
 import unicodedata
+from collections import Counter
 from datetime import date
 
-import epiweeks
 import numpy as np
 from numpy.typing import NDArray
 
 from epistrata.config.data import CasesFile
 from epistrata.core.errors import InputError
+from epistrata.core.units import Scale
 from epistrata.tidy.formats.table import Table
-from epistrata.tidy.labels import names
+from epistrata.tidy.labels import names, week_systems
+from epistrata.tidy.labels.days import join_year
+from epistrata.tidy.labels.week_systems import Week
 
 _YEAR, _WEEK_WORD = r"((?:19|20)\d\d)", r"(?:w|kw|cw|wk|ew|s|se|week|woche)\.? ?"
 _ENDING = r"\b(end|ends|ending|ended|weekending)\b|^w e$"
 _STARTING = r"\b(start|starts|starting|beginning|commencing)\b|^w [cb]$"
 _US_WEEKS = r"mmwr|cdc|epi ?(week|wk)"
-_OTHER_SYSTEM = {"iso": "us", "us": "iso"}
 _FURTHEST_SHIFT = 3  # days
 
 
@@ -37,93 +39,97 @@ def join_year_and_week(table: Table) -> None:
         code: re.fullmatch(rf"(?:{_WEEK_WORD})?(\d\d?)", names.without_exponent(label).casefold())
         for code, label in table.present("date").items()
     }
-    if "year" not in table.labels or not any(numbers.values()):
-        return
-    years = {code: names.without_exponent(label) for code, label in table.present("year").items()}
-    for code, year in years.items():
-        if not re.fullmatch(_YEAR, year):
-            table.refuse("year", code, "is not a year.")
-    pairs = table.cells(["year", "date"])
-    firsts = np.unique(pairs, return_index=True)[1]
-    table.labels["date"] = [
-        f"{years[year]} week {match[1]}" if (match := numbers[week]) else table.labels["date"][week]
-        for year, week in zip(table.values["year"][firsts], table.values["date"][firsts], strict=True)
-    ]
-    table.values["date"] = pairs.astype(np.int32)
+    if "year" in table.labels and any(numbers.values()):
+        join_year(table, {code: f"week {match[1]}" for code, match in numbers.items() if match})
 
 
-def _week_start(year: int, week: int, system: str) -> int | None:
-    """The ordinal of its first day, or None if the system has no such week."""
-    try:
-        return int(epiweeks.Week(year, week, "cdc" if system == "us" else "iso").startdate().toordinal())
-    except ValueError:
-        return None
+def _numbered_weeks(table: Table, role: str) -> dict[int, Week]:
+    """The year and the week of each code, or nothing if the column does not hold numbered weeks."""
+    labels = {code: label for code, label in table.present(role).items() if not names.is_unknown(label)}
+    weeks = {code: week for code, label in labels.items() if (week := split_week(label))}
+    if len(weeks) <= len(labels) / 2:
+        return {}
+    for code in sorted(labels.keys() - weeks.keys()):
+        table.refuse(role, code, "is not a week like the rest. Write it as 2024-W10.")
+    return weeks
 
 
-def _check_week_53(table: Table, spec: CasesFile, starts: dict[tuple[int, int], int], system: str) -> None:
-    """Refuse or warn of a missing week 53 if the other week system (ISO or US) has none in that year."""
-    other = _OTHER_SYSTEM[system]
-    if any(week == 53 and not _week_start(year, 53, other) for year, week in starts):
-        return  # The table has a week that only this system has.
-    first, last = (spec.first or date.min).toordinal(), (spec.last or date.max).toordinal()
-    days = sorted(day for day in starts.values() if first <= day <= last)
-    if not days:
-        return
-    missing = set(range(days[0], days[-1], 7)) - set(days)
-    years = [
-        year
-        for year in sorted({year for year, _ in starts})
-        if _week_start(year, 53, system) in missing and not _week_start(year, 53, other)
-    ]
-    if not years:
-        return
-    cause = (
-        f"has no week 53 of {years[0]}. That year has 53 {system.upper()} weeks but 52 {other.upper()} "
-        f"weeks, so these may be {other.upper()} weeks. If so, set {table.key}.week_system to {other}."
-    )
-    if len(missing) == len(years) and not (spec.week_system and spec.missing_days):
-        raise InputError(
-            f"{table.path}: {cause} If the week is truly missing, set it to {system}, and "
-            f"{table.key}.missing_days to zero or unreported."
+def _system(table: Table, spec: CasesFile) -> str:
+    labels = table.present("date").values()
+    iso_form = all(re.fullmatch(r"(?i)\d{4}[-_ ]?W\d+", label) for label in labels)
+    by_name = "us" if re.search(_US_WEEKS, names.words(table.names["date"])) and not iso_form else "iso"
+    return spec.week_system or by_name
+
+
+def _warn_of_short_weeks(table: Table, weeks: dict[int, Week]) -> None:
+    """Warn if the weeks 53 have so few cases that they seem to be the year's last day or two."""
+    number = table.translate("date", {code: week for code, (_, week) in weeks.items()})
+    in_53, in_52 = (table.values["number"][number == week] for week in (53, 52))
+    if len(in_53) and in_52.sum() >= 20 and in_53.mean() < in_52.mean() / 2:
+        table.warn(
+            "week 53 has under half the cases of week 52, but was read as seven days. If each new year's "
+            f"week is split in two, set {table.key}.week_system to split_sunday or split_monday."
         )
-    table.warn(cause)
+
+
+def _join_split_weeks(table: Table, spec: CasesFile, weeks: dict[int, Week], starts: dict[Week, int]) -> None:
+    """Let the two parts of a new year's week be added. A part without the other is not a week's count."""
+    if spec.cumulative or Scale(spec.unit or "count").is_mean or "report_date" in table.labels:
+        raise InputError(
+            f"{table.path}: the parts of a split week cannot be added in running totals, in shares, or with "
+            f"report dates. Give each row a date, and name that column as {table.key}.columns.date."
+        )
+    table.values["part of week"] = table.translate("date", {code: year for code, (year, _) in weeks.items()})
+    parts = Counter(starts.values())
+    is_lone_part = {
+        week: parts[start] == 1 and date.fromordinal(start).year != date.fromordinal(start + 6).year
+        for week, start in starts.items()
+    }
+    ends = (min(starts), max(starts))
+    lone = [code for code, week in weeks.items() if is_lone_part[week] and week in ends]
+    table.drop(table.having("date", lone), "a part of a week, at the table's start or end")
 
 
 def read_week_starts(table: Table, spec: CasesFile) -> NDArray[np.int32] | None:
     """The ordinal of the first day of each row's week, or None if the dates are not numbered weeks."""
-    labels = table.present("date")
-    weeks = {code: week for code, label in labels.items() if (week := split_week(label))}
-    if len(weeks) <= len(labels) / 2:
+    if not (weeks := _numbered_weeks(table, "date")):
         return None
-    marked = any(re.search("[a-zA-Z]", labels[code]) for code in weeks)
-    years = {year for year, _ in weeks.values()}
-    if not marked and max(week for _, week in weeks.values()) <= 12 and len(years) > 1:
-        table.refuse("date", next(iter(weeks)), "seems to be a month. Counts must be by day or by week.")
+    code = next(iter(weeks))
+    marked = any(re.search("[a-zA-Z]", table.labels["date"][code]) for code in weeks)
+    may_be_months = not marked and max(week for _, week in weeks.values()) <= 12
     if not spec.weekly:
         table.refuse(
             "date",
-            next(iter(weeks)),
+            code,
             f"{'is a week. Set' if marked else 'may be a week. If so, set'} {table.key}.weekly to starting, "
-            f"and for US epiweeks {table.key}.week_system to us.",
+            f"and for US epiweeks {table.key}.week_system to us."
+            + f" If it is a month, set {table.key}.monthly to true."
+            * may_be_months,
         )
-    iso_form = all(re.fullmatch(r"(?i)\d{4}[-_ ]?W\d+", label) for label in labels.values())
-    by_name = "us" if re.search(_US_WEEKS, names.words(table.names["date"])) and not iso_form else "iso"
-    system, starts = spec.week_system or by_name, {}
-    other = _OTHER_SYSTEM[system]
-    for code in labels:
-        start = _week_start(*weeks[code], system) if code in weeks else None
-        if start is None:
-            remedy = f"See {table.key}.week_system."
-            if code in weeks and _week_start(*weeks[code], other):
-                remedy = f"Only {other.upper()} weeks have it, so set {table.key}.week_system to {other}."
-            table.refuse("date", code, f"is no {system.upper()} week. {remedy}")
-        starts[code] = start
-    _check_week_53(table, spec, {weeks[code]: start for code, start in starts.items()}, system)
+    if may_be_months and len({year for year, _ in weeks.values()}) > 1:
+        table.refuse(
+            "date", code, f"seems to be a month. Set {table.key}.monthly to true, and remove weekly."
+        )
+    system = _system(table, spec)
+    week_systems.check_system(table, spec, weeks, system)
+    starts = week_systems.first_days(set(weeks.values()), system)
+    if system == "consecutive":
+        _warn_of_short_weeks(table, weeks)
+    if system.startswith("split"):
+        _join_split_weeks(table, spec, weeks, starts)
     table.findings.read.append(
-        f"{table.path.name}: {system.upper()} weeks, which start on "
-        f"{'Sunday' if system == 'us' else 'Monday'} ({table.key}.week_system)."
+        f"{table.path.name}: {week_systems.DESCRIPTIONS[system]} ({table.key}.week_system)."
     )
-    return table.translate("date", starts)
+    return table.translate("date", {code: starts[week] for code, week in weeks.items()})
+
+
+def read_report_week_ends(table: Table, spec: CasesFile) -> NDArray[np.int32] | None:
+    """The ordinal of the last day of each row's week of report, or None if those are not numbered weeks."""
+    if not (weeks := _numbered_weeks(table, "report_date")):
+        return None
+    all_weeks = {*weeks.values(), *_numbered_weeks(table, "date").values()}
+    starts = week_systems.first_days(all_weeks, _system(table, spec))
+    return table.translate("report_date", {code: starts[week] + 6 for code, week in weeks.items()})
 
 
 def check_heading(table: Table, spec: CasesFile) -> None:

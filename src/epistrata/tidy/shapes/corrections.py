@@ -13,7 +13,9 @@ from epistrata.core.report_dates import net_of_corrections
 from epistrata.tidy.checks.repeats import separating_categories
 from epistrata.tidy.formats.table import Table
 from epistrata.tidy.labels import names
+from epistrata.tidy.shapes import restarts
 
+_CUMULATIVE = r"\b(cum|(a?c|k)umul\w*|ytd|(year|season) to date)\b"
 _FEWEST_RISES = 14  # dates on which counts rise, before they look like running totals
 # Falls per rise, up to which counts are refused, or get a warning. Daily counts fall about half of the time.
 _SELDOM, _NOT_OFTEN = 0.03, 0.1
@@ -35,10 +37,13 @@ def _by_series(table: Table, keys: Sequence[str]) -> pd.DataFrame:
 def check_not_running_totals(table: Table, keys: Sequence[str]) -> None:
     """Refuse counts that hardly ever fall, or whose column says that they are cumulative."""
     series = _by_series(table, keys)
+    if (series["change"] < 0).sum() < (series["change"] > 0).sum() / 4:
+        new_years = restarts.find(series)
+        series = series[~series["day"].isin(new_years)] if restarts.are_yearly(new_years) else series
     rises, falls = series[series["change"] > 0], int((series["change"] < 0).sum())
     moves = f"only {falls:,} of the {len(rises) + falls:,} changes in its counts are falls"
     question = f"so they seem to be running totals. Set {table.key}.cumulative to true or false."
-    if re.search(r"\b(cum|cumul\w*|kumul\w*)\b", names.words(table.names["count"])):
+    if re.search(_CUMULATIVE, names.words(table.names["count"])):
         raise InputError(f"{table.path}: the counts are in column {table.names['count']!r}, {question}")
     if rises["day"].nunique() >= _FEWEST_RISES and falls <= max(1, _SELDOM * len(rises)):
         raise InputError(f"{table.path}: {moves}, {question}")
@@ -46,7 +51,7 @@ def check_not_running_totals(table: Table, keys: Sequence[str]) -> None:
         table.warn(f"{moves}, {question}")
 
 
-def difference_running_totals(table: Table, keys: Sequence[str]) -> None:
+def difference_running_totals(table: Table, spec: CasesFile, keys: Sequence[str]) -> None:
     """Make each row's number the change since its series' last row, so that a missing row loses nothing."""
     series = _by_series(table, keys)
     first_day = series["day"].min()
@@ -68,8 +73,11 @@ def difference_running_totals(table: Table, keys: Sequence[str]) -> None:
             f"running totals skip a date ({skipped:,} in all). Those cases were put on the next date with a "
             "row."
         )
+    period = pd.Series(np.searchsorted(restarts.settle(table, spec, series), series["day"], side="right"))
+    starts_again = period.groupby(series["series"]).diff() > 0
+    changes = series["change"].mask(starts_again, series["number"])
     table.values["number"] = np.zeros(len(table), np.int64)
-    table.values["number"][series["position"]] = series["change"].fillna(series["number"] * late)
+    table.values["number"][series["position"]] = changes.fillna(series["number"] * late)
 
 
 def settle_negatives(
@@ -82,10 +90,16 @@ def settle_negatives(
     what = "falls of a running total" if spec.cumulative else "negative counts"
     by_how_much = f"{size:,} " if table.adds_up else ""
     in_all = f", of {size:,} cases in all," if table.adds_up else ""
+    restart = ""
+    if spec.cumulative and spec.restarts is None and size > _SMALL_CORRECTIONS * cases.sum():
+        restart = (
+            f" If the total starts again from zero, as at a new year, list the dates of all rows at which it "
+            f"does as {table.key}.restarts."
+        )
     if spec.negative == "zero":
         table.warn(
             f"{negative.sum():,} {what} were read as zero, which leaves the total {by_how_much}too high. "
-            f"{table.key}.negative: net would take them off the days before."
+            f"{table.key}.negative: net would take them off the days before.{restart}"
         )
         return np.maximum(cases, 0)
     if spec.negative is None and not (spec.cumulative and size <= _SMALL_CORRECTIONS * cases.sum()):
@@ -93,7 +107,7 @@ def settle_negatives(
             negative[index] & (table.values["number"] < 0),
             f"{'a running total falls' if spec.cumulative else 'the count is negative'}. Correct it or, if "
             f"it takes back earlier cases, set {table.key}.negative to net. If it is a code for a suppressed "
-            f"count, list it in {table.key}.suppressed_codes.",
+            f"count, list it in {table.key}.suppressed_codes.{restart}",
         )
-    table.warn(f"{negative.sum():,} {what}{in_all} were taken off the days before them.")
+    table.warn(f"{negative.sum():,} {what}{in_all} were taken off the days before them.{restart}")
     return net_of_corrections(cases)

@@ -45,7 +45,9 @@ def extend_rows(
         padding[:step] = False  # The first date is the baseline of the running totals.
     reports = np.flatnonzero((calendar.span > 0) & ~padding)
     covers = np.diff(reports, prepend=reports[0] - step)
-    if len(reports) > 1 and not spec.cumulative:
+    if spec.monthly:
+        covers[0] = calendar.span[reports[0]]
+    elif len(reports) > 1 and not spec.cumulative:
         # The first row's length is unknown. Use that of the next rows on its weekday, or else the next three.
         alike = covers[np.isin(reports - reports[0], (7, 14, 21))]
         covers[0] = median_low(alike if len(alike) else covers[1:4])

@@ -11,7 +11,7 @@ from epistrata.tidy.formats.table import Table
 from epistrata.tidy.labels import names, quantity
 from epistrata.tidy.shapes import rolling_sums
 
-_CASE_WORDS = (
+CASE_WORDS = (
     r"\b(cases?|positives?|confirmed|infections?|admissions?|notifications?|anzahl|faelle|falle|casos)\b"
 )
 _PLAIN_COUNT = r"((daily|weekly|new|total|observed|event|record|patient|person) )*counts?"
@@ -50,7 +50,7 @@ def _says_cases(heading: str) -> bool:
     text = names.words(heading)
     if names.quantity(heading) or re.search(_NOT_CASES, text):
         return False
-    return bool(re.search(_CASE_WORDS, text) or re.fullmatch(_PLAIN_COUNT, text))
+    return bool(re.search(CASE_WORDS, text) or re.fullmatch(_PLAIN_COUNT, text))
 
 
 def check_is_counts(table: Table, spec: CasesFile) -> None:
@@ -90,6 +90,13 @@ def _ask_for_counts(table: Table, spec: CasesFile) -> str:
     line_list = f"each row is one case, set {table.key}.line_list to true."
     if faults and not likely:
         return f"{faults[0]} If {line_list}"
+    if len(set(likely)) > 1 and not any(map(_says_cases, likely)):
+        columns = [repr(heading) for heading in table.numeric_others if heading in likely]
+        return (
+            f"looks like a table of counts, with numbers in {', '.join(columns[:8])}"
+            f"{' and more' * (len(columns) > 8)}. Name the column of cases as {table.key}.columns.count. "
+            f"{names.AREAS_ADVICE} If {line_list}"
+        )
     where = f", perhaps {likely[0]!r}," if likely else ""
     advice = (
         f"looks like a table of counts. Name their column{where} as {table.key}.columns.count or, if "

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,14 @@ from epistrata.tidy.checks.repeats import separating_categories
 from epistrata.tidy.findings import name_rows
 from epistrata.tidy.formats.sheet import Sheet
 from epistrata.tidy.formats.table import CELLS, HEADER, Table
-from epistrata.tidy.labels import names
+from epistrata.tidy.labels import names, weeks
 from epistrata.tidy.labels.days import read_days
 from epistrata.tidy.shapes import wide
 
 _DELAY_COLUMN = r"(?i)(?:value|delay|lag|cases|count|d|w)[_ .]?(>)?(\d{1,3})[_ ]?(d|w|days?|weeks?)?\+?"
 # Limits on the ratio of a date's last row to its largest: near 1 for snapshots, and small for increments.
 _LIKE_SNAPSHOTS, _LIKE_INCREMENTS = 0.9, 0.6
+_FEW_ROWS = 0.05  # Up to this share of the rows may have a mistyped report date.
 
 
 def melt_triangle(sheet: Sheet, spec: CasesFile, given: dict[str, str | None]) -> None:
@@ -61,6 +63,26 @@ def drop_future_cells(table: Table) -> None:
         table.keep(~blank)
 
 
+def _end_of_report_week(table: Table, spec: CasesFile, dated: NDArray[np.int32]) -> NDArray[np.int32]:
+    """The report dates, moved to the ends of their weeks if they stand for weeks.
+
+    They do if all are on one weekday, and some are up to six days before their row's last day.
+    """
+    released = table.values["released"]
+    is_known, days_early = released > 0, dated - released
+    in_own_week = is_known & (days_early > 0) & (days_early < 7)
+    if not in_own_week.any() or np.ptp(released[is_known] % 7):
+        return released
+    shift = int(days_early[in_own_week][0]) if spec.weekly else 6
+    is_first_day = bool(spec.weekly) and shift == 6
+    if not is_first_day and (in_own_week & (table.values["number"] != 0)).mean() <= _FEW_ROWS:
+        return released
+    table.findings.read.append(
+        f"{table.path.name}: each report date stands for a week, and was moved {shift} days on, to its end."
+    )
+    return released + shift * is_known
+
+
 def read_report_days(table: Table, spec: CasesFile, dated: NDArray[np.int32]) -> None:
     """Set each row's `released` to its report date's ordinal, or 0. `dated` has each row's own date."""
     blank = table.where("report_date", names.is_unknown)
@@ -70,15 +92,23 @@ def read_report_days(table: Table, spec: CasesFile, dated: NDArray[np.int32]) ->
         delays = {code: int(label) for code, label in table.present("report_date").items()}
         table.values["released"] = dated + table.translate("report_date", delays)
         return
-    table.values["released"] = read_days(table, spec, "report_date")
-    early = ~blank & (table.values["released"] < dated)
-    if (early & (table.values["number"] != 0)).mean() > 0.05:
+    week_ends = weeks.read_report_week_ends(table, spec)
+    table.values["released"] = read_days(table, spec, "report_date") if week_ends is None else week_ends
+    table.values["released"] = released = _end_of_report_week(table, spec, dated)
+    early = ~blank & (released < dated - 6 * bool(spec.weekly))  # A report within its own week is on time.
+    if (early & (table.values["number"] != 0)).mean() > _FEW_ROWS:
         table.fail(
             early, f"the report date is before the date. Check {table.key}.columns.date and .report_date."
         )
     if (early & (table.values["number"] != 0)).any():
         table.warn(f"{early.sum():,} rows were reported before their date, and were taken as reported on it.")
-    table.values["released"] = np.where(early, dated, table.values["released"])
+    is_unfinished = spec.weekly and released.max() < dated[table.values["number"] != 0].max(initial=0)
+    if is_unfinished and not spec.drop_last_days and not spec.last:
+        table.warn(
+            f"the last report date, {date.fromordinal(released.max())}, is before the last week's end, so "
+            f"that week may be estimated too low. To leave it out, set {table.key}.drop_last_days to 7."
+        )
+    table.values["released"] = np.where(blank, 0, np.maximum(released, dated))
     # Blanks are expected in the history before report dates begin. Later ones would pass for zero delay.
     if (undated := blank & (dated > dated[~blank].min())).sum() > 0.03 * len(table):
         table.warn(f"{undated.sum():,} recent rows have no report date, and were taken as reported at once.")

@@ -10,7 +10,7 @@ from epistrata.config.data import CasesFile
 from epistrata.core.errors import InputError
 from epistrata.tidy.findings import name_rows
 from epistrata.tidy.formats.table import Table
-from epistrata.tidy.labels import weeks
+from epistrata.tidy.labels import months, weeks
 from epistrata.tidy.labels.numbers import read_numbers
 from epistrata.tidy.limits import MAX_DAYS
 from epistrata.tidy.shapes import rolling_sums
@@ -51,7 +51,7 @@ def _check_strays(table: Table, spec: CasesFile, counted: bool) -> None:
         cause = f"the date {date.fromordinal(nearest)} is {gaps.max():,} days from the rest. {remedy}"
         # Counts for months on both sides show a break in surveillance, as in the pandemic, and not a typo.
         is_break = counted and np.ptp(days[strays]) > _LONG_GAP
-        is_break = is_break and np.median(np.diff(np.unique(days[strays]))) <= 7
+        is_break = is_break and np.median(np.diff(np.unique(days[strays]))) <= 31
         is_implausible = gaps.max() > 365 and np.ptp(dates) >= _DECADE and not is_break
         if is_implausible or (counted and not spec.missing_days and strays.mean() < 0.1):
             table.fail(strays, cause)
@@ -88,16 +88,20 @@ def _a_week_apart(gaps: NDArray[np.int64], counted: bool) -> bool:
     return bool(not (gaps % 7).any() or (counted and gaps.min() >= 5 and np.median(gaps) == 7))
 
 
-def read_calendar(table: Table, spec: CasesFile, counted: bool) -> Calendar:
-    """The days that the table reports on. Sets each row's `day` to the last day that it covers.
-
-    `counted` is true for a table of counts, and false for a line list.
-    """
+def _keep_first_to_last(table: Table, spec: CasesFile, counted: bool) -> None:
     if spec.first:
         table.drop(table.values["day"] < spec.first.toordinal(), f"before {table.key}.first")
     if spec.last:
         table.drop(table.values["day"] > spec.last.toordinal(), f"after {table.key}.last")
     _check_strays(table, spec, counted)
+
+
+def read_calendar(table: Table, spec: CasesFile, counted: bool) -> Calendar:
+    """The days that the table reports on. Sets each row's `day` to the last day that it covers.
+
+    `counted` is true for a table of counts, and false for a line list.
+    """
+    _keep_first_to_last(table, spec, counted)
     if spec.weekly and "days" not in table.labels:
         weeks.align_reports(table, spec)
     last = _last_day(table, spec, counted)
@@ -153,6 +157,29 @@ def read_calendar(table: Table, spec: CasesFile, counted: bool) -> Calendar:
     for day, length in zip(reported - first, covers, strict=True):
         span[day - length + 1 : day], span[day] = 0, length
     return Calendar(date.fromordinal(first), span)
+
+
+def read_monthly_calendar(table: Table, spec: CasesFile, counted: bool) -> Calendar:
+    """As `read_calendar`, for rows whose `day` is the last of the month that they count."""
+    _keep_first_to_last(table, spec, counted)
+    last = _last_day(table, spec, counted) - spec.drop_last_days
+    table.drop(table.values["day"] > last, f"in {table.key}.drop_last_days")
+    days = table.values["day"]
+    all_months = range(months.month_index(days.min()) - 1, months.month_index(last + 1))
+    ends = np.array([months.last_day(month) for month in all_months])  # from that of the month before
+    has_row = np.isin(ends[1:], days)
+    if counted and not spec.missing_days and not has_row[ends[1:] <= days.max()].all():
+        missing = ends[1:][~has_row]
+        raise InputError(
+            f"{table.path}: has no row for {date.fromordinal(missing[0]):%B %Y} ({len(missing):,} missing in "
+            f"all). Set {table.key}.missing_days to zero if such months had no cases, to unreported if their "
+            "cases are unknown, or to in_next_row if a row holds all cases since the one before."
+        )
+    is_reported = has_row | (spec.missing_days == "zero" or (not counted and not spec.missing_days))
+    span = np.zeros(ends[-1] - ends[0], np.int64)
+    span[ends[1:] - ends[0] - 1] = np.diff(ends) * is_reported
+    table.findings.read.append(f"{table.path.name}: totals of calendar months ({table.key}.monthly).")
+    return trimmed_calendar(date.fromordinal(ends[0] + 1), span)
 
 
 def incomplete_days(totals: NDArray[np.int64]) -> int:

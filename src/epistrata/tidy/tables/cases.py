@@ -1,5 +1,6 @@
 """Cases, as counts or as a line list, placed by day and stratum."""
 
+import re
 from contextlib import ExitStack
 
 import numpy as np
@@ -12,12 +13,12 @@ from epistrata.core.ranges import Ranges
 from epistrata.core.report_dates import Reports
 from epistrata.core.units import Scale
 from epistrata.tidy import limits
-from epistrata.tidy.checks import absent_parts, blanks, suppressed, totals, undated, unknowns
+from epistrata.tidy.checks import absent_parts, blanks, suppressed, totals, undated, unknowns, unused_numbers
 from epistrata.tidy.checks.repeats import settle_duplicates
 from epistrata.tidy.findings import Findings
 from epistrata.tidy.formats.sheet import Sheet
 from epistrata.tidy.formats.table import CELLS, Table, find_columns, open_sheet
-from epistrata.tidy.labels import names, quantity, weeks
+from epistrata.tidy.labels import months, names, quantity, weeks
 from epistrata.tidy.labels.ages import ALL_AGES, finest, parse_bands, read_bands
 from epistrata.tidy.labels.days import ORDERS, parse_date, read_days
 from epistrata.tidy.labels.numbers import check_decimal_mark, read_numbers
@@ -73,8 +74,11 @@ def _open(data: DataConfig, lookup: groups.Lookup | None, findings: Findings) ->
             named_groups.melt_groups(sheet, names.CASES, given, data.groups, lambda: _group_names(data))
         releases.melt_triangle(sheet, spec, given)
         wide.melt_dates(sheet, given)
-        wide.melt_ages(sheet, names.CASES, given)
+        wide.melt_ages(sheet, names.CASES, given, bool(data.age_groups))
     _ignore_weekday_columns(sheet)
+    if not given["date"] and not names.candidates(sheet.header, names.CASES, "date"):
+        headings = [cell for cell in sheet.header if re.fullmatch(months.HEADING, names.words(cell))]
+        given["date"] = headings[0] if headings else None
     if spec.holds_rates:
         given["count"] = given["count"] or quantity.column_of_rates(sheet, spec)
     place = placing_role(sheet, names.CASES, given, lookup)
@@ -91,7 +95,7 @@ def _open(data: DataConfig, lookup: groups.Lookup | None, findings: Findings) ->
     by_deprivation = (data.deprivation_groups or (2 if lookup else 1)) > 1
     (required if by_deprivation else optional).append(place)
     columns = find_columns(sheet, names.CASES, given, required, optional)
-    if given["year"] or any(len(cell) <= 7 for cell in sheet.sample(columns["date"])[:1]):
+    if given["year"] or any(len(cell) <= 7 or cell.isalpha() for cell in sheet.sample(columns["date"])[:1]):
         columns |= find_columns(sheet, names.CASES, given, [], ["year"])
     # A row with only a date is a blank count or, in a line list, a case of unknown group.
     keep_dates = spec.suppressed == "unreported" if counted else data.keeps_unknown
@@ -131,7 +135,24 @@ def _read_counts(table: Table, spec: CasesFile) -> NDArray[np.int32]:
     return counts.astype(np.int32)
 
 
-def _read_dates(table: Table, spec: CasesFile) -> timeline.Calendar:
+def _read_days(table: Table, spec: CasesFile) -> CasesFile:
+    """Set each row's `day`. Returns the settings, with `weekly` and `monthly` as the dates show them."""
+    months.join_year_and_month(table, spec)
+    weeks.join_year_and_week(table)
+    if (month_ends := months.read_named_months(table, spec)) is None:
+        if (starts := weeks.read_week_starts(table, spec)) is not None:
+            table.values["day"] = starts
+            return spec.model_copy(update={"weekly": "starting"})
+        weeks.check_heading(table, spec)
+        table.values["day"] = read_days(table, spec)
+        if (month_ends := months.read_dated_months(table, spec)) is None:
+            return spec
+    table.values["day"] = month_ends
+    return spec.model_copy(update={"monthly": True})
+
+
+def _read_dates(table: Table, spec: CasesFile) -> tuple[timeline.Calendar, bool]:
+    """The calendar, and whether it is of months."""
     counted = "count" in table.labels
     if counted and not spec.blank_dates and (blank := table.where("date", lambda label: not label)).any():
         table.fail(
@@ -140,13 +161,7 @@ def _read_dates(table: Table, spec: CasesFile) -> timeline.Calendar:
             f"{table.key}.blank_dates to unknown.",
         )
     undated.drop_or_mark(table, spec)
-    weeks.join_year_and_week(table)
-    if (starts := weeks.read_week_starts(table, spec)) is not None:
-        table.values["day"] = starts
-        spec = spec.model_copy(update={"weekly": "starting"})
-    else:
-        weeks.check_heading(table, spec)
-        table.values["day"] = read_days(table, spec)
+    spec = _read_days(table, spec)
     undated.impute(table, spec)
     if spec.missing_days == "in_next_row" and ("report_date" in table.labels or "days" in table.labels):
         raise InputError(
@@ -168,7 +183,9 @@ def _read_dates(table: Table, spec: CasesFile) -> timeline.Calendar:
             f"{table.path}: has no column of counts, which {table.key}.rolling_days needs. Name it as "
             f"{table.key}.columns.count."
         )
-    return timeline.read_calendar(table, spec, counted)
+    if spec.monthly:
+        return timeline.read_monthly_calendar(table, spec, counted), True
+    return timeline.read_calendar(table, spec, counted), False
 
 
 class CaseTable:
@@ -196,7 +213,7 @@ class CaseTable:
             table.values["number"] = _read_counts(table, data.cases)
         else:
             table.values["number"] = np.ones(len(table), np.int8)
-        self.calendar = _read_dates(table, data.cases)
+        self.calendar, self.is_monthly = _read_dates(table, data.cases)
         groups.relabel(table, data.cases)
         if data.groups:
             named_groups.relabel(table, data.groups)
@@ -299,7 +316,8 @@ def _place_strata(table: Table, data: DataConfig, population: Population) -> boo
         if data.groups:
             named_groups.place(table, population.group_names)
         else:
-            reverse = groups.place_by_deprivation(table, data.cases, data, population.lookup)
+            is_compared = population.people.shape[1] > 1
+            reverse = groups.place_by_deprivation(table, data.cases, data, population.lookup, is_compared)
     with ExitStack() as hidden:
         if data.keeps_unknown and "age" in roles:
             mark = {"age group": -1 if len(population.labels) > 1 else 0}
@@ -326,6 +344,7 @@ def place_cases(source: CaseTable, population: Population) -> timeline.Series:
     """The counts by day and stratum."""
     table, data, calendar = source.table, source.data, source.calendar
     spec, findings, counted = data.cases, table.findings, "count" in table.labels
+    spec = spec.model_copy(update={"monthly": source.is_monthly})
     if len(calendar.span) * population.people.size > limits.MAX_CELLS:
         raise InputError(
             f"{table.path}: {len(calendar.span):,} days of {population.people.size:,} strata are more than "
@@ -335,7 +354,9 @@ def place_cases(source: CaseTable, population: Population) -> timeline.Series:
     reverse = _place_strata(table, data, population)
     is_dated = "released" in table.values
     if counted:
-        keys = ["day", "band", "place", "released"] if is_dated else ["day", "band", "place"]
+        unused_numbers.warn_of_other_measures(table, spec)
+    if counted:
+        keys = [key for key in ("day", "band", "place", "released", "part of week") if key in table.values]
         settle_duplicates(table, keys, spec.duplicates, "day and stratum")
         calendar = blanks.leave_out_partial_dates(table, spec, calendar)
     else:
@@ -346,7 +367,7 @@ def place_cases(source: CaseTable, population: Population) -> timeline.Series:
             releases.as_increments(table, spec, ["day", "band", "place"])
         spec = spec.model_copy(update={"cumulative": False, "negative": spec.negative or "net"})
     elif spec.cumulative:
-        corrections.difference_running_totals(table, ["band", "place"])
+        corrections.difference_running_totals(table, spec, ["band", "place"])
     elif spec.cumulative is None and counted and not Scale(spec.unit or "count").is_mean:
         corrections.check_not_running_totals(table, ["band", "place"])
     if spec.holds_rates:

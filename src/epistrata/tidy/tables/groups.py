@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from epistrata.config.data import AreasFile, CountsFile, DataConfig, RankedFile
 from epistrata.tidy.findings import Findings
 from epistrata.tidy.formats.table import Table, find_columns, open_sheet
-from epistrata.tidy.labels import ages, names
+from epistrata.tidy.labels import ages, deprivation, names
 from epistrata.tidy.labels.ages import Band
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
@@ -37,8 +37,11 @@ def drop_unplaced(table: Table, role: str) -> None:
         table.drop(table.where(role, names.is_unknown), f"{role} unknown", lost=True)
 
 
-def read_ranks(table: Table, reverse: bool) -> NDArray[np.int32]:
-    """Each row's rank, from a label such as `3`, `Q3` or `1 - most deprived`."""
+def read_ranks(table: Table, spec: RankedFile, data: DataConfig, is_compared: bool) -> NDArray[np.int32]:
+    """Each row's rank, from a label such as `3`, `Q3` or `1 - most deprived`.
+
+    Their order is checked only if the groups are compared, and not merged into one.
+    """
     ranks = {}
     for code, label in table.present("deprivation").items():
         text = re.sub(r"[.,]0+$|\d+ ?%|\b20\d\d\b(?=\D+\d)", "", names.without_exponent(label))
@@ -54,9 +57,8 @@ def read_ranks(table: Table, reverse: bool) -> NDArray[np.int32]:
                 f"is not a rank from 1 up. Say what it means in {table.key}.deprivation_labels.",
             )
         ranks[code] = int(numbers[0])
-        stated_end = re.search(r"(most|least) deprived", names.plain(label))
-        if stated_end and ((stated_end[1] == "most") == (ranks[code] == 1)) == reverse:
-            table.refuse("deprivation", code, "contradicts data.deprivation_order.")
+    if is_compared and data.deprivation_groups != 1:
+        deprivation.check_order(table, ranks, spec, data)
     return table.translate("deprivation", ranks)
 
 
@@ -71,7 +73,7 @@ def read_lookup(spec: AreasFile, data: DataConfig, findings: Findings) -> Lookup
     table = Table(sheet, find_columns(sheet, names.AREAS, given, ["area", "deprivation", *aliases]))
     table.relabel("deprivation", spec.deprivation_labels)
     drop_unplaced(table, "deprivation")
-    ranks, areas = read_ranks(table, is_reversed(spec, data)), dict[str, int]()
+    ranks, areas = read_ranks(table, spec, data, is_compared=True), dict[str, int]()
     for role in ("area", *aliases):
         keys = [_area_key(label) for label in table.labels[role]]
         for row, code in enumerate(table.values[role]):
@@ -110,7 +112,9 @@ def relabel(table: Table, spec: CountsFile) -> None:
             table.relabel(role, labels)
 
 
-def place_by_deprivation(table: Table, spec: RankedFile, data: DataConfig, lookup: Lookup | None) -> bool:
+def place_by_deprivation(
+    table: Table, spec: RankedFile, data: DataConfig, lookup: Lookup | None, is_compared: bool
+) -> bool:
     """Set each row's `rank` and `place` (its area, or else its rank). True if rank 1 is least deprived."""
     if "area" in table.labels:
         assert lookup
@@ -125,7 +129,7 @@ def place_by_deprivation(table: Table, spec: RankedFile, data: DataConfig, looku
     ranks = np.ones(len(table), np.int32)
     if "deprivation" in table.labels:
         drop_unplaced(table, "deprivation")
-        ranks = read_ranks(table, is_reversed(spec, data))
+        ranks = read_ranks(table, spec, data, is_compared)
     table.values["rank"] = table.values["place"] = ranks
     return is_reversed(spec, data)
 

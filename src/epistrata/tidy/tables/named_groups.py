@@ -24,14 +24,13 @@ def is_unknown(label: str) -> bool:
     return text != "none" and (names.is_unknown(label) or bool(re.fullmatch(_NOT_ANSWERED, text)))
 
 
-def _key(label: str) -> str:
-    """Labels match whatever their case, spacing and punctuation."""
-    return names.plain(label) or label
-
-
 def find(label: str, groups: Sequence[object]) -> int | None:
-    """The index of the group that `label` names."""
-    return next((at for at, group in enumerate(groups) if _key(str(group)) == _key(label)), None)
+    """The index of the group that is spelt as `label` is or, failing that, differs only in punctuation."""
+    for key in (names.spelling, names.lookalike):
+        keys = [key(str(group)) for group in groups]
+        if key(label) in keys:
+            return keys.index(key(label))
+    return None
 
 
 def _relabelled(label: str, settings: NamedGroups) -> str:
@@ -40,9 +39,27 @@ def _relabelled(label: str, settings: NamedGroups) -> str:
     return "total" if re.match(r"all (?!other)", names.plain(label)) else label
 
 
+def _warn_of_lookalikes(table: Table, settings: NamedGroups) -> None:
+    """Warn of labels in one file that differ, but will be one group without the config having said so."""
+    listed = set(map(names.spelling, [*settings.labels, *settings.labels.values()]))
+    alike: dict[tuple[str, str], dict[str, str]] = {}
+    for label in table.present("group").values():
+        group = _relabelled(label, settings)
+        if not is_unknown(group) and not names.is_total(group):
+            key = names.lookalike(label), names.lookalike(group)
+            alike.setdefault(key, {}).setdefault(names.spelling(label), label)
+    for labels in alike.values():
+        if len(labels) > 1 and labels.keys() - listed:
+            table.warn(
+                f"{' and '.join(repr(label[:40]) for label in labels.values())} were read as one group. If "
+                f"they are not, give each its own name in {_LABELS}, with different letters."
+            )
+
+
 def relabel(table: Table, settings: NamedGroups) -> None:
     """Apply data.groups.labels. `place` keeps the original label, so that merged rows are not duplicates."""
-    spellings = pd.factorize(np.array(list(map(_key, table.labels["group"]))))[0]
+    _warn_of_lookalikes(table, settings)
+    spellings = pd.factorize(np.array(list(map(names.spelling, table.labels["group"]))))[0]
     table.values["place"] = spellings[table.values["group"]]
     table.labels["group"] = [_relabelled(label, settings) for label in table.labels["group"]]
 
@@ -50,8 +67,12 @@ def relabel(table: Table, settings: NamedGroups) -> None:
 def _splits(heading: str) -> list[tuple[str, str]]:
     """Each way to read a heading as a quantity and a label: "Cases - White" as "cases" and "White"."""
     readings = [("", heading)]
-    for cut in re.finditer(r"[\s_:.(-]+|(?<=[a-z])(?=[A-Z])", heading):
+    for cut in re.finditer(r"[\s_:.(-]+(?=[^\s)])|(?<=[a-z])(?=[A-Z])", heading):
         before, after = heading[: cut.start()], heading[cut.end() :].rstrip(")")
+        if re.match(r"-[\s_]", cut[0]):  # a sign, as in "HIV- cases"
+            before += "-"
+        if not names.plain(after):
+            continue
         readings += [(names.words(before), after), (names.words(after), before)]
     return readings
 
@@ -84,10 +105,10 @@ def _choose_quantity(
 def _other_counts(sheet: Sheet, vocabulary: names.Vocabulary, given: dict[str, str | None]) -> set[int]:
     """The columns of numbers that have no other role, and are not those of age bands."""
     taken = {at for family in wide.age_families(sheet.header).values() for at in family}
-    for name in (*filter(None, given.values()), *sheet.filter_columns, "year"):
-        taken |= set(names.named(sheet.header, name))
-    for role in vocabulary:
-        taken |= set(names.candidates(sheet.header, vocabulary, role) if role != "count" else ())
+    taken |= {
+        *wide.columns_with_roles(sheet, vocabulary, given),
+        *names.candidates(sheet.header, vocabulary, "age"),
+    }
     return {at for at in range(len(sheet.header)) if at not in taken and may_count(sheet, at)}
 
 
@@ -164,8 +185,9 @@ def groups_of_population(table: Table) -> tuple[str, ...]:
         if label.startswith(FORMULA_START):
             table.refuse("group", code, f"would be a formula in a spreadsheet. Rename it in {_LABELS}.")
         if people[code]:
-            labels.setdefault(_key(label), label)
-    table.drop(table.where("group", lambda label: _key(label) not in labels), "a group without people")
+            labels.setdefault(names.lookalike(label), label)
+    is_empty = table.where("group", lambda label: names.lookalike(label) not in labels)
+    table.drop(is_empty, "a group without people")
     if len(labels) < 2:
         raise InputError(
             f"{table.path}: has only one group, {''.join(labels.values())!r}, so there is nothing to "

@@ -92,8 +92,8 @@ def _place_named(table: Table) -> tuple[str, ...]:
             table.refuse(
                 "age", code, f"would be a formula in a spreadsheet. Rename it with {table.key}.age_labels."
             )
-        by_name.setdefault(label.casefold(), label)
-    places = {code: list(by_name).index(label.casefold()) for code, label in table.present("age").items()}
+        by_name.setdefault(names.spelling(label), label)
+    places = {code: list(by_name).index(names.spelling(text)) for code, text in table.present("age").items()}
     table.values["age group"] = table.values["band"] = table.translate("age", places)
     return tuple(by_name.values())
 
@@ -170,7 +170,7 @@ def read_population(data: DataConfig, findings: Findings, cases: CaseGroups | No
     sheet = open_sheet(spec, "data.population", findings, names.POPULATION, given, wide.is_wide)
     if data.groups:
         named_groups.melt_groups(sheet, names.POPULATION, given, data.groups)
-    wide.melt_ages(sheet, names.POPULATION, given)
+    wide.melt_ages(sheet, names.POPULATION, given, bool(data.age_groups))
     place = placing_role(sheet, names.POPULATION, given, lookup)
     required, optional = (["count", "area"], ["age"]) if place == "area" else (["count"], ["age", place])
     table = Table(sheet, find_columns(sheet, names.POPULATION, given, required, optional))
@@ -186,7 +186,7 @@ def read_population(data: DataConfig, findings: Findings, cases: CaseGroups | No
     if group_names:
         named_groups.place(table, group_names)
     else:
-        reverse = groups.place_by_deprivation(table, spec, data, lookup)
+        reverse = groups.place_by_deprivation(table, spec, data, lookup, cases.has_deprivation)
     labels, bands, table_bands = _place_ages(table, data, cases)
     settle_duplicates(table, ["band", "place"], spec.duplicates, "stratum")
     table.warn_of_losses("people")
@@ -240,11 +240,11 @@ def read_population(data: DataConfig, findings: Findings, cases: CaseGroups | No
 
 def place_by_name(table: Table, role: str, labels: tuple[str, ...]) -> NDArray[np.int32]:
     """Each row's index among groups that have names."""
-    folded, places = [label.casefold() for label in labels], {}
+    folded, places = [names.spelling(label) for label in labels], {}
     for code, label in table.present(role).items():
-        if label.casefold() not in folded:
+        if names.spelling(label) not in folded:
             table.refuse(
                 role, code, f"is none of the groups {', '.join(labels)}. See {table.key}.age_labels."
             )
-        places[code] = folded.index(label.casefold())
+        places[code] = folded.index(names.spelling(label))
     return table.translate(role, places)
