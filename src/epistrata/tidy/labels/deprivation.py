@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from epistrata.config.data import DataConfig, Order, RankedFile
+from epistrata.config.data import Order, RankedFile
 from epistrata.core.errors import InputError
 from epistrata.tidy.formats.table import Table
 from epistrata.tidy.labels import names
@@ -76,9 +76,11 @@ def _claims_of_labels(table: Table, ranks: Mapping[int, int]) -> list[tuple[Clai
     return claims
 
 
-def check_order(table: Table, ranks: Mapping[int, int], spec: RankedFile, data: DataConfig) -> None:
+def check_order(
+    table: Table, ranks: Mapping[int, int], reverse: bool, is_set: bool, spec: RankedFile
+) -> None:
     """Refuse an order that the file's words contradict. `ranks` has the rank of each of the labels' codes."""
-    heading, setting = table.names["deprivation"], spec.deprivation_order or data.deprivation_order
+    heading = table.names["deprivation"]
     claims = _claims_of_labels(table, ranks)
     is_renumbered = any(
         re.search(r"\d", old) and re.search(r"\d", new) and re.findall(r"\d+", old)[0] != new.strip()
@@ -91,9 +93,9 @@ def check_order(table: Table, ranks: Mapping[int, int], spec: RankedFile, data: 
             claims.append((claim._replace(is_plain=False), "a title or a note in the file"))
     if not is_renumbered and not claims and re.search(_LEAST_FIRST, names.words_and_numbers(heading)):
         claims.append((Claim("least_deprived_first", False), f"the index named in the heading {heading!r}"))
-    if setting or any(claim.is_plain for claim, _ in claims):
+    if is_set or any(claim.is_plain for claim, _ in claims):
         claims = [(claim, source) for claim, source in claims if claim.is_plain]
-    in_force = setting or "most_deprived_first"
+    in_force = "least_deprived_first" if reverse else "most_deprived_first"
     for claim, source in claims:
         if claim.order == in_force:
             continue

@@ -37,10 +37,13 @@ def drop_unplaced(table: Table, role: str) -> None:
         table.drop(table.where(role, names.is_unknown), f"{role} unknown", lost=True)
 
 
-def read_ranks(table: Table, spec: RankedFile, data: DataConfig, is_compared: bool) -> NDArray[np.int32]:
+def read_ranks(
+    table: Table, reverse: bool, spec: RankedFile | None = None, is_set: bool = True, is_compared: bool = True
+) -> NDArray[np.int32]:
     """Each row's rank, from a label such as `3`, `Q3` or `1 - most deprived`.
 
-    Their order is checked only if the groups are compared, and not merged into one.
+    `is_set` says that `reverse` is the config's choice, and not the default. The order is checked only if the
+    groups are compared, and not merged into one.
     """
     ranks = {}
     for code, label in table.present("deprivation").items():
@@ -57,9 +60,15 @@ def read_ranks(table: Table, spec: RankedFile, data: DataConfig, is_compared: bo
                 f"is not a rank from 1 up. Say what it means in {table.key}.deprivation_labels.",
             )
         ranks[code] = int(numbers[0])
-    if is_compared and data.deprivation_groups != 1:
-        deprivation.check_order(table, ranks, spec, data)
+    if is_compared:
+        deprivation.check_order(table, ranks, reverse, is_set, spec or RankedFile(file=table.path))
     return table.translate("deprivation", ranks)
+
+
+def _ranks(table: Table, spec: RankedFile, data: DataConfig, is_compared: bool) -> NDArray[np.int32]:
+    is_set = bool(spec.deprivation_order or data.deprivation_order)
+    is_compared = is_compared and data.deprivation_groups != 1
+    return read_ranks(table, is_reversed(spec, data), spec, is_set, is_compared)
 
 
 def _area_key(label: str) -> str:
@@ -73,7 +82,7 @@ def read_lookup(spec: AreasFile, data: DataConfig, findings: Findings) -> Lookup
     table = Table(sheet, find_columns(sheet, names.AREAS, given, ["area", "deprivation", *aliases]))
     table.relabel("deprivation", spec.deprivation_labels)
     drop_unplaced(table, "deprivation")
-    ranks, areas = read_ranks(table, spec, data, is_compared=True), dict[str, int]()
+    ranks, areas = _ranks(table, spec, data, is_compared=True), dict[str, int]()
     for role in ("area", *aliases):
         keys = [_area_key(label) for label in table.labels[role]]
         for row, code in enumerate(table.values[role]):
@@ -113,7 +122,7 @@ def relabel(table: Table, spec: CountsFile) -> None:
 
 
 def place_by_deprivation(
-    table: Table, spec: RankedFile, data: DataConfig, lookup: Lookup | None, is_compared: bool
+    table: Table, spec: RankedFile, data: DataConfig, lookup: Lookup | None, is_compared: bool = True
 ) -> bool:
     """Set each row's `rank` and `place` (its area, or else its rank). True if rank 1 is least deprived."""
     if "area" in table.labels:
@@ -129,7 +138,7 @@ def place_by_deprivation(
     ranks = np.ones(len(table), np.int32)
     if "deprivation" in table.labels:
         drop_unplaced(table, "deprivation")
-        ranks = read_ranks(table, spec, data, is_compared)
+        ranks = _ranks(table, spec, data, is_compared)
     table.values["rank"] = table.values["place"] = ranks
     return is_reversed(spec, data)
 
