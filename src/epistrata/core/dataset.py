@@ -215,11 +215,17 @@ class Dataset:
         """As `window`, but with fewer weeks if the table starts later."""
         return self.window(end, max(min(weeks, ((end - self.first).days + 1) // 7), 1))
 
+    def other_areas_key(self) -> bytes | None:
+        """A value that changes with `other_areas`."""
+        others = self.other_areas
+        return None if others is None else others.index.to_numpy().tobytes() + others.to_numpy().tobytes()
+
     def fingerprint_with_companions(self) -> str:
-        """A hash that also covers the signals and the other areas, which affect forecasts but not fits."""
+        """A hash that also covers the signals and the other areas."""
         signals = {name: signal.fingerprint() for name, signal in self.signals.items()}
-        others = None if self.other_areas is None else self.other_areas.to_json(date_format="iso")
-        return hashlib.sha256(repr((self.fingerprint(), signals, others)).encode()).hexdigest()
+        return hashlib.sha256(
+            repr((self.fingerprint(), signals, self.other_areas_key())).encode()
+        ).hexdigest()
 
     def fingerprint(self) -> str:
         """A hash that changes with any count, date, group or matrix entry."""

@@ -1,28 +1,19 @@
 """Finding counts that the counts around them do not explain, whether they are of days or of weeks.
 
-Log counts are modelled as a smooth trend (an integrated random walk), weekday effects and noise. Each
-candidate fault is a regressor, which is tested by generalised least squares, as in intervention analysis
-(de Jong & Penzer 1998). The roughness of the trend and the size of the noise are estimated jointly with
-each candidate, so that a large fault is not mistaken for noise.
+Each candidate fault is a regressor, which is tested by generalised least squares, as in intervention analysis
+(de Jong & Penzer 1998). The latest counts have none after them to confirm a fault: see `latest_counts.py`.
 """
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
-from scipy.linalg import lapack
 from scipy.special import ndtr, ndtri
 
-Array = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from epistrata.models.doubtful.smoother import Array, CountSeries, Integers, Smoother
+
 Kind = Literal["high", "low", "incomplete", "empty"]
 
-_OFFSET = 3.0  # added to a count before its logarithm is taken
-# The standard deviations that are tried: of a week's change in the weekly growth rate, and of a log count
-# beyond Poisson noise. Growth may always change a little, however steady it has been.
-_ROUGHNESS, _NOISE = np.array([0.1, 0.2, 0.4, 0.8]), np.array([0.03, 0.07, 0.15, 0.3, 0.6])
 # The z-score at which the latest week is doubtful. Earlier counts are less often wrong and matter less, so
 # the limit rises by one for each week back. docs/doubtful-counts.md has the false-alarm rates.
 _LATEST_LIMIT, _HIGHEST_LIMIT = 3.0, 6.0
@@ -30,16 +21,6 @@ _LONGEST_SHORTFALL = 14  # days
 _NEXT_TO_NOTHING = 0.1  # A run of counts below this share of the adjacent count is a candidate fault.
 _CONVINCING_DAYS = 21
 _FEWEST_COUNTS = 4
-
-
-class CountSeries(NamedTuple):
-    """Counts in order of time."""
-
-    last_day: Integers
-    days: Integers  # that each covers
-    counts: Array
-    known_effect: Array  # on the log count, of holidays and of reports that are still to come
-    covariance: Array  # [count, count]: of the errors in those effects
 
 
 class Fault(NamedTuple):
@@ -54,73 +35,6 @@ class _Candidate(NamedTuple):
     kind: Kind
     counts: Integers
     shape: Array | float = 1.0  # of the fault over those counts, on the log scale
-
-
-class Smoother:
-    """A Gaussian-process model of the log counts, over a grid of the trend's roughness and the noise."""
-
-    def __init__(self, series: CountSeries):
-        self.series, days = series, series.days
-        self._offset, rates = _OFFSET / np.median(days), series.counts / days
-        self._logs = np.log(rates * np.exp(-series.known_effect) + self._offset)
-        weeks = (series.last_day - (days - 1) / 2 - series.last_day[0] + days[0]) / 7
-        earlier, later = np.minimum.outer(weeks, weeks), np.maximum.outer(weeks, weeks)
-        self._walk = earlier**2 * (3 * later - earlier) / 6
-        # The share of each count's days that fall on each weekday.
-        days_back = (series.last_day[:, None] - np.arange(7)) % 7
-        weekdays = np.ceil((days[:, None] - days_back) / 7) / days[:, None] - 1 / 7
-        self._fixed = 100 + 0.25 * np.outer(weeks, weeks) + weekdays @ weekdays.T
-        level = pd.Series(rates).rolling(3, min_periods=1, center=True).median().to_numpy() + 1 / days
-        self._errors = series.covariance + np.diag(level / days / (level + self._offset) ** 2)
-
-    def _fits(self, kept: Integers) -> Iterator[tuple[float, Array, Array, Array]]:
-        """For each grid point: log likelihood, precision, precision @ log counts, and signal covariance."""
-        among = np.ix_(kept, kept)
-        for roughness in _ROUGHNESS:
-            signal = self._fixed + roughness**2 * self._walk
-            covariance = (signal + self._errors)[among]
-            for noise in _NOISE:
-                factor = lapack.dpotrf(covariance + noise**2 * np.eye(len(kept)), lower=True)[0]
-                inverse = lapack.dtrtri(factor, lower=True)[0]
-                precision = inverse.T @ inverse
-                residuals = precision @ self._logs[kept]
-                log_likelihood = -np.log(factor.diagonal()).sum() - residuals @ self._logs[kept] / 2
-                yield log_likelihood, precision, residuals, signal
-
-    def test(self, kept: Integers, regressors: Array) -> tuple[Array, Array, Array]:
-        """For each of the `regressors` [count, candidate]: its coefficient, that coefficient's standard
-        error, and the log likelihood with it."""
-        parts = []
-        for log_likelihood, precision, residuals, _ in self._fits(kept):
-            variance = 1 / np.sum(regressors * (precision @ regressors), axis=0)
-            effect = variance * (residuals @ regressors)
-            parts.append((log_likelihood + (effect**2 / variance + np.log(variance)) / 2, effect, variance))
-        log_likelihoods, effects, variances = np.array(parts).swapaxes(0, 1)
-        weights = np.exp(log_likelihoods - log_likelihoods.max(axis=0))
-        effect = np.average(effects, axis=0, weights=weights)
-        variance = np.average(variances + (effects - effect) ** 2, axis=0, weights=weights)
-        return effect, np.sqrt(variance), log_likelihoods.max(axis=0) + np.log(weights.sum(axis=0))
-
-    def _without_speeding_up(self, logs: Array, last: int) -> Array:
-        """After the count `last`, cap growth at the median of the three weeks before, or 0 if higher.
-
-        The trend's final slope rests on a few days, and would run away if extrapolated for two weeks.
-        """
-        days, logs = self.series.last_day, logs.copy()
-        for at in range(last + 1, len(days)):
-            observed = days[: last + 1], logs[: last + 1]
-            weeks = np.interp(days[last] - np.arange(28), *observed).reshape(4, 7).mean(axis=1)
-            growth = max(np.median(weeks[:-1] - weeks[1:]), 0)
-            logs[at] = min(logs[at], np.interp(days[at] - 7, days[:at], logs[:at]) + growth)
-        return logs
-
-    def expected(self, kept: Integers) -> tuple[Array, Array]:
-        """Every count's expected value from those `kept`, and the standard error of its logarithm."""
-        _, precision, residuals, signal = max(self._fits(kept), key=lambda fit: fit[0])
-        variance = signal.diagonal() - np.sum(signal[:, kept] @ precision * signal[:, kept], axis=1)
-        logs = self._without_speeding_up(signal[:, kept] @ residuals, kept[-1])
-        rates = np.maximum(np.exp(logs) - self._offset, 0)
-        return rates * self.series.days, np.sqrt(np.maximum(variance, 0))
 
 
 def _runs_of_next_to_nothing(rates: Array) -> Iterator[Integers]:
@@ -161,8 +75,22 @@ def _limits(series: CountSeries, kept: Integers, candidates: list[_Candidate]) -
     return np.minimum(latest + weeks_ago, _HIGHEST_LIMIT)
 
 
+def _may_be_a_turn(series: CountSeries, fault: Fault) -> bool:
+    """Whether it is a shortfall at the end, or one of the last two weekly counts."""
+    last = fault.counts[-1]
+    days_ago = series.last_day[-1] - series.last_day[last]
+    if fault.kind == "empty":
+        return False
+    if series.days[last] >= 7:
+        return bool(days_ago < _LONGEST_SHORTFALL)
+    return fault.kind == "incomplete" or (fault.kind == "low" and not days_ago)
+
+
 def find_faults(smoother: Smoother) -> list[Fault]:
-    """Take out the best-supported fault, and look again, until none is left."""
+    """Take out the best-supported fault, and look again, until none is left.
+
+    Faults that may be a real turn are taken out too, so that they hide no other, but are not returned.
+    """
     series, faults = smoother.series, list[Fault]()
     kept = np.arange(len(series.counts))
     while len(kept) > _FEWEST_COUNTS:
@@ -179,4 +107,4 @@ def find_faults(smoother: Smoother) -> list[Fault]:
         error = regressors[counts, best] * errors[best] * np.sqrt(1 / weight - 1)
         faults.append(Fault(kind, kept[counts], weight, error))
         kept = np.delete(kept, counts)
-    return faults
+    return [fault for fault in faults if not _may_be_a_turn(series, fault)]

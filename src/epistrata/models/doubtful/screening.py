@@ -5,33 +5,47 @@ from datetime import date, timedelta
 from typing import Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from epistrata.config import Config
 from epistrata.core.dataset import Dataset
 from epistrata.core.dates import window_start
-from epistrata.models.common.holiday_calendar import holiday_effects, past_year_ends, year_end
-from epistrata.models.doubtful import odd_counts
+from epistrata.models.doubtful import latest_counts, odd_counts
+from epistrata.models.doubtful.series import (
+    MOSTLY_IN,
+    accepted_days,
+    by_day,
+    context_of,
+    count_series,
+)
 from epistrata.models.doubtful.skipped_days import merge_skipped_days
+from epistrata.models.doubtful.smoother import Array, Integers, Smoother
 from epistrata.models.nowcast.eventual import Nowcast, nowcast
 
-Array = NDArray[np.float64]
-# The check sees this many counts before the training window too, but at most this many in all.
-_EARLIER_COUNTS, _MOST_COUNTS = 14, 200
-_YEAR_ENDS_TO_LEARN = 2
 _RECENT_DAYS = 14
-_MOSTLY_IN = 0.5  # Counts that are less complete than this are not checked.
+_COUNTS_FOR_AGES = 14  # An expected count is shared among the ages as this many of the latest counts are.
 _LEAST_WEIGHT = 0.15  # Counts that would weigh less are left out.
+_LEAST_CHANCE = 0.2  # A fault in the latest counts that is less likely than this is ignored.
+_HIGHEST = 4 / 3  # No count is replaced by more than this multiple of the highest trusted one.
 
 
 class Doubt(NamedTuple):
-    kind: odd_counts.Kind | Literal["unpublished", "year end"]
+    kind: odd_counts.Kind | latest_counts.Kind | Literal["unpublished"]
     first: date  # the first day that the counts cover
     last: date
     reported: int = 0
-    expected: float = 0  # from the other counts
+    expected: float = 0  # from the other counts, if these are wrong
     is_left_out: bool = True  # if false, the counts are fitted with less weight
+    chance: float | None = None  # that they are wrong, if they are the latest and so have two readings
+    spans_year_end: bool = False
+    falls_into_dropped: bool = False  # whether the counts fall into days that were dropped as incomplete
+
+
+class Reading(NamedTuple):
+    """One account of the latest counts, as `Screened.filled` and `Screened.filled_error`."""
+
+    chance: float
+    filled: Array
+    error: float
 
 
 class Screened(NamedTuple):
@@ -43,122 +57,149 @@ class Screened(NamedTuple):
     # For weekly totals: the counts [day, K] with the nowcast, and doubtful ones moved toward their expected
     # values; their `span`; and the standard deviation that this adds to the last week's log total.
     filled: Array
-    filled_span: NDArray[np.int64]
+    filled_span: Integers
     filled_error: float
+    # If the latest counts are in doubt: as they stand, and as corrected. `filled` lies between the two.
+    both: tuple[Reading, ...] = ()
+
+    def readings(self) -> list[tuple[float, "Screened"]]:
+        """Each reading's chance, and the counts if it is the true one."""
+        both = [(one.chance, self._replace(filled=one.filled, filled_error=one.error)) for one in self.both]
+        return both or [(1.0, self)]
 
 
-_CACHE: dict[object, Screened] = {}
+# For each table: its size, its nowcast, and the results by the other areas and the user's answers.
+_CACHE: dict[object, tuple[int, Nowcast, dict[object, Screened]]] = {}
 _CACHED_COUNTS = 400_000  # enough for some tens of areas, or a few large tables
 
 
-def _by_day(data: Dataset, estimate: Nowcast) -> tuple[Array, Array]:
-    """The nowcast's completeness and error on every day of the table."""
-    completeness, error = np.ones(len(data.dates)), np.zeros(len(data.dates))
-    completeness[len(error) - len(estimate) :] = estimate.completeness.mean(axis=1)
-    error[len(error) - len(estimate) :] = estimate.error.mean(axis=1)
-    return completeness, error
-
-
-def _series(data: Dataset, config: Config, estimate: Nowcast) -> odd_counts.CountSeries | None:
-    """The counts to check. Those that are mostly still to come are left to the nowcast."""
-    completeness, error = _by_day(data, estimate)
-    last = np.flatnonzero((data.span > 0) & (completeness >= _MOSTLY_IN))
-    in_window = int(np.sum(last >= len(data.dates) - 7 * config.training.weeks))
-    if in_window < 2:
-        return None
-    last = last[-min(in_window + _EARLIER_COUNTS, _MOST_COUNTS) :]
-    days = data.span[last]
-    covered = np.arange(last[0] - days[0] + 1, len(data.dates))
-    averaging = ((covered <= last[:, None]) & (covered > (last - days)[:, None])) / days[:, None]
-    holidays = holiday_effects(data, config, pd.date_range(end=data.last, periods=len(covered)))
-    known_effect = averaging @ holidays.mean + np.log(completeness[last])
-    terms = np.column_stack([averaging @ holidays.terms, error[last]])
-    counts = 1.0 * data.cases[last].sum(axis=(1, 2))
-    return odd_counts.CountSeries(last, days, counts, known_effect, terms @ terms.T)
-
-
-def _is_accepted(data: Dataset, config: Config) -> NDArray[np.bool_]:
-    accepted = np.zeros(len(data.dates), bool)
-    for entry in config.data.cases.doubtful.accept:
-        accepted |= data.covering(entry.first, entry.last or entry.first)
-    return accepted
-
-
-def _unlearned_year_end(data: Dataset, config: Config) -> NDArray[np.bool_]:
-    """[day]: the counts that cover the year's end, if the table has too few others to learn its effect."""
-    covers = np.zeros(len(data.dates), bool)
-    for day in data.dates[year_end(data.dates, config)]:
-        covers |= data.covering(day.date(), day.date())
-    return covers & (len(past_year_ends(data, config)) < _YEAR_ENDS_TO_LEARN) if covers.any() else covers
-
-
-def _days_of(data: Dataset, last_days: NDArray[np.int64]) -> tuple[date, date]:
+def _days_of(data: Dataset, last_days: Integers) -> tuple[date, date]:
     """The first and the last day that some counts cover."""
     first, last = int(last_days[0] - data.span[last_days[0]] + 1), int(last_days[-1])
     return data.first + timedelta(days=first), data.first + timedelta(days=last)
 
 
-def _error_term(data: Dataset, last_days: NDArray[np.int64], sizes: Array) -> Array:
-    """[day, 1]: an error term, with each count's entry in `sizes` on all the days that it covers."""
-    term = np.zeros((len(data.span), 1))
+def _with_error_term(screened: Screened, last_days: Integers, sizes: Array) -> Screened:
+    """Add an error term, with each count's entry in `sizes` on all the days that it covers."""
+    term = np.zeros((len(screened.data.span), 1))
     for day, size in zip(last_days, sizes, strict=True):
-        term[max(day - data.span[day] + 1, 0) : day + 1] = size
-    return term
+        term[max(day - screened.data.span[day] + 1, 0) : day + 1] = size
+    return screened._replace(error_terms=np.hstack([screened.error_terms, term]))
 
 
-def _with_odd_counts(plain: Screened, config: Config, series: odd_counts.CountSeries) -> Screened:
-    data, last, smoother = plain.data, series.last_day, odd_counts.Smoother(series)
-    accepted = _is_accepted(data, config)[last]
-    faults, weights = [], np.ones(len(last))
-    for fault in odd_counts.find_faults(smoother):
-        if (unaccepted := ~accepted[fault.counts]).any():
-            faults.append(fault._replace(counts=fault.counts[unaccepted], error=fault.error[unaccepted]))
-    for fault in faults:
-        weights[fault.counts] = fault.weight
-    is_holiday = _unlearned_year_end(data, config)[last] & (weights == 1) & ~accepted
-    if not faults and not is_holiday.any():
-        return plain
-    expected, errors = smoother.expected(np.flatnonzero(weights == 1))
+def _left_out(screened: Screened, last_days: Integers, config: Config) -> Screened | None:
+    """With these counts as unreported. None if that would leave no cases to fit."""
+    data, span = screened.data, screened.data.span.copy()
+    span[last_days] = 0
+    cases = data.cases * (span > 0)[:, None, None]
+    if not cases[-7 * config.training.weeks :].any():
+        return None
+    return screened._replace(data=replace(data, span=span, cases=cases))
 
-    doubts, terms, span = list(plain.doubts), [plain.error_terms], data.span.copy()
-    # Counts are not incomplete merely because they rise more slowly than the last few days did.
-    for fault in faults:
-        if fault.kind == "incomplete" and series.counts[fault.counts].sum() >= expected[fault.counts].sum():
-            weights[fault.counts] = 1
-    faults = [fault for fault in faults if weights[fault.counts[0]] < 1]
-    is_in_window = data.dates.date >= window_start(data.last, config.training.weeks)
-    for kind, at, weight, error in faults:
-        sizes = int(series.counts[at].sum()), float(expected[at].sum())
-        in_window = np.flatnonzero((span > 0) & is_in_window)
-        leaves_cases = bool(data.cases[np.setdiff1d(in_window, last[at])].any())
-        doubts.append(Doubt(kind, *_days_of(data, last[at]), *sizes, weight < _LEAST_WEIGHT and leaves_cases))
-        if doubts[-1].is_left_out:
-            span[last[at]] = 0
-        else:
-            terms.append(_error_term(data, last[at], error))
-    # The year end's effect has heavier tails than its prior, so each week's residual adds an error term.
-    weeks_ago = (len(span) - 1 - last) // 7
-    for week in np.unique(weeks_ago[is_holiday]):
-        at = np.flatnonzero(is_holiday & (weeks_ago == week))
-        residual = np.log((series.counts[at].sum() + 1) / (expected[at].sum() + 1))
-        terms.append(_error_term(data, last[at], np.full(len(at), residual)))
-    if len(at := np.flatnonzero(is_holiday & (last >= len(span) - _RECENT_DAYS))):
-        sizes = int(series.counts[at].sum()), float(expected[at].sum())
-        doubts.append(Doubt("year end", *_days_of(data, last[at]), *sizes, is_left_out=False))
 
-    filled, weights = plain.filled.copy(), np.where(is_holiday | (span[last] == 0), 0, weights)
-    by_age = filled[last[weights == 1][-_EARLIER_COUNTS:]].sum(axis=0) + 0.5
-    residuals = np.log((filled[last].sum(axis=1) + 1) / (expected + 1))
-    filled[last] = weights[:, None] * filled[last] + np.outer((1 - weights) * expected, by_age / by_age.sum())
-    extra_sd = np.sqrt((1 - weights) * (errors**2 + weights * residuals**2))
-    error = np.sum((extra_sd * np.minimum(series.days, 7) / 7)[last >= len(span) - 7])
+def _refilled(filled: Array, smoother: Smoother, trusted: Integers, at: Integers, totals: Array) -> Array:
+    """`filled`, with `totals` for the counts `at`. None is raised far above the `trusted` counts."""
+    last, days, filled = smoother.series.last_day, smoother.series.days, filled.copy()
+    before = filled[last[at]].sum(axis=1)
+    ceiling = _HIGHEST * days[at] * np.max(filled[last[trusted]].sum(axis=1) / days[trusted])
+    totals = np.clip(totals, 0, np.maximum(ceiling, before))
+    by_age = filled[last[trusted[-_COUNTS_FOR_AGES:]]].sum(axis=0) + 0.5
+    added = np.outer(np.maximum(totals - before, 0), by_age / by_age.sum())
+    filled[last[at]] = filled[last[at]] * np.minimum(totals / np.maximum(before, 1e-9), 1)[:, None] + added
+    return filled
+
+
+def _in_last_week(smoother: Smoother, errors: Array, at: Integers, days: int) -> float:
+    """The error of the last week's log total, from those of the counts `at` in a table of so many `days`."""
+    series = smoother.series
+    return float(np.sum((errors * np.minimum(series.days[at], 7) / 7)[series.last_day[at] >= days - 7]))
+
+
+def _with_odd_count(
+    screened: Screened, config: Config, smoother: Smoother, kept: Integers, fault: odd_counts.Fault
+) -> Screened:
+    (kind, at, weight, error), series = fault, smoother.series
+    last, dates = series.last_day[at], _days_of(screened.data, series.last_day[at])
+    expected, errors = (part[at] for part in smoother.expected(kept))
+    reported = screened.filled[last].sum(axis=1)
+    expected = _refilled(screened.filled, smoother, kept, at, expected)[last].sum(axis=1)
+    without = _left_out(screened, last, config) if weight < _LEAST_WEIGHT else None
+    screened, weight = (without, 0.0) if without else (_with_error_term(screened, last, error), weight)
+    doubt = Doubt(kind, *dates, int(series.counts[at].sum()), float(expected.sum()), bool(without))
+    extra_sd = np.sqrt((1 - weight) * (errors**2 + weight * np.log((reported + 1) / (expected + 1)) ** 2))
+    filled_span = screened.filled_span.copy()
     # Expected values far from any count are guesses, so an earlier run of empty counts stays a gap.
-    filled_span = data.span.copy()
+    if kind == "empty" and at[-1] < len(series.counts) - 1:
+        filled_span[last] = screened.data.span[last]
+    return screened._replace(
+        doubts=[*screened.doubts, doubt],
+        filled=_refilled(screened.filled, smoother, kept, at, weight * reported + (1 - weight) * expected),
+        filled_span=filled_span,
+        filled_error=screened.filled_error + _in_last_week(smoother, extra_sd, at, len(filled_span)),
+    )
+
+
+def _with_both_readings(screened: Screened, config: Config, smoother: Smoother, kept: Integers) -> Screened:
+    series, data = smoother.series, screened.data
+    context = context_of(data, config, smoother, kept)
+    if not (verdict := latest_counts.weigh(smoother, kept, context)):
+        return screened
+    (kind, chance, at, shift, errors), last = verdict, series.last_day[verdict.counts]
+    is_holiday = context.is_year_end[at] & (last >= len(data.dates) - _RECENT_DAYS)
+    if is_holiday.any() and chance < _LEAST_CHANCE:
+        kind = "year end"
+    is_unexplained_fall = context.next_is_incomplete and kind == "incomplete"
+    is_possible = is_holiday.any() or is_unexplained_fall
+    if chance < _LEAST_CHANCE and not is_possible:
+        return screened
+
+    # The nowcast has already moved a count part of the way.
+    standing, offset = screened.filled[last].sum(axis=1), smoother.offset * series.days[at]
+    complete = series.counts[at] / by_day(data, screened.nowcast)[0][last]
+    totals = (complete + offset) * np.exp(shift) - offset
+    totals = np.where(shift > 0, np.maximum(totals, standing), np.minimum(totals, standing))
+    totals = np.where(np.abs(shift) > 0.01, totals, standing)
+    corrected = _refilled(screened.filled, smoother, kept, at, totals)
+    error = np.hypot(screened.filled_error, _in_last_week(smoother, errors, at, len(data.dates)))
+    both = Reading(1 - chance, screened.filled, screened.filled_error), Reading(chance, corrected, error)
+    between = (1 - chance) * screened.filled + chance * corrected
+    screened = screened._replace(filled=between, filled_error=np.sqrt(chance) * error, both=both)
+
+    is_named = np.abs(shift) >= min(latest_counts.LEAST_FAULT, np.abs(shift).max() / 2)
+    if kind == "incomplete":
+        is_named = np.logical_and.accumulate(is_named[::-1])[::-1] | (last == last[-1])
+    elif kind == "year end":
+        is_named = is_holiday if is_holiday.any() else context.is_year_end[at]
+    else:
+        is_named = np.abs(shift) == np.abs(shift).max()
+    # Model E has the year end's effect in its own prior, which it would weigh too little if it were large.
+    fitted = _with_error_term(screened, last, chance * shift)
+    is_gross = is_named & (np.abs(shift) > np.log(2)) & (kind != "year end") & (1 - chance < _LEAST_WEIGHT)
+    if without := is_gross.any() and _left_out(screened, last[is_gross], config):
+        fitted = _with_error_term(without, last[~is_gross], chance * shift[~is_gross])
+    sizes = int(series.counts[at[is_named]].sum()), float(corrected[last[is_named]].sum())
+    details = (
+        bool(without),
+        chance,
+        bool(context.is_year_end[at[is_named]].any() or is_holiday.any()),
+        is_unexplained_fall,
+    )
+    return fitted._replace(
+        doubts=[*fitted.doubts, Doubt(kind, *_days_of(data, last[is_named]), *sizes, *details)]
+    )
+
+
+def _with_faults(screened: Screened, config: Config, smoother: Smoother) -> Screened:
+    faults, last = odd_counts.find_faults(smoother), smoother.series.last_day
+    accepted, kept = accepted_days(screened.data, config)[last], np.arange(len(last))
+    # An odd count is no guide to the others, even if the user accepts it.
     for fault in faults:
-        if fault.kind == "empty" and fault.counts[-1] < len(last) - 1:
-            filled_span[last[fault.counts]] = span[last[fault.counts]]
-    fitted = replace(data, span=span, cases=data.cases * (span > 0)[:, None, None])
-    return Screened(fitted, plain.nowcast, doubts, np.hstack(terms), filled, filled_span, float(error))
+        kept = np.setdiff1d(kept, fault.counts)
+    for fault in faults:
+        if (is_open := ~accepted[fault.counts]).any():
+            unaccepted = fault._replace(counts=fault.counts[is_open], error=fault.error[is_open])
+            screened = _with_odd_count(screened, config, smoother, kept, unaccepted)
+    return _with_both_readings(screened, config, smoother, kept)
 
 
 def screen(data: Dataset, config: Config) -> Screened:
@@ -166,26 +207,33 @@ def screen(data: Dataset, config: Config) -> Screened:
 
     A fit and its forecasts ask for this many times, so the latest results are cached.
     """
-    settings = config.model_dump_json(include={"data", "training", "calendar", "history"})
-    key = data.fingerprint(), data.table_last or data.last, settings
-    if key not in _CACHE:
-        while sum(cached.data.cases.size for cached in _CACHE.values()) > _CACHED_COUNTS:
+    used, answers = {"data", "training", "calendar", "history"}, {"data": {"cases": {"doubtful"}}}
+    table = (
+        data.fingerprint(),
+        data.table_last or data.last,
+        config.model_dump_json(include=used, exclude=answers),
+    )
+    if table not in _CACHE:
+        while sum(size for size, _, _ in _CACHE.values()) > _CACHED_COUNTS:
             del _CACHE[next(iter(_CACHE))]
-        _CACHE[key] = _screen(data, config)
-    return _CACHE[key]
+        _CACHE[table] = data.cases.size, nowcast(data, config), {}
+    _, estimate, results = _CACHE[table]
+    if (key := (data.other_areas_key(), config.data.cases.doubtful.model_dump_json())) not in results:
+        results[key] = _screen(data, config, estimate)
+    return results[key]
 
 
-def _screen(data: Dataset, config: Config) -> Screened:
-    estimate, filled = nowcast(data, config), data.cases.sum(axis=2).astype(float)
+def _screen(data: Dataset, config: Config, estimate: Nowcast) -> Screened:
+    filled, accepted = data.cases.sum(axis=2).astype(float), accepted_days(data, config)
     filled[len(filled) - len(estimate) :] = estimate.expected
     # A zero is no surprise while most reports are still to come.
-    merged = merge_skipped_days(data, _is_accepted(data, config) | (_by_day(data, estimate)[0] < _MOSTLY_IN))
+    merged = merge_skipped_days(data, accepted | (by_day(data, estimate)[0] < MOSTLY_IN))
     doubts = []
     if data.span[-1] and not merged.span[-1]:
         doubts.append(Doubt("unpublished", data.dates[np.flatnonzero(merged.span)[-1] + 1].date(), data.last))
     screened = Screened(merged, estimate, doubts, np.zeros((len(filled), 0)), filled, merged.span, 0)
-    if series := _series(merged, config, estimate):
-        screened = _with_odd_counts(screened, config, series)
+    if not accepted[data.span > 0].all() and (series := count_series(merged, config, estimate)):
+        screened = _with_faults(screened, config, Smoother(series))
     start = window_start(data.last, config.training.weeks)
     doubts = [doubt for doubt in screened.doubts if doubt.last >= start]
     return screened._replace(doubts=sorted(doubts, key=lambda doubt: doubt.last, reverse=True))

@@ -2,6 +2,7 @@
 
 import math
 from datetime import date
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,9 @@ from epistrata.config import Config
 from epistrata.core.dataset import Dataset
 from epistrata.core.seeds import derive_seed
 from epistrata.models.common.feasibility import check_totals
+from epistrata.models.common.readings import mix_readings
 from epistrata.models.common.sharing import linear_weights, share_by_day_and_group
+from epistrata.models.doubtful.screening import Screened, screen
 from epistrata.models.learned.features import Inputs, features, foresight, offset
 from epistrata.models.learned.history import network_inputs
 from epistrata.models.learned.network import HORIZONS, MEDIAN, SCORES, pooled_quantiles
@@ -44,6 +47,23 @@ def _normal_scores(to_weeks: Floats, noise_share: Floats, weights: Weights, task
     normal = np.sqrt(shared) * normal[..., :1] + np.sqrt(1 - shared) * normal[..., 1:]
     # Only the ranks are kept, so that the draws' quantiles have no Monte Carlo error.
     return ndtri((np.arange(task.draws) + 0.5) / task.draws)[normal.argsort(axis=1).argsort(axis=1)]
+
+
+def _draws(data: Dataset, reading: Screened, task: ForecastTask) -> NDArray[np.int64]:
+    """Totals [week, draw, K] under one reading of the latest counts."""
+    weights = read_weights(task.config)
+    candidates, missing = network_inputs(data, task.config, reading)
+    counts = candidates[0].counts
+    added, ahead = offset(counts), missing + 1 + np.arange(math.ceil(task.days / 7))
+    to_weeks = linear_weights(np.minimum(ahead, HORIZONS[-1]), HORIZONS)
+    # [week, K, quantile]: of log(count + offset)
+    logs = np.einsum("wh,khq->wkq", to_weeks, _quantiles(candidates, weights))
+    logs += np.log(counts[:, -1] + added)[:, None]
+    variance = (np.ptp(logs, axis=2) / np.ptp(SCORES)) ** 2
+    noise_share = np.minimum(np.exp(-logs[..., MEDIAN]) / variance, 1)
+    scores = _normal_scores(to_weeks, noise_share, weights, task)
+    draws = np.einsum("wdkq,wkq->wdk", linear_weights(scores, SCORES), logs)
+    return np.round(np.exp(draws) - added).clip(0, data.population.sum(axis=1)).astype(np.int64)
 
 
 class Learned(Model):
@@ -82,19 +102,8 @@ class Learned(Model):
         return sentences
 
     def weekly_totals(self, task: ForecastTask) -> NDArray[np.int64]:
-        data, weights = task.data.between(task.data.first, task.end), read_weights(task.config)
-        candidates, missing = network_inputs(data, task.config)
-        counts = candidates[0].counts
-        added, ahead = offset(counts), missing + 1 + np.arange(math.ceil(task.days / 7))
-        to_weeks = linear_weights(np.minimum(ahead, HORIZONS[-1]), HORIZONS)
-        # [week, K, quantile]: of log(count + offset)
-        logs = np.einsum("wh,khq->wkq", to_weeks, _quantiles(candidates, weights))
-        logs += np.log(counts[:, -1] + added)[:, None]
-        variance = (np.ptp(logs, axis=2) / np.ptp(SCORES)) ** 2
-        noise_share = np.minimum(np.exp(-logs[..., MEDIAN]) / variance, 1)
-        scores = _normal_scores(to_weeks, noise_share, weights, task)
-        draws = np.einsum("wdkq,wkq->wdk", linear_weights(scores, SCORES), logs)
-        return np.round(np.exp(draws) - added).clip(0, data.population.sum(axis=1)).astype(np.int64)
+        data = task.data.between(task.data.first, task.end)
+        return mix_readings(screen(data, task.config), task, partial(_draws, data))
 
     def forecast(self, task: ForecastTask) -> NDArray[np.int32]:
         return share_by_day_and_group(self.weekly_totals(task), task)

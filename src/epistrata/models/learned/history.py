@@ -11,7 +11,7 @@ from epistrata.config.doubtful import DoubtfulCounts
 from epistrata.core.dataset import Dataset
 from epistrata.models.common.holiday_calendar import within
 from epistrata.models.common.seasons import weekly_totals
-from epistrata.models.doubtful.screening import screen
+from epistrata.models.doubtful.screening import Screened, screen
 from epistrata.models.learned.features import LEAD_WEEKS, PAST_WEEKS, Array, Inputs, typical_course
 from epistrata.models.learned.setting import disease_index, is_like_the_corpus
 from epistrata.models.nowcast.eventual import eventual_counts
@@ -19,10 +19,10 @@ from epistrata.models.nowcast.eventual import eventual_counts
 _NOWCAST_DRAWS = 200
 
 
-def _weeks(data: Dataset, config: Config, last_day: date | None = None) -> pd.DataFrame:
+def _weeks(screened: Screened, config: Config, last_day: date | None = None) -> pd.DataFrame:
     """Totals by week's end and age group. Excluded periods are NaN, except in the training window."""
-    weeks = weekly_totals(screen(data, config), config, last_day)
-    is_recent = weeks.ends > pd.Timestamp(data.last - timedelta(weeks=config.training.weeks))
+    weeks = weekly_totals(screened, config, last_day)
+    is_recent = weeks.ends > pd.Timestamp(screened.data.last - timedelta(weeks=config.training.weeks))
     is_kept = is_recent | ~within(weeks.ends, config.history.exclude)
     return pd.DataFrame(np.where(is_kept[:, None], weeks.counts, np.nan), weeks.ends)
 
@@ -33,7 +33,8 @@ def course_of_areas(areas: Iterable[tuple[Dataset, Config]]) -> pd.Series | None
         return None
     latest = max(data.last for data, _ in areas)
     ends = pd.date_range(end=latest, periods=2 * PAST_WEEKS, freq="7D")
-    totals = [_weeks(data, config, latest).sum(axis=1, skipna=False).reindex(ends) for data, config in areas]
+    by_area = (_weeks(screen(data, config), config, latest) for data, config in areas)
+    totals = [weeks.sum(axis=1, skipna=False).reindex(ends) for weeks in by_area]
     return pd.Series(typical_course(np.array(totals)), ends)
 
 
@@ -41,22 +42,25 @@ def _signal(signal: Dataset, config: Config, last_day: date) -> pd.Series:
     # The settings for the cases' own late and doubtful counts do not apply to it.
     cases = config.data.cases.model_copy(update={"completeness": (), "doubtful": DoubtfulCounts()})
     signal_config = config.model_copy(update={"data": config.data.model_copy(update={"cases": cases})})
-    return _weeks(signal, signal_config, last_day).sum(axis=1, skipna=False)
+    return _weeks(screen(signal, signal_config), signal_config, last_day).sum(axis=1, skipna=False)
 
 
-def _nowcast_error(data: Dataset, config: Config) -> Array:
+def _nowcast_error(data: Dataset, screened: Screened, config: Config) -> Array:
     """[K]: the standard deviation of the logarithm of the last week's total."""
-    screened = screen(data, config)
     totals = eventual_counts(data, screened.nowcast, 7, _NOWCAST_DRAWS, config.seed).sum(axis=0)
     return np.hypot(np.log1p(totals).std(axis=0), screened.filled_error)
 
 
-def network_inputs(data: Dataset, config: Config) -> tuple[list[Inputs], int]:
+def network_inputs(
+    data: Dataset, config: Config, reading: Screened | None = None
+) -> tuple[list[Inputs], int]:
     """The inputs, with a row for each age group: first without a second signal, and then with each signal.
 
     Also the number of weeks at the table's end that have no total, and so have to be forecast too.
+    `reading` is one of `Screened.readings`.
     """
-    weeks = _weeks(data, config)
+    screened = reading or screen(data, config)
+    weeks = _weeks(screened, config)
     last = weeks.last_valid_index()
     end = last + pd.Timedelta(weeks=LEAD_WEEKS)
     ends = pd.date_range(end=end, periods=PAST_WEEKS + LEAD_WEEKS, freq="7D")
@@ -76,7 +80,8 @@ def network_inputs(data: Dataset, config: Config) -> tuple[list[Inputs], int]:
     is_familiar = is_like_the_corpus(config)
     day = rows(last.day_of_year if is_familiar and config.history.seasons else np.nan)[:, 0]
     disease = np.full(ages, disease_index(config) if is_familiar else -1)
-    plain = Inputs(counts, rows(others), rows(nothing), _nowcast_error(data, config), day, day, disease)
+    error = _nowcast_error(data, screened, config)
+    plain = Inputs(counts, rows(others), rows(nothing), error, day, day, disease)
     signals = (_signal(signal, config, data.last).reindex(ends) for signal in data.signals.values())
     # A signal that is over a week behind the series says nothing new.
     recent = [signal for signal in signals if signal.iloc[-LEAD_WEEKS - 2 :].notna().any()]

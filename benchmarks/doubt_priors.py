@@ -1,0 +1,121 @@
+"""The chances and sizes of faults and of real turns in the latest weekly counts, in real archives."""
+
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.special import logsumexp
+
+from benchmarks.archives import LAST_CHOSEN, final_counts, panel_names, read_panel
+from epistrata.config import Config
+from epistrata.core.dataset import Dataset
+from epistrata.models.common.holiday_calendar import year_end
+from epistrata.models.doubtful import latest_counts
+from epistrata.models.doubtful.latest_counts import LEAST_FAULT, PRIORS, TAPERS
+from epistrata.models.doubtful.screening import screen
+from epistrata.models.doubtful.series import by_day, context_of, count_series
+from epistrata.models.doubtful.smoother import Array, Smoother
+
+_MANY = 30  # cases, above which a ratio of counts is not mostly Poisson noise
+_WEEKS = 3  # the latest, which are compared with their final values
+_SAMPLED = 5  # One ordinary table in this many is used for the turns, and every one at a year's end.
+
+
+def _logs(counts: Array) -> Array:
+    return np.log(counts + 3)
+
+
+def with_hindsight(final: Array) -> Array:
+    """The logs of `final` counts. One that is half as high again as both neighbours, or as far below both,
+    is a fault that was never mended, and becomes their mean."""
+    logs = _logs(final)
+    before, at, after = logs[:-2], logs[1:-1], logs[2:]
+    is_odd = np.maximum(at - np.maximum(before, after), np.minimum(before, after) - at) > np.log(1.5)
+    return np.where(is_odd, (before + after) / 2, at)
+
+
+def _shortfalls(data: Dataset, config: Config, final: pd.Series) -> list[Array] | None:
+    """Log ratios for the latest weeks: true to reported, true to nowcast, and final to nowcast."""
+    ends = pd.date_range(end=data.last + pd.Timedelta(weeks=1), periods=_WEEKS + 2, freq="7D")
+    truth, at = final.reindex(ends).to_numpy(), data.dates.get_indexer(ends[1:-1])
+    if not truth[-2] >= _MANY or np.isnan(truth).any() or (at < 0).any() or not data.span[at].all():
+        return None
+    counts, completeness = data.cases[at].sum(axis=(1, 2)), by_day(data, screen(data, config).nowcast)[0][at]
+    true, reported, nowcast = with_hindsight(truth), _logs(counts), _logs(counts / completeness)
+    return [true - reported, true - nowcast, _logs(truth[1:-1]) - nowcast]
+
+
+def _prediction(data: Dataset, config: Config) -> tuple[latest_counts.Prediction, Array] | None:
+    """From less than a year of counts, which cannot teach the effect of the year's end."""
+    estimate, data = (
+        screen(data, config).nowcast,
+        data.between(data.last - timedelta(weeks=40, days=-1), data.last),
+    )
+    if len(estimate) > len(data.dates):
+        return None
+    if not (series := count_series(data, config, estimate)) or not series.counts.all():
+        return None
+    smoother, kept = Smoother(series), np.arange(len(series.counts))
+    if len(kept) < 2 * _WEEKS:
+        return None
+    terms = context_of(data, config, smoother, kept).year_end_terms
+    covariance = latest_counts.year_end_covariance(terms, kept, kept[-_WEEKS:])
+    return latest_counts.predict(smoother, kept, _WEEKS), covariance
+
+
+def _turns(predictions: list[tuple[latest_counts.Prediction, Array]]) -> dict[str, float]:
+    """By maximum likelihood."""
+    names = "turn", "year_end"
+
+    def cost(values: Array) -> float:
+        priors = PRIORS._replace(**dict(zip(names, values, strict=True)))
+        return -np.mean(
+            [logsumexp(latest_counts.accounts_of(*one, priors).log_weight) for one in predictions]
+        )
+
+    best = minimize(cost, [0.3, 0.5], method="SLSQP", bounds=[(0.001, 0.999)] * 2, tol=1e-5).x
+    return dict(zip(names, best, strict=True))
+
+
+def _sizes(excess: Array) -> dict[str, float]:
+    """A mixture of two exponentials, by expectation–maximisation."""
+    means, shares = np.array([0.5, 2.0]) * excess.mean(), np.array([0.5, 0.5])
+    for _ in range(500):
+        belongs = shares / means * np.exp(-excess[:, None] / means)
+        belongs /= belongs.sum(axis=1, keepdims=True)
+        means, shares = excess @ belongs / belongs.sum(axis=0), belongs.mean(axis=0)
+    return {"usual_size": means[0], "gross_size": means[1], "gross": shares[1]}
+
+
+def measure(folder: Path, last_day: date = LAST_CHOSEN) -> pd.DataFrame:
+    """Each field of `Priors`, as measured and as used."""
+    rows, predictions = [], []
+    for panel in (read_panel(name) for name in panel_names(until=last_day)):
+        finals = {name: final_counts(data) for name, (data, _) in panel.areas.items()}
+        for _, seen in panel.days():
+            for name, (data, config) in seen.items():
+                if not (found := _shortfalls(data, config, finals[name])):
+                    continue
+                rows.append(found)
+                # A dip over the holidays that is never revised is the year's end, and no fault.
+                is_year_end = year_end(data.dates[-14:], config).any()
+                is_right = np.abs(found[2 if is_year_end else 1]).max() < LEAST_FAULT
+                if is_right and (is_year_end or len(rows) % _SAMPLED == 0):
+                    predictions.append(_prediction(data, config))
+    raw, nowcast, _ = np.swapaxes(rows, 0, 1)
+    short = raw[raw[:, -1] > LEAST_FAULT]
+    tapers = np.abs((short[:, -2] / short[:, -1])[:, None] - TAPERS).argmin(axis=1)
+    is_last_right = np.abs(raw[:, -1]) < LEAST_FAULT
+    measured = {
+        **_turns(list(filter(None, predictions))),
+        "incomplete": len(short) / len(raw),
+        "incomplete_after_nowcast": np.mean(nowcast[:, -1] > LEAST_FAULT),
+        "tapers": np.bincount(tapers, minlength=len(TAPERS)) / len(tapers),
+        "high": np.mean((raw[:, -1] < -LEAST_FAULT) & (np.abs(raw[:, -2]) < LEAST_FAULT)),
+        "low": np.mean((raw[:, -2] > LEAST_FAULT) & is_last_right),
+        **_sizes(short[:, -1] - LEAST_FAULT),
+    }
+    table = [(name, np.round(value, 3), getattr(PRIORS, name)) for name, value in measured.items()]
+    return pd.DataFrame([*table, ("tables", len(raw), None)], columns=["prior", "measured", "used"])
