@@ -58,7 +58,7 @@ def test_both_samplers_give_one_posterior():
     for sampler in (SeriesSampler(likelihood, 1), fitting._Advance(likelihood, 1)):
         state, blocks = sampler.warm_up(), []
         while (done := sum(map(len, blocks))) < 400:
-            state, draws, _ = sampler(state, done)
+            state, draws, *_ = sampler(state, done)
             blocks.append(np.concatenate([draws["vector"], draws["log_scales"]], axis=2))
         draws = np.concatenate(blocks).T
         draws = np.concatenate([draws, np.abs(draws - draws.mean(axis=(1, 2), keepdims=True))])

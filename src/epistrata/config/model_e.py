@@ -30,7 +30,7 @@ class PriorsE(Section):
     """Standard deviation of fluctuations in reporting that last a few days."""
     level_walk: PositiveFloat = 0.12
     """Median of the estimated scale of a week's change in transmission."""
-    age_walk: PositiveFloat = 0.08
+    age_walk: PositiveFloat = 0.06
     """Median of the estimated scale of a week's change in an age effect."""
     slope_walk: PositiveFloat = 0.04
     """Median of the estimated scale of a week's change in the slope."""
@@ -40,6 +40,14 @@ class PriorsE(Section):
     """Median of the estimated scale of a week's change in a deprivation group's departure from the slope."""
     named_group_walk: PositiveFloat = 0.08
     """Median of the estimated scale of a week's change in a named group's effect."""
+    age_trend: PositiveFloat = 0.05
+    """Median of the estimated scale of an age effect's trend, which is its lasting change per week."""
+    group_trend: PositiveFloat = 0.01
+    """As `age_trend`, for a deprivation group's departure from the slope."""
+    named_group_trend: PositiveFloat = 0.05
+    """As `age_trend`, for a named group's effect."""
+    trend_days: PositiveFloat = Field(150.0, le=3650)
+    """Within the training window, a trend's autocorrelation falls by a factor e in this many days."""
     named_stratum: PositiveFloat = 0.15
     """As `stratum`, for named groups."""
     stratum: PositiveFloat = 0.04
@@ -52,7 +60,7 @@ class PriorsE(Section):
     """A lower bound on the coefficients of variation of the age groups' and the strata's shares. Without it,
     a million cases fix the shares so tightly that the fit distorts overall transmission to follow them."""
     level_spread: PositiveFloat = 0.9
-    """Standard deviation of the logarithm of the scale of `level_walk`."""
+    """Standard deviation of the logarithm of the scale of `level_walk`, and of those of the trends."""
     spread: PositiveFloat = 0.4
     """Standard deviation of the logarithm of each other estimated scale and coefficient of variation."""
 
@@ -63,5 +71,7 @@ class ModelEConfig(Section):
     priors: PriorsE = PriorsE()
     reversion_days: PositiveFloat = 5.0
     """In a forecast, the gap between log R and its long-run value shrinks by a factor e in this many days."""
+    trend_damping_days: PositiveFloat = 56.0
+    """In a forecast, the trend of an age or group effect shrinks by a factor e in this many days."""
     long_run_sd: NonNegativeFloat = Field(0.25, le=2)
-    """Standard deviation of that long-run value, whose mean is zero."""
+    """Standard deviation of the long-run value of log R, whose mean is zero."""

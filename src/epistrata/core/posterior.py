@@ -2,7 +2,8 @@
 
 Groups: `posterior` (chain, draw, ...), `observed_data`, `constant_data`, and `diagnostics`, which has
 `rhat`, `ess`, `ess_tail` and `at_bound` by `quantity`, and `acceptance` by `move`. The root's attributes are
-`format_version`, `model`, `end`, `label`, `max_rhat`, `min_ess` and `converged` (0 or 1).
+`format_version`, `model`, `end`, `label`, `max_rhat`, `min_ess` and `converged` (0 or 1). Model E adds the
+number of `trajectories` after warm-up, and of `divergences` among them.
 """
 
 import numpy as np
@@ -11,8 +12,9 @@ import xarray as xr
 from epistrata.core.errors import InputError
 from epistrata.core.files import StrPath, replacing
 
-# In version 2, model E mixes in proportion to population, and stores its rates. Version 1 is read as it is.
-FORMAT_VERSION = 2
+# In version 2, model E mixes in proportion to population, and stores its rates. In version 3, its age and
+# group effects have trends. Older files are read as they are, and mean_field/stored.py keeps their meaning.
+FORMAT_VERSION = 3
 COMPARTMENTS = ("S", "E", "I", "R")
 
 

@@ -140,6 +140,7 @@ def render(results: Path, config: Config, figures: Sequence[Figure], files: Iter
     alarms += [warning for warning in summary["warnings"] if "WERE DROPPED" in warning]
     if not tables["diagnostics"]["converged"].all():
         alarms.append("Some fits did not converge. See “How far can this be trusted?”.")
+    alarms += fit_text.divergences(tables)
     if misfit := fit_text.misfit(tables):
         alarms.append(misfit)
     return template("report.html.jinja").render(

@@ -109,7 +109,8 @@ TABLES = {
     "diagnostics": (
         "trust",
         "Convergence of every fit",
-        "The worst R-hat and bulk effective sample size, and the parameters at a bound of their prior.",
+        "The worst R-hat and bulk effective sample size, the parameters at a bound of their prior, and how "
+        "many of model E’s trajectories diverged.",
     ),
     "recovery": (
         "paper",

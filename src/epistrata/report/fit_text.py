@@ -1,10 +1,13 @@
 """The sentences on the fit, and on who drives the epidemic."""
 
+from typing import Any
+
 import pandas as pd
 
 from epistrata.config import Config
 from epistrata.config.disease import reported_share_ratio
-from epistrata.report.section_text import Tables, listed
+from epistrata.models.mcmc.diagnostics import divergences_matter
+from epistrata.report.section_text import Tables, day, listed
 
 # A 90% interval should miss one week in ten, and fewer in the weeks that it was fitted to.
 _TOO_MANY_MISSES = 0.25
@@ -33,6 +36,18 @@ def misfit(tables: Tables) -> str | None:
     if table.query("age_group == 'all'")["missed"].tail(2).all():
         return "The model misses the cases of the last two weeks. If they are incomplete, give report dates."
     return None
+
+
+def divergences(tables: Tables) -> list[str]:
+    """A warning for each fit with enough divergent trajectories to matter."""
+    counted = tables["diagnostics"].dropna(subset="trajectories")
+    return [
+        f"In the fit of model {row.model} to {day(row.end)}, {row.divergences:,.0f} of the sampler’s "
+        f"{row.trajectories:,.0f} trajectories diverged. It may have missed part of the posterior, so the "
+        "intervals may be too narrow."
+        for row in list[Any](counted.itertuples())
+        if divergences_matter(row.divergences, row.trajectories)
+    ]
 
 
 def fit(tables: Tables) -> list[str]:

@@ -18,3 +18,4 @@ class Course(NamedTuple):
     replicated: NDArray[np.int64]  # [draw, day, K]: reports drawn from the posterior predictive distribution
     provisional_days: int  # at the end, whose infections have mostly yet to be reported
     span: NDArray[np.int64] | None = None  # `Dataset.span` of the fitted reports, if not the table's own
+    infected_by_group: Array | None = None  # [draw, day + 1, J]: as `infected`

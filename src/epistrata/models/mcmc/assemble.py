@@ -81,6 +81,11 @@ def assemble(
         "min_ess": float(least_ess(diagnostics).min()),
         "converged": int(chains.converged),
     }
+    if chains.trajectories.total:
+        attributes |= {
+            "trajectories": chains.trajectories.total,
+            "divergences": chains.trajectories.divergent,
+        }
     observed: Variables = {"cases": (("date", *GRID), window.cases), "days_covered": (("date",), window.span)}
     return xr.DataTree.from_dict(
         {

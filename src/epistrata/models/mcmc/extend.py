@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from epistrata.config.model import SamplerConfig
 from epistrata.models.mcmc import checkpoint as checkpoints
-from epistrata.models.mcmc.diagnostics import Quantities, diagnose, failing, least_ess
+from epistrata.models.mcmc.diagnostics import Quantities, diagnose, divergences_matter, failing, least_ess
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -28,10 +28,18 @@ _LEAST_GROWTH, _MOST_GROWTH = 1.15, 1.8
 log = logging.getLogger("epistrata")
 
 
+class Trajectories(NamedTuple):
+    """Counts of Hamiltonian trajectories in all chains. Both are zero if a sampler does not count them."""
+
+    total: int = 0
+    divergent: int = 0
+
+
 class Block(NamedTuple):
     state: Arrays
     draws: Arrays  # each [iteration, chain, ...]
     acceptance: NDArray[np.float64]  # by move
+    trajectories: Trajectories = Trajectories()
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,7 @@ class Chains(NamedTuple):
     acceptance: NDArray[np.float64]
     iterations: int
     converged: bool
+    trajectories: Trajectories = Trajectories()
 
 
 class _Progress:
@@ -63,6 +72,7 @@ class _Progress:
         self.kept = {name: list(draws) for name, draws in part("draws.").items()}
         self.done, self.thin, self.due = saved.get("counters", np.array([0, 1, 0])).tolist()
         self.accepted = saved.get("accepted", np.zeros(1))
+        self.trajectories = saved.get("trajectories", np.zeros(2, np.int64))
 
     def arrays(self) -> Arrays:
         return {
@@ -70,6 +80,7 @@ class _Progress:
             **{f"draws.{name}": np.array(draws) for name, draws in self.kept.items()},
             "counters": np.array([self.done, self.thin, self.due]),
             "accepted": self.accepted,
+            "trajectories": self.trajectories,
         }
 
     def add(self, block: Block) -> None:
@@ -77,6 +88,7 @@ class _Progress:
             self.kept.setdefault(name, []).extend(draws[-self.done % self.thin :: self.thin].copy())
         self.state, self.done = block.state, self.done + len(draws)
         self.accepted = self.accepted + block.acceptance * len(draws)
+        self.trajectories = self.trajectories + block.trajectories
         if len(self.kept[name]) > _MOST_DRAWS:
             self.kept, self.thin = {name: draws[::2] for name, draws in self.kept.items()}, 2 * self.thin
 
@@ -122,4 +134,12 @@ def extend(sampler: Sampler, config: SamplerConfig, checkpoint: Path | None, key
             "sampler.max_iterations.",
             *(sampler.title, progress.done, ", ".join(slowest[:3])),
         )
-    return Chains(draws, diagnostics, progress.accepted / progress.done, progress.done, not slowest)
+    trajectories = Trajectories(*progress.trajectories.tolist())
+    if divergences_matter(trajectories.divergent, trajectories.total):
+        log.warning(
+            "Warning: %s: %d of %d trajectories diverged, so its intervals may be too narrow. Raise "
+            "sampler.warmup, and look for a fault in the cases.",
+            *(sampler.title, trajectories.divergent, trajectories.total),
+        )
+    acceptance = progress.accepted / progress.done
+    return Chains(draws, diagnostics, acceptance, progress.done, not slowest, trajectories)

@@ -22,10 +22,13 @@ from epistrata.models.mean_field.background import (
 )
 from epistrata.models.mean_field.background import background as default_background
 from epistrata.models.mean_field.dynamics import interpolation, knots
+from epistrata.models.mean_field.trends import accumulated, trend_by_day
 
 Array = NDArray[np.float64]
 # The terms whose scale is estimated.
-SCALES = ("level_walk", "age_walk", "slope_walk", "age_slope_walk", "group_walk", "stratum", "age_weekday")
+_TRENDS = ("age_trend", "group_trend")
+_WALKS = ("level_walk", "age_walk", "slope_walk", "age_slope_walk", "group_walk")
+SCALES = (*_WALKS, "stratum", "age_weekday", *_TRENDS)
 NOISES = ("total", "age_group", "stratum")
 # Short-lived fluctuations in reporting (`swing`) are independent at knots this many days apart.
 SWING_DAYS = 3.5
@@ -43,6 +46,8 @@ class Effects(NamedTuple):
     age_effect: Array  # [draw, knot, K]
     slope: Array  # [draw, knot, K]
     group_effect: Array  # [draw, knot, J]: departures from the slope
+    age_trend: Array  # [draw, K]: the trend of `age_effect` on the last day, per week
+    group_trend: Array  # [draw, J]: and that of `group_effect`
     stratum_effect: Array  # [draw, K, J]
     weekday_effect: Array  # [draw, 7, K], from Monday
     swing: Array  # [draw, day]: short-lived fluctuations in reporting
@@ -116,6 +121,8 @@ class Design:
             "age_effect": (count, ages),
             "slope": (count, ages),
             "group_effect": (count, groups),
+            "age_trend": (ages,),
+            "group_trend": (groups,),
             "stratum_effect": (ages, groups),
             "weekday_effect": (7, ages),
             "swing": (days,),
@@ -145,9 +152,8 @@ class Design:
         self.names, self.is_noise = names, names == "noise"
         self.scales = [name for name in SCALES if name in names]
         self.scaled_by = 1.0 * (names == np.array(self.scales)[:, None])  # [scale, entry]
-        self.spread = np.where(
-            np.array(self.scales) == "level_walk", self.priors.level_spread, self.priors.spread
-        )
+        is_vague = np.isin(self.scales, ["level_walk", *_TRENDS])
+        self.spread = np.where(is_vague, self.priors.level_spread, self.priors.spread)
         self.medians = {term.name: term.sd for term in terms}
         self._log_sd = np.log([self.medians[name] for name in names])
         self._walks = [
@@ -169,6 +175,15 @@ class Design:
         self._offset[self._rows["age_effect"]] = background.age_effect[self.knots].ravel()
         self._offset[self._rows["reporting"]] = background.reporting[:days].ravel()
 
+    def _trend(self, of: str, sd: float, days: int, over_groups: Array) -> Term:
+        """The damped trend of the "age" or the "group" effect."""
+        trend = trend_by_day(days, self.priors.trend_days)
+        maps = {
+            f"{of}_effect": _kron(accumulated(trend)[self.knots], over_groups),
+            f"{of}_trend": _kron(trend[-1:], over_groups),
+        }
+        return Term(f"{of}_trend", sd, maps)
+
     def _terms_by_age(self, window: Dataset, history: NaturalHistory, background: Background) -> list[Term]:
         priors, days, ages = self.priors, len(window.dates), len(window.age_groups)
         each_age, all_ages, centred = np.eye(ages), np.ones((ages, 1)), np.eye(ages) - 1 / ages
@@ -189,6 +204,7 @@ class Design:
             terms.append(Term("age", priors.age, {"age_effect": _kron(always, centred)}))
             walks = _kron(_walk(days, self.knots, 7), centred)
             terms.append(Term("age_walk", priors.age_walk, {"age_effect": walks}, _steps(days, 7)))
+            terms.append(self._trend("age", priors.age_trend, days, centred))
         if (window.span == 1).any():  # Totals over several days say nothing of weekdays.
             weekdays, week = np.eye(7)[window.dates.day_of_week], np.eye(7) - 1 / 7
             maps = {"weekday_effect": _kron(week, all_ages), "reporting": _kron(weekdays @ week, all_ages)}
@@ -210,6 +226,7 @@ class Design:
         terms = [
             Term("group", priors.named_group, {"group_effect": _kron(always, centred)}),
             Term("group_walk", priors.named_group_walk, {"group_effect": walks}, _steps(days, 7)),
+            self._trend("group", priors.named_group_trend, days, np.eye(groups)),
             Term("initial_group", priors.initial, {"initial_group": np.eye(groups)}),
             Term("noise", priors.spread, {"noise": np.eye(3)[:, 2:]}),
         ]
@@ -228,6 +245,7 @@ class Design:
             Term("slope_walk", priors.slope_walk, {"slope": _kron(weekly, all_ages)}, _steps(days, 7)),
             Term("group", priors.group, {"group_effect": _kron(always, each_group)}),
             Term("group_walk", priors.group_walk, {"group_effect": group_walks}, _steps(days, 14)),
+            self._trend("group", priors.group_trend, days, each_group),
             Term("initial_group", priors.initial, {"initial_group": np.eye(groups)}),
             Term("noise", priors.spread, {"noise": np.eye(3)[:, 2:]}),
         ]

@@ -13,7 +13,7 @@ from epistrata.core.dataset import Dataset
 from epistrata.core.seeds import derive_seed
 from epistrata.models.mcmc.assemble import GRID, Variables, assemble, every_entry
 from epistrata.models.mcmc.diagnostics import Quantities
-from epistrata.models.mcmc.extend import Arrays, Block, Sampler, extend
+from epistrata.models.mcmc.extend import Arrays, Block, Sampler, Trajectories, extend
 from epistrata.models.mean_field import series_sampler
 from epistrata.models.mean_field.background import background, fitted_window, natural_history
 from epistrata.models.mean_field.design import NOISES, SCALES, Array, Design
@@ -40,6 +40,8 @@ _DIMENSIONS = {
     "age_effect": _BY_KNOT,
     "slope": _BY_KNOT,
     "group_effect": ("knot", "deprivation"),
+    "age_trend": ("age_group",),
+    "group_trend": ("deprivation",),
     "rate_ratio": _BY_KNOT,
     "stratum_effect": GRID,
     "weekday_effect": ("weekday", "age_group"),
@@ -137,7 +139,8 @@ class _Advance:
             rates.append(chain.iterate(step_size, rng, iteration))
             points.append(chain.point)
         draws = {name: np.stack([getattr(p, name) for p in points]) for name in ("vector", "log_scales")}
-        return Block(_state(chain, step_size), draws, np.mean(rates, axis=0))
+        trajectories = Trajectories(_BLOCK * len(state["whitened"]), chain.divergences)
+        return Block(_state(chain, step_size), draws, np.mean(rates, axis=0), trajectories)
 
 
 def _stored(likelihood: Likelihood, vectors: Array) -> Arrays:
@@ -160,6 +163,8 @@ def _stored(likelihood: Likelihood, vectors: Array) -> Arrays:
         "age_effect": age_effect + group_mean + stratum_mean.swapaxes(1, 2),
         "slope": effects.slope,
         "group_effect": effects.group_effect - group_mean,
+        "age_trend": effects.age_trend,
+        "group_trend": effects.group_trend - effects.group_trend.mean(axis=1, keepdims=True),
         "rate_ratio": rates[..., 0] / rates[..., -1],
         "stratum_effect": effects.stratum_effect - stratum_mean,
         "weekday_effect": effects.weekday_effect,

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epistrata.models.mcmc.diagnostics import is_divergent
 from epistrata.models.mean_field.bend import Bend
 from epistrata.models.mean_field.design import Array
 from epistrata.models.mean_field.laplace import LaplaceApproximation
@@ -50,6 +51,7 @@ class Chain:
         self.whitening = whitening or Whitening(likelihood.design, guide)
         self.given = self.whitening.given(log_scales)
         self.point = self._evaluate(white, log_scales, self.given)
+        self.divergences = 0  # so far, in all chains
 
     def _vector(
         self, whitening: Whitening, whitened: Array, given: Given
@@ -105,7 +107,9 @@ class Chain:
             phase = half_turn * phase
             phase = half_turn * (phase + 1j * angle * self.force(phase.real))
         end = self._evaluate(phase.real, self.point.log_scales, self.given)
-        return self._metropolis(end, energy - np.sum(np.abs(phase) ** 2, axis=1) / 2, rng)
+        correction = energy - np.sum(np.abs(phase) ** 2, axis=1) / 2
+        self.divergences += int(is_divergent(self.point.excess - end.excess - correction).sum())
+        return self._metropolis(end, correction, rng)
 
     def _non_centred_scales(self, block: int, rng: np.random.Generator) -> Array:
         """An independence proposal for a block's scales, with the whitened vector fixed. Suits weak data."""

@@ -17,6 +17,7 @@ from epistrata.models.mean_field.next_generation import secondary_infections
 from epistrata.models.mean_field.observation import Observation
 from epistrata.models.mean_field.scenario import scenario_states
 from epistrata.models.mean_field.stored import Draws
+from epistrata.models.mean_field.trends import future_steps
 from epistrata.models.protocol import ForecastTask
 
 # If the weekly scale of the log R walk is below this (at the paper's generation time), transmission counts as
@@ -107,9 +108,12 @@ def _forecast_states(
     log_r = np.log((by_source * infectious).sum(axis=1) / infectious.sum(axis=1))
     course = _course_of_r(draws, task, context, log_r, daily_sd["level_walk"], rng)
     seasonal_steps, state = np.diff(context.age_effect, axis=0)[ahead], draws.final
+    damping = task.config.model_e.trend_damping_days
+    age_steps = seasonal_steps[:, None] + future_steps(draws.age_trend, task.days, damping)
+    group_steps = future_steps(draws.group_trend, task.days, damping)
     for day in range(task.days):
         yield state
-        log_chi += seasonal_steps[day, :, None]
+        log_chi += age_steps[day, :, :, None] + group_steps[day, :, None]
         slope = step("slope_walk", 1) + step("age_slope_walk", shape[1])
         log_chi += (
             step("age_walk", shape[1])[..., None]

@@ -42,6 +42,7 @@ def replay(fit: xr.DataTree, data: Dataset, config: Config) -> Course:
     waiting = state[:, 2] * history.delay_days / history.infectious_days
     caused, expected = (np.empty((draws.count, days, *grid[1:])) for _ in range(2))
     by_age = [state.reshape(draws.count, 3, *grid[1:]).sum(axis=3)]
+    by_group = [state[:, 1:].reshape(draws.count, -1, grid[2]).sum(axis=1)]
     for day in range(days):
         chi = np.tensordot(weights[day], chi_at_knots, 1)
         at_risk = np.exp(log_beta[:, day, None, None]) * chi * state[:, 0].reshape(grid)
@@ -52,6 +53,7 @@ def replay(fit: xr.DataTree, data: Dataset, config: Config) -> Course:
         )
         state = dynamics.advance(model, day, state, chi.reshape(draws.count, -1), log_beta[:, day])[0]
         by_age.append(state.reshape(draws.count, 3, *grid[1:]).sum(axis=3))
+        by_group.append(state[:, 1:].reshape(draws.count, -1, grid[2]).sum(axis=1))
     _, latent, infectious = np.stack(by_age, axis=2).swapaxes(0, 1)
 
     # The posterior does not keep each holiday's own effect or the nowcast's error, so they are drawn anew.
@@ -77,4 +79,5 @@ def replay(fit: xr.DataTree, data: Dataset, config: Config) -> Course:
         replicated.sum(axis=3, dtype=np.int64),
         int(min(days - 1 - last_informed_day, days)),
         window.span,
+        np.stack(by_group, axis=1),
     )

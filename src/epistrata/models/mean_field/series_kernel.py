@@ -272,11 +272,11 @@ def sample(
 
     The position is `mean` + `metric` q, where q is close to a standard normal and begins at `start`. That
     part of the density is integrated exactly, as a rotation. Returns, after each trajectory: q, the
-    parameters followed by the log scale, the gradient at the position, and the probability of acceptance.
+    parameters followed by the log scale, the gradient at the position, and the error in the energy.
     """
     count, size = momenta.shape
     states, draws, gradients = np.empty((count, size)), np.empty((count, size)), np.empty((count, size))
-    acceptance, work = np.empty(count), np.empty((12, max(size, len(series.knot))))
+    energy_errors, work = np.empty(count), np.empty((12, max(size, len(series.knot))))
     yes = size > 0  # Always true. With literals, numba would compile `log_posterior` once for each value.
     position, vector, force, current = np.empty(size), np.empty(size - 1), np.empty(size), start.copy()
     kept, kept_force, density = np.empty(size), np.empty(size), -np.inf
@@ -304,5 +304,5 @@ def sample(
         if n >= 0:
             states[n], draws[n], gradients[n] = current, kept, kept_force
             is_valid = math.isfinite(proposed) and not math.isnan(log_ratio)
-            acceptance[n] = math.exp(min(log_ratio, 0.0)) if is_valid else 0.0
-    return states, draws, gradients, acceptance
+            energy_errors[n] = -log_ratio if is_valid else np.inf
+    return states, draws, gradients, energy_errors

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy import linalg
 
-from epistrata.models.mcmc.extend import Arrays, Block
+from epistrata.models.mcmc.diagnostics import is_divergent
+from epistrata.models.mcmc.extend import Arrays, Block, Trajectories
 from epistrata.models.mean_field import bend, shear
 from epistrata.models.mean_field import likelihood as general
 from epistrata.models.mean_field.design import Array
@@ -97,6 +98,10 @@ def coordinates_of(likelihood: general.Likelihood, guide: LaplaceApproximation) 
     )
 
 
+def _acceptance(energy_errors: Array) -> Array:
+    return np.exp(-np.maximum(energy_errors, 0))
+
+
 def _best_metric(positions: Array, gradients: Array, metric: Array) -> Array:
     """A square root of the geometric mean of the draws' covariance and their gradients' inverse covariance.
 
@@ -144,7 +149,7 @@ class SeriesSampler:
         runs = []
         for run in range(math.ceil(count / _TUNING_RUN)):
             runs.append(self._run(state, _TUNING_RUN, rng))
-            change = math.exp(3 * (runs[-1][3].mean() - _ACCEPTANCE) / math.sqrt(1 + run / 2))
+            change = math.exp(3 * (_acceptance(runs[-1][3]).mean() - _ACCEPTANCE) / math.sqrt(1 + run / 2))
             state["step"] = np.array(np.clip(state["step"] * change, _SHORTEST_STEP, math.pi / 4))
         standard, gradients = (
             np.concatenate([run[part] for run in runs[len(runs) // 3 :]]).reshape(-1, len(state["mean"]))
@@ -165,7 +170,7 @@ class SeriesSampler:
             "chains": _DISPERSION * rng.normal(size=(config.chains, size + 1)),
         }
         for _ in range(12):  # A start where the approximation is very poor is drawn toward the mode.
-            is_far = ~(self._run(state, 3, rng)[3].mean(axis=0) > 0.3)
+            is_far = ~(_acceptance(self._run(state, 3, rng)[3]).mean(axis=0) > 0.3)
             if not is_far.any():
                 break
             state["chains"][is_far] *= 0.6
@@ -182,7 +187,8 @@ class SeriesSampler:
 
     def __call__(self, state: Arrays, done: int) -> Block:
         state, rng = dict(state), np.random.default_rng([self.seed, done + 1])
-        _, draws, _, acceptance = self._run(state, _BLOCK * _TRAJECTORIES, rng)
+        _, draws, _, energy_errors = self._run(state, _BLOCK * _TRAJECTORIES, rng)
         draws = draws[_TRAJECTORIES - 1 :: _TRAJECTORIES]
         kept = {"vector": draws[..., :-1], "log_scales": draws[..., -1:]}
-        return Block(state, kept, np.array([acceptance.mean()]))
+        trajectories = Trajectories(energy_errors.size, int(is_divergent(energy_errors).sum()))
+        return Block(state, kept, np.array([_acceptance(energy_errors).mean()]), trajectories)

@@ -14,7 +14,10 @@ from epistrata.models.mean_field.observation import Delay
 
 
 class Draws:
-    """Format version 1 had the paper's rates, and gave each deprivation group an equal share of contacts."""
+    """Format version 1 had the paper's rates, and gave each deprivation group an equal share of contacts.
+
+    Versions 1 and 2 had no trends, so they are read as trends of zero.
+    """
 
     def __init__(self, fit: xr.DataTree, data: Dataset, config: Config, count: int):
         self.data, self.count, self.sample = data, count, pooled_draws(fit, count)
@@ -29,6 +32,10 @@ class Draws:
             self.history = self.history._replace(**stored)  # type: ignore[arg-type]
             self.waiting = self["awaiting_report"].reshape(count, -1)
             self.reported_share = self["reported_share"]
+        if fit.attrs["format_version"] < 3:
+            self.age_trend, self.group_trend = (np.zeros((count, size)) for size in data.population.shape)
+        else:
+            self.age_trend, self.group_trend = self["age_trend"], self["group_trend"]
         self.delay = Delay(1 / self.history.latent_days, 1 / self.history.delay_days)
 
     def __getitem__(self, name: str) -> Array:

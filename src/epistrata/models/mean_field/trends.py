@@ -1,0 +1,28 @@
+"""The damped trends of model E's age and group effects.
+
+An effect is a random walk plus the integral of a trend, as in a local linear trend model. The trend, in log
+units a week, is a stationary AR(1) process with mean zero, so it fades unless the cases keep it up.
+"""
+
+import numpy as np
+
+from epistrata.models.mean_field.dynamics import Array, interpolation, knots
+
+_KNOT_DAYS = 14  # In a fit, the trend is linear between knots this far apart.
+
+
+def trend_by_day(days: int, memory_days: float) -> Array:
+    """[day, knot]: the trend, as a linear function of independent innovations with its stationary scale."""
+    at = knots(days, _KNOT_DAYS)
+    correlation = np.exp(-np.abs(at[:, None] - at) / memory_days)
+    return interpolation(np.arange(days), at) @ np.linalg.cholesky(correlation)
+
+
+def accumulated(trend: Array) -> Array:
+    """[day, ...]: what a `trend` [day, ...] has added to its effect since the first day."""
+    return (np.cumsum(trend, axis=0) - trend[0]) / 7
+
+
+def future_steps(last: Array, days: int, damping_days: float) -> Array:
+    """[day, ...]: each later day's change in the effects, as their `last` trends fade."""
+    return np.multiply.outer(np.exp(-np.arange(1, days + 1) / damping_days), last / 7)
