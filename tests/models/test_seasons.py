@@ -34,11 +34,11 @@ def one_series(totals):
     return make_data(data.cases.sum(1, keepdims=True), [[PEOPLE.sum()]], first=data.first, span=data.span)
 
 
-def winters(weeks, noise=0.05):
+def winters(weeks):
     """Peaks of 20 times the trough, in week 30 of each year."""
     mean = 500 * np.exp(1.5 * np.cos(2 * np.pi * (np.arange(weeks) - 30) / 52.18))
     rng = np.random.default_rng(1)
-    return rng.poisson(np.outer(mean * rng.lognormal(0, noise, weeks), [1, 2]))
+    return rng.poisson(np.outer(mean * rng.lognormal(0, 0.05, weeks), [1, 2]))
 
 
 def week_totals(cases):
@@ -60,7 +60,7 @@ def test_natural_history_is_in_days_and_by_default_the_papers():
 
 @pytest.mark.parametrize("model", ["learned", "E", "ensemble"])
 def test_a_learned_season_foretells_the_turn(model):
-    totals = winters(260, noise=0.02)
+    totals = winters(260)
     data, config = weekly(totals[:240]), make_config(disease="influenza", **QUICK)  # to the fifth peak
     fit = None if model == "learned" else api.fit(data, config, "E")
     lower, median, upper = np.quantile(
@@ -84,9 +84,10 @@ def test_without_a_season_counts_far_above_the_years_mean_are_expected_to_fall()
 @pytest.fixture(scope="module")
 def new_outbreak():
     """After 40 quiet weeks, six that each bring 1.8 times the cases. Gives the growth over four more
-    weeks. The counts have no noise, so that this growth is the only one that they suggest."""
+    weeks."""
     means = np.outer(60 * 1.8 ** np.maximum(np.arange(-39, 7), 0), [1 / 3, 2 / 3])
-    data, config = weekly(means.round().astype(int)), make_config(**QUICK)
+    rng = np.random.default_rng(1)
+    data, config = weekly(rng.poisson(means * rng.lognormal(0, 0.05, (len(means), 1)))), make_config(**QUICK)
     fit = api.fit(data, config, "E")
 
     def growth(model, scenario="unperturbed"):
@@ -96,9 +97,9 @@ def new_outbreak():
 
 
 def test_with_transmission_held_a_new_outbreak_keeps_its_pace(new_outbreak):
-    logs = np.log(new_outbreak("E", "transmission held"))
-    # A median's standard error is 1.25 times a mean's, and the fit has 100 effective draws or more.
-    assert np.median(logs) == pytest.approx(np.log(1.8**4), abs=3 * 1.25 * logs.std() / np.sqrt(100))
+    lower, median, upper = np.quantile(new_outbreak("E", "transmission held"), [0.05, 0.5, 0.95])
+    assert lower < 1.8**4 < upper
+    assert median == pytest.approx(1.8**4, rel=0.3)
 
 
 @pytest.mark.parametrize("model", ["trend", "learned", "ensemble"])
@@ -125,11 +126,11 @@ def test_excluded_years_do_not_shape_the_season():
     )
 
 
-def influenza_season(r):
+def influenza_season(seed):
     """Weekly cases of a stochastic SEIR epidemic, with 2% of infections reported."""
-    rng, people, contacts = np.random.default_rng(1), PEOPLE[:, 0], np.array([[9, 6], [2, 8]])
-    beta = r / 1.8 / np.linalg.eigvals(contacts).max()
-    susceptible, exposed, infectious, onsets = people - 1000, np.full(2, 500), np.full(2, 500), []
+    rng, people, contacts = np.random.default_rng(seed), PEOPLE[:, 0], np.array([[9, 6], [2, 8]])
+    beta = rng.uniform(1.25, 1.4) / 1.8 / np.linalg.eigvals(contacts).max()
+    susceptible, exposed, infectious, onsets = people - 200, np.full(2, 100), np.full(2, 100), []
     for _ in range(210):
         infected = rng.binomial(susceptible, -np.expm1(-beta * contacts @ (infectious / people)))
         onsets.append(rng.binomial(exposed, 1 / 1.4))
@@ -138,15 +139,18 @@ def influenza_season(r):
     return rng.binomial(np.reshape(onsets, (30, 7, 2)).sum(axis=1), 0.02)
 
 
-@pytest.mark.parametrize("r", [1.25, 1.3])
-def test_without_history_depletion_ends_a_season(r):
+def test_without_history_depletion_ends_a_season():
     disease = {"preset": "influenza", "reported_share": 0.02}
-    config, totals = make_config(disease=disease, training={"weeks": 8}, **QUICK), influenza_season(r)
-    last = totals.sum(axis=1).argmax() + 2
-    data = weekly(totals[: last + 1])
-    forecast = week_totals(api.forecast(api.fit(data, config, "E"), data, config))[3]
-    lower, upper = np.quantile(forecast, [0.05, 0.95])
-    assert lower <= totals[last + 4].sum() <= upper < min(totals[last].sum(), 10 * lower)
+    config, held = make_config(disease=disease, training={"weeks": 8}, **QUICK), []
+    for seed in range(6):
+        totals = influenza_season(seed)
+        last = totals.sum(axis=1).argmax() + 2
+        data = weekly(totals[: last + 1])
+        forecast = week_totals(api.forecast(api.fit(data, config, "E"), data, config))[3]
+        lower, upper = np.quantile(forecast, [0.05, 0.95])
+        assert upper < min(totals[last].sum(), 10 * lower)
+        held.append(lower <= totals[last + 4].sum() <= upper)
+    assert sum(held) >= 4  # Fewer has a chance of 1.6% at a rate of 90%.
 
 
 def test_a_public_holidays_effect_is_learned():

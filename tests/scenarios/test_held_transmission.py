@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 import renewal
 from reference import make_config
+from scipy import optimize
 
 from epistrata import api
 from epistrata.evaluate.experiments import run_experiments
 
 SCENARIOS = {"cut": {"behaviour": {"factor": 0.85}}}
 CONFIG = make_config(disease="covid-19", models=["E"], forecast={"weeks": 4}, scenarios=SCENARIOS)
-R = np.repeat([1, 1.5], [56, 28])
+R = np.repeat([1, 1.4], [56, 28])
 
 
 def weeks(*arguments):
@@ -21,12 +22,12 @@ def weeks(*arguments):
 
 
 def test_a_cut_that_leaves_r_above_one_slows_growth_and_does_not_end_it():
-    data = renewal.daily(renewal.epidemic(np.random.default_rng(1), R, 1000, noise=0.02).cases)
+    data = renewal.daily(renewal.epidemic(np.random.default_rng(1), R, 1000).cases)
     fit = api.fit(data, CONFIG, "E")
     # The expected course from the same last week, whose infections go on from the day after the table.
     held, cut = (
         renewal.epidemic(np.random.default_rng(1), np.append(R, [r] * 28), 1e6, noise=0).cases
-        for r in (1.5, 0.85 * 1.5)
+        for r in (1.4, 0.85 * 1.4)
     )
     held, cut = (
         part[84:].reshape(4, 7).sum(axis=1) * data.cases[-7:].sum() / part[77:84].sum()
@@ -48,10 +49,17 @@ def test_a_cut_that_leaves_r_above_one_slows_growth_and_does_not_end_it():
 
 
 def test_held_transmission_uses_up_the_susceptible():
-    data = renewal.daily(renewal.epidemic(np.random.default_rng(1), R, 1000).cases)
+    data = renewal.daily(renewal.epidemic(np.random.default_rng(1), R, 100).cases)
     data, config = (
-        replace(data, population=np.array([[2_000_000]])),
+        replace(data, population=np.array([[100_000]])),
         make_config(disease="covid-19", forecast={"weeks": 20}),
     )
-    course = np.median(weeks(api.fit(data, config, "E"), data, config, "transmission held"), axis=1)
-    assert course[-1] < course[0] < course.max() / 1.5
+    course = weeks(api.fit(data, config, "E"), data, config, "transmission held")
+    # The final-size equation, from the people still susceptible and those infected in the last generation.
+    susceptible = 100_000 - data.cases.sum() / renewal.REPORTED_SHARE
+    infected = data.cases[-5:].sum() / renewal.REPORTED_SHARE / susceptible
+    attack_rate = optimize.brentq(lambda z: z + np.expm1(-R[-1] * (z + infected)), 0, 1)
+    lower, upper = np.quantile(course.sum(axis=0), [0.05, 0.95])
+    assert lower < attack_rate * susceptible * renewal.REPORTED_SHARE < upper < susceptible
+    median = np.median(course, axis=1)
+    assert 10 * median[-1] < median[0] < median[2]
