@@ -1,5 +1,5 @@
 """How often intervals hold the truth, and how often a confident headline is wrong, on epidemics from the
-tests' renewal process: with clean data, and with each fault of surveillance data."""
+tests' renewal process: with clean data, with faults of surveillance data, and with one age group growing."""
 
 import os
 import sys
@@ -10,12 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from epistrata import api
-from epistrata.report.headline import direction, last_seen
+from epistrata.models.mcmc.diagnostics import divergences_matter
+from epistrata.report.headline import direction, growing
 from epistrata.summarise.doubts import cautions
+from epistrata.summarise.growth import latest_week
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import age_renewal
 import faults
 import renewal
 from reference import make_config
@@ -84,31 +88,92 @@ _ROWS = {
 }
 
 
+class _AgeRow(NamedTuple):
+    shared: Course  # R in the other groups
+    weekly_factor: float  # by which one group gains on them
+    table: Callable[[np.ndarray], api.Dataset]
+    epidemics: int
+
+
+_AGE_ROWS = {
+    "one age group growing, weekly": _AgeRow(_drifting(_FLAT), 1.2, age_renewal.weekly, 200),
+    "one age group growing, daily": _AgeRow(_drifting(_FLAT), 1.2, age_renewal.daily, 60),
+    "no age group growing, weekly": _AgeRow(lambda rng: np.full(_DAYS, _FLAT), 1, age_renewal.weekly, 100),
+}
+
+
+def _days_of(week: pd.Series, data: api.Dataset) -> slice:
+    last = (week["date"] - data.dates[0]).days
+    return slice(last - 6, last + 1)
+
+
+def _last_cases(rng: np.random.Generator) -> float:
+    return np.exp(rng.uniform(np.log(20), np.log(1000)))
+
+
+def _is_usable(cases: np.ndarray) -> bool:
+    """An outbreak that never took off, or that infected most people, is drawn again."""
+    return cases[-7:].sum() >= 35 and cases.sum() < 0.02 * renewal.PEOPLE
+
+
+def _one_by_age(name: str, seed: int) -> dict[str, Any]:
+    rng, row = np.random.default_rng([seed, *name.encode()]), _AGE_ROWS[name]
+    groups, cases = len(age_renewal.PEOPLE), np.zeros(1)
+    group = seed % groups
+    while not _is_usable(cases):
+        shared = [renewal.growth_of(r) for r in row.shared(rng)]
+        rates = age_renewal.one_apart(shared, group, row.weekly_factor, weeks=rng.integers(6, 11))
+        cases = age_renewal.epidemic(rng, rates, _last_cases(rng) * rng.dirichlet([8] * groups))
+    data = row.table(cases)
+    fit = api.fit(data, _CONFIG, "E")
+    ages = latest_week(api.growth(fit, data, _CONFIG)).iloc[:-1]
+    truth = rates[_days_of(ages.iloc[0], data)].mean(axis=0)
+    is_held = ((ages["week_growth_lower"] <= truth) & (truth <= ages["week_growth_upper"])).to_numpy()
+    is_named = ages.index.isin(growing(ages).index)
+    return {
+        "data": name,
+        "growth_held": is_held[group],
+        "growth_error": ages["week_growth_rate"].iloc[group] - truth[group],
+        "others_held": np.delete(is_held, group).mean(),
+        "group_named": is_named[group],
+        "named_but_not_growing": (is_named & (truth < 1e-9)).any(),
+        **_sampling(fit),
+    }
+
+
+def _sampling(fit: xr.DataTree) -> dict[str, Any]:
+    warned = divergences_matter(fit.attrs["divergences"], fit.attrs["trajectories"])
+    return {"converged": fit.attrs["converged"], "warned_of_divergences": warned}
+
+
 def _one(name: str, seed: int) -> dict[str, Any]:
+    if name in _AGE_ROWS:
+        return _one_by_age(name, seed)
     rng, row = np.random.default_rng([seed, *name.encode()]), _ROWS[name]
     cases = np.zeros(1)
-    # An outbreak that never took off, or that infected most people, is drawn again.
-    while not (cases[-7:].sum() >= 35 and cases.sum() < 0.02 * renewal.PEOPLE):
-        cases, r = renewal.epidemic(rng, row.course(rng), np.exp(rng.uniform(np.log(20), np.log(1000))))
+    while not _is_usable(cases):
+        cases, r = renewal.epidemic(rng, row.course(rng), _last_cases(rng))
     data = row.table(rng, cases)
     fit = api.fit(data, _CONFIG, "E")
     growth = api.growth(fit, data, _CONFIG)
-    last, true_r = growth.iloc[-1], r[len(data.dates) - 1]
-    said, is_cautioned = direction(last["prob_growing"]), bool(cautions(data, _CONFIG, data.last))
-    # The headline speaks of the infections that are seen. Of a flat epidemic, either direction is wrong.
-    seen_r = r[data.dates.get_loc(last_seen(growth))]
+    week, last = latest_week(growth).iloc[-1], growth.iloc[-1]
+    true_r, true_last_r = r[_days_of(week, data)], r[len(data.dates) - 1]
+    true_growth = np.mean([renewal.growth_of(one) for one in true_r])
+    said, is_cautioned = direction(week["week_prob_growing"]), bool(cautions(data, _CONFIG, data.last))
     is_confident = said in ("growing", "shrinking")
-    is_wrong = is_confident and not (seen_r > 1 if said == "growing" else seen_r < 1)
+    # Of a flat epidemic, either direction is wrong.
+    is_wrong = is_confident and not (true_r.mean() > 1 if said == "growing" else true_r.mean() < 1)
     found = {
         "data": name,
-        "r_held": last["r_lower"] <= true_r <= last["r_upper"],
-        "growth_held": last["growth_lower"] <= renewal.growth_of(true_r) <= last["growth_upper"],
+        "r_held": week["week_r_lower"] <= true_r.mean() <= week["week_r_upper"],
+        "growth_held": week["week_growth_lower"] <= true_growth <= week["week_growth_upper"],
+        "last_r_held": last["r_lower"] <= true_last_r <= last["r_upper"],
         "nowcast_held": np.nan,
         "cautioned": is_cautioned,
         "confident": is_confident,
         "confident_and_wrong": is_wrong,
         "wrong_without_caution": is_wrong and not is_cautioned,
-        "converged": fit.attrs["converged"],
+        **_sampling(fit),
     }
     if data.reports is not None:
         today = api.nowcast(data, _CONFIG).iloc[-1]
@@ -119,7 +184,8 @@ def _one(name: str, seed: int) -> dict[str, Any]:
 def measure(folder: Path) -> pd.DataFrame:
     """`EPISTRATA_EPIDEMICS` caps the epidemics in a row, for a quick look."""
     most = int(os.environ.get("EPISTRATA_EPIDEMICS", 1000))
-    tasks = [(name, seed) for name, row in _ROWS.items() for seed in range(min(row.epidemics, most))]
+    rows: dict[str, _Row | _AgeRow] = {**_ROWS, **_AGE_ROWS}
+    tasks = [(name, seed) for name, row in rows.items() for seed in range(min(row.epidemics, most))]
     with ProcessPoolExecutor() as pool:
         results = pd.DataFrame(pool.map(_one, *zip(*tasks, strict=True), chunksize=10))
     by_row = results.set_index("data").astype(float).groupby("data", sort=False)

@@ -19,7 +19,7 @@ FIRST = date(2024, 1, 1)  # a Monday
 PEOPLE, REPORTED_SHARE = 20_000_000, 0.25
 WEEKDAYS = np.array([1.2, 1.1, 1.05, 1.05, 1.0, 0.8, 0.8])
 _BURN_IN = 35
-_OFFSPRING_DISPERSION = 0.5
+OFFSPRING_DISPERSION = 0.5
 
 
 @cache
@@ -61,7 +61,7 @@ def epidemic(rng, r, last_cases=100, noise=0.1, weekdays=WEEKDAYS):
     infections = list(rng.poisson(first * np.exp(growth[0] * np.arange(-_BURN_IN, 0))))
     for today in r:
         sources = GENERATION[1:] @ infections[:-_BURN_IN:-1]
-        spread = rng.gamma(_OFFSPRING_DISPERSION * sources + 1e-9, 1 / _OFFSPRING_DISPERSION)
+        spread = rng.gamma(OFFSPRING_DISPERSION * sources + 1e-9, 1 / OFFSPRING_DISPERSION)
         infections.append(rng.poisson(today * spread))
     dated = np.zeros(len(infections) + _BURN_IN, int)
     for day, count in enumerate(infections):

@@ -11,6 +11,7 @@ import renewal
 from epistrata.core.files import read_table
 from epistrata.models.registry import get_model
 from epistrata.report.headline import headline
+from epistrata.summarise.growth import growth_columns, with_pace
 
 CONFIG = """name: town
 regions: {column: area, jobs: 1}
@@ -48,12 +49,12 @@ def test_a_doubtful_week_is_named_everywhere_and_only_what_applies_is_shown(tmp_
         assert absent not in clean
 
 
-def said(growth_rates, past, ahead):
-    dates = pd.date_range(end="2024-03-31", periods=len(growth_rates))
-    growth = pd.DataFrame({"date": dates, "age_group": "all", "growth_rate": growth_rates})
-    growth = growth.assign(
-        r=1, r_lower=1, r_upper=1, doubling_days=99, halving_days=99, provisional=dates > "2024-03-24"
-    ).assign(prob_growing=1.0 * (growth["growth_rate"] > 0))
+def said(growth_rates, past, ahead, **unit):
+    dates, rates = pd.date_range(end="2024-03-31", periods=len(growth_rates)), np.array([growth_rates])
+    growth = pd.DataFrame(
+        {"date": dates, "age_group": "all", **growth_columns(np.exp(5 * rates), rates, rates)}
+    )
+    growth = with_pace(growth, dates[-7:])
     counts = np.array([*past, ahead])
     outlook = pd.DataFrame(
         {
@@ -63,6 +64,7 @@ def said(growth_rates, past, ahead):
         }
         | dict.fromkeys(("median", "lower", "upper", "reported"), counts)
         | {"is_forecast": [False, False, True], "prob_higher": 0.8 if ahead > past[-1] else 0.2}
+        | unit
     )
     return " ".join(headline({"growth": growth, "outlook": outlook}, get_model("ensemble")))
 
@@ -72,12 +74,13 @@ def said(growth_rates, past, ahead):
     [
         (
             [0.01] * 30 + [-0.01] * 5,
-            (90, 100),
-            80,
-            "peaked around 26 March 2024, which the cases cannot confirm",
+            (110, 100),
+            120,
+            "may be the start of a turn that the cases cannot confirm",
         ),
+        ([0.01] * 20 + [-0.01] * 15, (90, 100), 80, "peaked around 16 March 2024."),
         ([-0.01] * 35, (90, 100), 80, "takes for noise in a longer fall"),
-        ([-0.01] * 25 + [0.01] * 10, (110, 100), 120, "began to rise around 21 March 2024."),
+        ([-0.01] * 20 + [0.01] * 15, (110, 100), 120, "began to rise around 16 March 2024."),
         ([0.01] * 35, (90, 100), 90, "would have about 132, but the forecast does not hold R"),
         ([0.08] * 35, (60, 100), 180, "would have about 939, but"),
     ],
@@ -88,3 +91,16 @@ def test_a_seeming_contradiction_is_explained(growth_rates, past, ahead, reason)
 
 def test_agreement_needs_no_explanation():
     assert ", but " not in said([0.01] * 35, (90, 100), 120)
+
+
+def test_the_headline_leads_with_the_last_week_that_is_seen():
+    assert said([0] * 21 + [0.07] * 7 + [-0.05] * 7, (60, 100), 600).startswith(
+        "In the week to 24 March 2024 the epidemic was growing, doubling about every 10 days: R was about 1.4"
+    )
+
+
+@pytest.mark.parametrize(("unit", "whole"), [("percent", 100), ("proportion", 1), ("per_100k", 100_000)])
+def test_a_share_is_never_extrapolated_past_the_whole(unit, whole):
+    sentences = said([0.05] * 35, (0.2 * whole, 0.3 * whole), 0.35 * whole, unit=unit)
+    assert "cannot last until then" in sentences and "would have about" not in sentences
+    assert "would have about" in said([0.05] * 35, (0.02 * whole, 0.03 * whole), 0.035 * whole, unit=unit)

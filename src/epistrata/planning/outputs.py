@@ -150,6 +150,8 @@ class Outputs:
             files["rate_ratio_by_age"] = f"tables/rate_ratio{suffix}.csv"
         if model is self.plan.describing_model:
             files |= tables("tables", "growth", "infection_shares", "fit_check")
+            if len(self.plan.data.groups) > 1:
+                files |= tables("tables", "growth_by_group")
         if model is self.plan.headline:
             files |= tables("tables", "outlook", "forecast_quantiles")
         if model.name == PAPER_MODEL:

@@ -11,13 +11,17 @@ from epistrata.core.units import Scale
 from epistrata.models.registry import get_model
 from epistrata.report.build import template
 from epistrata.report.fit_text import misfit
-from epistrata.report.headline import direction, headline, last_seen, unseen_turn
+from epistrata.report.headline import direction, headline, unseen_turn
 from epistrata.report.pictures import small_picture, wide_picture
 from epistrata.report.section_text import LABELS, Tables, day, listed
+from epistrata.summarise.growth import latest_week
+from epistrata.summarise.total_growth import MOST_DAYS_BEHIND
 
 Row = dict[str, Any]
 _GROWTH = ("r", "r_lower", "r_upper", "growth_rate", "prob_growing")
+_WEEK = tuple(f"week_{name}" for name in _GROWTH)
 _COLUMNS = ["region", "cases", *_GROWTH, "converged", "date", "report", "cause", "caution", "prob_higher"]
+_COLUMNS += ["week_ending", *_WEEK, "out_of_date"]
 _MOST_NAMED, _WEEKS_AHEAD = 5, 4
 
 
@@ -25,19 +29,21 @@ def area_row(name: str, cause: str | None, summary: Mapping[str, Any], tables: T
     area: Row = {"region": name, "cause": cause, "report": None}
     if summary:
         area |= {"cases": summary["training_cases"], "label": summary["label"]}
+        area["last"] = pd.Timestamp(summary["training_last"])
     if cause:
         return area
     weeks = tables["outlook"].query("age_group == 'all'")
     ahead = weeks[weeks["is_forecast"]].head(_WEEKS_AHEAD).iloc[-1]
     area |= {"picture": small_picture(weeks), "prob_higher": ahead["prob_higher"], "ahead": ahead["median"]}
     if "growth" not in tables:
-        return area | {"date": pd.Timestamp(summary["training_last"]), "misfit": None}
-    latest = tables["growth"].iloc[-1]
+        return area | {"date": area["last"], "misfit": None}
+    last_day, week = tables["growth"].iloc[-1], latest_week(tables["growth"]).iloc[-1]
     return area | {
-        **latest[["date", *_GROWTH]].to_dict(),
+        **last_day[["date", *_GROWTH]].to_dict(),
+        **week[list(_WEEK)].to_dict(),
         "misfit": misfit(tables),
-        "seen": last_seen(tables["growth"]),
-        "direction": direction(latest["prob_growing"]),
+        "week_ending": week["date"],
+        "direction": direction(week["week_prob_growing"]),
     }
 
 
@@ -53,23 +59,40 @@ def _caution(area: Row, latest: Any, common: Sequence[str]) -> str:
         sentences.append("The fit did not converge.")
     if area["misfit"]:
         sentences.append("The fit misses some cases.")
-    if area["date"] != latest:
-        sentences.append(f"Its cases end on {day(area['date'])}.")
+    if area["last"] != latest:
+        sentences.append(f"Its cases end on {day(area['last'])}.")
     return " ".join(sentences)
 
 
 def ranked(areas: Sequence[Row]) -> list[Row]:
-    """The fastest growth first or, without model E, the likeliest rise. Areas that failed are last."""
-    fitted = [area for area in areas if not area["cause"]]
-    latest = max((area["date"] for area in fitted), default=None)
+    """The fastest growth first or, without model E, the likeliest rise.
+
+    Areas that are out of date follow, unranked, and those that failed are last.
+    """
+    latest = max((area["last"] for area in areas if "last" in area), default=None)
     common = _common_notes(areas)
-    for area in fitted:
-        area["caution"] = _caution(area, latest, common)
+    for area in areas:
+        if not area["cause"]:
+            area["caution"] = _caution(area, latest, common)
+            area["out_of_date"] = (latest - area["last"]).days > MOST_DAYS_BEHIND
 
-    def growth(area: Row) -> float:
-        return area.get("growth_rate", np.nan_to_num(area.get("prob_higher", -np.inf)))
+    def place(area: Row) -> tuple[int, float, str]:
+        if area["cause"]:
+            return 2, 0, area["region"]
+        if area["out_of_date"]:
+            return 1, 0, area["region"]
+        growth = area.get("week_growth_rate", np.nan_to_num(area["prob_higher"]))
+        return 0, -growth, area["region"]
 
-    return sorted(areas, key=lambda area: (-growth(area), area["region"]))
+    return sorted(areas, key=place)
+
+
+def _current(areas: Sequence[Row]) -> list[Row]:
+    return [area for area in areas if not area["cause"] and not area["out_of_date"]]
+
+
+def _out_of_date(areas: Sequence[Row]) -> list[Row]:
+    return [area for area in areas if area.get("out_of_date")]
 
 
 def regions_table(areas: Sequence[Row]) -> pd.DataFrame:
@@ -105,15 +128,20 @@ def _total_sentences(total: Row | None) -> list[str]:
 def _growth_sentences(fitted: Sequence[Row], has_total: bool) -> list[str]:
     growing = [area["region"] for area in fitted if area["direction"] == "growing"]
     shrinking = sum(area["direction"] == "shrinking" for area in fitted)
-    sentences = [] if has_total else [unseen_turn(max(area["seen"] for area in fitted))]
-    days = {area["date"] for area in fitted}
-    when = f"On {day(max(days))}" if len(days) == 1 else "On each area’s last reported day,"
-    sentences.append(
+    days = {area["week_ending"] for area in fitted}
+    when = (
+        f"In the week to {day(max(days))}"
+        if len(days) == 1
+        else "In the latest week that each area’s cases show,"
+    )
+    sentences = [
         f"{when} the epidemic was growing in {len(growing)} of "
         f"{len(fitted)} areas and shrinking in {shrinking}, each with a probability of at least 90%."
-    )
+    ]
     if growing:
         sentences.append(f"Growth was fastest in {listed(growing[:_MOST_NAMED])}.")
+    if not has_total:
+        sentences.append(unseen_turn(max(days)))
     return sentences
 
 
@@ -131,7 +159,18 @@ def _forecast_sentences(fitted: Sequence[Row]) -> list[str]:
 
 def _area_sentences(areas: Sequence[Row], has_total: bool) -> list[str]:
     fitted = [area for area in areas if not area["cause"]]
-    sentences = _growth_sentences(fitted, has_total) if "r" in fitted[0] else _forecast_sentences(fitted)
+    sentences = []
+    if current := _current(areas):
+        sentences += (
+            _growth_sentences(current, has_total) if "r" in current[0] else _forecast_sentences(current)
+        )
+    if old := _out_of_date(areas):
+        names = _first_few(f"{area['region']} (to {day(area['last'])})" for area in old)
+        nor_total = ", and the total’s R leaves them out" if has_total and "r" in old[0] else ""
+        sentences.append(
+            f"The cases of {names} end too early to tell what is happening now, so they are not ranked or "
+            f"counted{nor_total}."
+        )
     if doubted := [area["region"] for area in fitted if area["doubts"]]:
         sentences.append(f"Some reports are in doubt in {_first_few(doubted)}: see the cautions.")
     if len(fitted) < len(areas):
@@ -156,6 +195,7 @@ def render_overview(
         scale=scale,
         gaps=gaps,
         has_growth="r" in areas[0],
-        fitted=[area for area in areas if not area["cause"]],
+        fitted=_current(areas),
+        out_of_date=_out_of_date(areas),
         failed=[area for area in areas if area["cause"]],
     )

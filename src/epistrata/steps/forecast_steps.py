@@ -35,6 +35,8 @@ def run_scenarios(analysis: Analysis, name: str) -> None:
     if model is analysis.plan.describing_model:
         course = model.course(posteriors[name], data, config)
         tables["growth"] = growth.growth_table(course, data)
+        if "growth_by_group" in paths:
+            tables["growth_by_group"] = growth.growth_by_group(course, data)
         ratio = reported_share_ratio(config.disease)
         tables["infection_shares"] = growth.infection_shares(course, data, ratio)
         tables["fit_check"] = growth.fit_check(course, data)

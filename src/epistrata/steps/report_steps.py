@@ -34,7 +34,8 @@ def build_report(analysis: Analysis, backtest_files: Iterable[str] = (), title: 
     config = analysis.config.model_copy(update={"name": title or analysis.config.name})
     page = render(analysis.folder, config, shown, [analysis.folder / file for file in files])
     write_text(page, analysis.folder / "report.html")
-    tables = read_tables(analysis.folder / file for file in files if Path(file).stem in ("growth", "outlook"))
+    quoted = ("growth", "growth_by_group", "outlook")
+    tables = read_tables(analysis.folder / file for file in files if Path(file).stem in quoted)
     label = [] if analysis.data.label == "observed" else [f"The cases are {analysis.data.label}."]
     summary = json.loads((analysis.folder / "data/summary.json").read_text("utf-8"))
     cautions = [f"Caution: {text}" for text in leading_cautions(summary)]

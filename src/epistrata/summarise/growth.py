@@ -38,24 +38,68 @@ def growth_table(course: Course, data: Dataset) -> pd.DataFrame:
     """
     r = with_all_ages(course.caused.sum(axis=3)) / with_all_ages(course.recoveries)
     growth = np.diff(np.log(with_all_ages(course.infected)), axis=1)
-    table = by_date_and_age(course.dates, data, **growth_columns(r, growth))
+    columns = growth_columns(r, growth, growth[..., -1:])
+    return with_pace(by_date_and_age(course.dates, data, **columns), course.dates[-course.provisional_days :])
+
+
+def growth_by_group(course: Course, data: Dataset) -> pd.DataFrame:
+    """The growth table by deprivation or named group. It has no R, since their contacts are only assumed."""
+    if course.infected_by_group is None:
+        return pd.DataFrame(columns=["date", data.group_column])
+    growth = np.diff(np.log(with_all_ages(course.infected_by_group)), axis=1)
+    columns = growth_columns(None, growth[..., :-1], growth[..., -1:])
+    table = long_table(
+        columns["growth_rate"], "growth_rate", date=course.dates, **{data.group_column: data.groups}
+    )
+    table = table.assign(**{name: values.ravel() for name, values in columns.items()})
     return with_pace(table, course.dates[-course.provisional_days :])
 
 
-def growth_columns(r: Array, growth: Array) -> dict[str, Array]:
-    """Medians, 90% intervals and the probability of growth, from draws [draw, ...] of R and the rate."""
-    names = "r", "r_lower", "r_upper", "growth_rate", "growth_lower", "growth_upper"
-    values = *np.quantile(r, _LEVELS, axis=0), *np.quantile(growth, _LEVELS, axis=0)
-    return dict(zip(names, values, strict=True), prob_growing=np.mean(growth > 0, axis=0))
+def _weekly_mean(draws: Array) -> Array:
+    """The mean of `draws` [draw, day, ...] over the seven days up to each day, or as many as there are."""
+    return np.stack(
+        [draws[:, max(day - 6, 0) : day + 1].mean(axis=1) for day in range(draws.shape[1])], axis=1
+    )
+
+
+def _summaries(r: Array | None, growth: Array) -> dict[str, Array]:
+    columns: dict[str, Array] = {}
+    if r is not None:
+        columns.update(zip(("r", "r_lower", "r_upper"), np.quantile(r, _LEVELS, axis=0), strict=True))
+    names = "growth_rate", "growth_lower", "growth_upper"
+    columns.update(zip(names, np.quantile(growth, _LEVELS, axis=0), strict=True))
+    return columns | {"prob_growing": np.mean(growth > 0, axis=0)}
+
+
+def growth_columns(r: Array | None, growth: Array, overall: Array) -> dict[str, Array]:
+    """Medians, 90% intervals and the probability of growth, from draws [draw, day, ...] of R and the rate.
+
+    The columns `week_*` are the same for the mean over the week up to each day, with the probability of
+    growing faster than the `overall` rate, which is blank for the total itself.
+    """
+    weekly = _summaries(None if r is None else _weekly_mean(r), _weekly_mean(growth))
+    lead = _weekly_mean(growth - overall)
+    weekly["prob_faster"] = np.where(lead.any(axis=0), np.mean(lead > 0, axis=0), np.nan)
+    return _summaries(r, growth) | {f"week_{name}": values for name, values in weekly.items()}
 
 
 def with_pace(table: pd.DataFrame, provisional: pd.DatetimeIndex) -> pd.DataFrame:
-    days = math.log(2) / table["growth_rate"]
-    return table.assign(
+    days, weekly = math.log(2) / table["growth_rate"], table.filter(regex="^week_")
+    table = table.drop(columns=weekly.columns).assign(
         doubling_days=days.where(days > 0),
         halving_days=(-days).where(days < 0),
         provisional=table["date"].isin(provisional),
     )
+    return table.join(weekly)
+
+
+def latest_week(growth: pd.DataFrame) -> pd.DataFrame:
+    """A growth table's rows for the last week whose infections show in the cases.
+
+    That week ends on the last day that is not provisional, or on the first day if all are provisional.
+    """
+    seen = growth.loc[~growth["provisional"], "date"]
+    return growth[growth["date"] == (seen.max() if len(seen) else growth["date"].min())]
 
 
 def _reporting_multipliers(course: Course, data: Dataset, ratio: float) -> Array:

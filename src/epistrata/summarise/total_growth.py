@@ -10,6 +10,8 @@ from epistrata.models.common.course import Array, Course
 from epistrata.summarise.growth import ALL_AGES, growth_columns, with_pace
 
 _MOST_DRAWS = 400
+# An area whose cases end more days than this before the latest area's says nothing of growth now.
+MOST_DAYS_BEHIND = 14
 
 
 class AreaGrowth(NamedTuple):
@@ -17,6 +19,11 @@ class AreaGrowth(NamedTuple):
     draws: NDArray[np.float32]  # [draw, day, 2]: R and the growth rate
     cases: Array  # [day]: expected
     provisional_days: int
+
+    def latest_rates(self) -> Array:
+        """[draw]: the mean growth rate in the last week whose infections show in the cases."""
+        seen = max(len(self.dates) - self.provisional_days, 1)
+        return self.draws[:, :seen, 1][:, -7:].mean(axis=1, dtype=float)
 
 
 def area_growth(course: Course, weight: float = 1) -> AreaGrowth:
@@ -30,7 +37,8 @@ def area_growth(course: Course, weight: float = 1) -> AreaGrowth:
 
 
 class TotalGrowth:
-    """Adds up areas one at a time. One whose window ends early keeps its last values."""
+    """Adds up areas one at a time. One that ends a little early keeps its last values, and one that is out of
+    date is left out."""
 
     def __init__(self, dates: pd.DatetimeIndex):
         self._dates, self._sum = dates, np.zeros((_MOST_DRAWS, len(dates), 2))
@@ -38,6 +46,8 @@ class TotalGrowth:
 
     def add(self, area: AreaGrowth, order: NDArray[np.int64]) -> None:
         behind = (self._dates[-1] - area.dates[-1]).days
+        if behind > MOST_DAYS_BEHIND:
+            return
         days = np.minimum(np.arange(len(self._dates)) + behind, len(area.dates) - 1)
         self._sum += area.cases[days, None] * area.draws[order][:, days]
         self._cases += area.cases[days]
@@ -48,5 +58,7 @@ class TotalGrowth:
         if not self._cases.any():
             return None
         r, growth = np.moveaxis(self._sum / self._cases[:, None], 2, 0)
-        table = pd.DataFrame({"date": self._dates, "age_group": ALL_AGES, **growth_columns(r, growth)})
+        table = pd.DataFrame(
+            {"date": self._dates, "age_group": ALL_AGES, **growth_columns(r, growth, growth)}
+        )
         return with_pace(table, self._dates[-round(self._provisional_sum / self._cases[-1]) :])
