@@ -111,7 +111,7 @@ model_e:
     # Median of the estimated scale of a week's change in transmission.
     level_walk: 0.12
     # Median of the estimated scale of a week's change in an age effect.
-    age_walk: 0.08
+    age_walk: 0.06
     # Median of the estimated scale of a week's change in the slope.
     slope_walk: 0.04
     # Median of the estimated scale of a week's change in an age group's departure from the slope.
@@ -120,6 +120,14 @@ model_e:
     group_walk: 0.02
     # Median of the estimated scale of a week's change in a named group's effect.
     named_group_walk: 0.08
+    # Median of the estimated scale of an age effect's trend, which is its lasting change per week.
+    age_trend: 0.05
+    # As `age_trend`, for a deprivation group's departure from the slope.
+    group_trend: 0.01
+    # As `age_trend`, for a named group's effect.
+    named_group_trend: 0.05
+    # Within the training window, a trend's autocorrelation falls by a factor e in this many days.
+    trend_days: 150.0
     # As `stratum`, for named groups.
     named_stratum: 0.15
     # Median of the estimated scale of the strata's own effects.
@@ -131,13 +139,15 @@ model_e:
     # A lower bound on the coefficients of variation of the age groups' and the strata's shares. Without it,
     # a million cases fix the shares so tightly that the fit distorts overall transmission to follow them.
     least_noise: 0.1
-    # Standard deviation of the logarithm of the scale of `level_walk`.
+    # Standard deviation of the logarithm of the scale of `level_walk`, and of those of the trends.
     level_spread: 0.9
     # Standard deviation of the logarithm of each other estimated scale and coefficient of variation.
     spread: 0.4
   # In a forecast, the gap between log R and its long-run value shrinks by a factor e in this many days.
   reversion_days: 5.0
-  # Standard deviation of that long-run value, whose mean is zero.
+  # In a forecast, the trend of an age or group effect shrinks by a factor e in this many days.
+  trend_damping_days: 56.0
+  # Standard deviation of the long-run value of log R, whose mean is zero.
   long_run_sd: 0.25
 
 # The model `learned`.

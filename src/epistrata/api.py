@@ -60,9 +60,10 @@ def _areas(config: Config) -> "tuple[list[AreaTable], Shared]":
 
 def _read_region(config: Config, region: str) -> tuple[Dataset, dict[str, Any]]:
     from epistrata.planning.area_tables import among_others
+    from epistrata.tidy.labels.names import spelling
 
     tables, shared = _areas(config)  # One area's nowcast and forecast also use the other areas' cases.
-    table = next((area for area in tables if area.name.casefold() == region.casefold()), None)
+    table = next((area for area in tables if spelling(area.name) == spelling(region)), None)
     if table is None or table.cause:
         raise InputError(table.cause if table else f"The cases have no area {region!r}.")
     return among_others(table, config, shared)[0], table.summary

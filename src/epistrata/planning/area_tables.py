@@ -84,7 +84,7 @@ def _population(config: Config) -> int:
 
 def read_areas(config: Config, areas: Sequence[Area]) -> Iterator[AreaTable]:
     assert config.regions
-    tables, wanted = config.data.tables(), {area.name.casefold() for area in areas}
+    tables, wanted = config.data.tables(), {names.spelling(area.name) for area in areas}
     split = {
         key: rows_by_area(tables[key], f"data.{key}", config.regions.column, wanted)
         for key in tables_by_area(config)
@@ -98,7 +98,7 @@ def read_areas(config: Config, areas: Sequence[Area]) -> Iterator[AreaTable]:
             stored: dict[str, Any] = {
                 key: local.data.tables()[key].with_rows(rows.stored)
                 for key in split
-                if (rows := split[key].rows.get(area.name.casefold()))
+                if (rows := split[key].rows.get(names.spelling(area.name)))
             }
             signals = {key: stored.pop(key) for key in list(stored) if key.startswith("signals.")}
             local = local.model_copy(update={"data": local.data.with_tables(stored)})
@@ -112,7 +112,7 @@ def _own_totals(config: Config, tables: Sequence[AreaTable]) -> tuple[str, ...]:
     assert config.regions
     read = [area for area in tables if area.data]
     if total := config.regions.total:
-        return tuple(area.name for area in read if area.name.casefold() == total.casefold())
+        return tuple(area.name for area in read if names.spelling(area.name) == names.spelling(total))
     if len(tables) < 3:
         return ()
     sizes = np.array([(area.summary["population"], area.summary["training_cases"]) for area in read], float)

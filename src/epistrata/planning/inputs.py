@@ -6,6 +6,7 @@ from typing import Any
 
 from epistrata.config import Config
 from epistrata.config.data import builtin_tables
+from epistrata.config.disease import describe_preset
 from epistrata.core.cautions import Caution
 from epistrata.core.dataset import Dataset
 from epistrata.core.errors import InputError
@@ -58,6 +59,7 @@ def read_checked(config: Config) -> tuple[Dataset, dict[str, Any]]:
             f"results/{config.name}/data."
         )
     data, findings = prepare(config.data)
+    findings.read += describe_preset(config.disease)
     try:
         plan = Plan(config, data)
         plan.check()

@@ -117,8 +117,7 @@ def combine_forecasts(
             continue
         joint.add(forecast.part, forecast.tables["outlook"])
         if forecast.growth and joint.is_added(forecast.name) and forecast.name not in joint.total.left_out:
-            last_growth_rate = forecast.growth.draws[:, -1, 1].astype(float)
-            growth.add(forecast.growth, joint.copula.order(forecast.name, last_growth_rate))
+            growth.add(forecast.growth, joint.copula.order(forecast.name, forecast.growth.latest_rates()))
     total = None
     analysed = [row["region"] for row in rows if not row["cause"]]
     if analysed and (draws := joint.total.draws()):
