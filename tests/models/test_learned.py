@@ -107,11 +107,11 @@ def test_an_unsure_nowcast_widens_the_forecast(epidemics):
     unsure = make_config(
         data={"cases": stated, "country": "Germany"}, disease="covid-19", forecast={"weeks": 1}
     )
-    shifts, widening = [], []
+    rng, shifts, widening = np.random.default_rng(1), [], []
     for cases in epidemics:
-        cases = cases // 5
+        cases = rng.binomial(cases, 0.2)
         complete = totals(renewal.weekly(cases), unsure.model_copy(update={"data": CONFIG.data}))[0]
-        partial = totals(renewal.weekly(np.append(cases[:-7], np.round(cases[-7:] / 10))), unsure)[0]
+        partial = totals(renewal.weekly(np.append(cases[:-7], rng.binomial(cases[-7:], 0.1))), unsure)[0]
         shifts.append(np.median(partial + 1) / np.median(complete + 1) - 1)
         widening.append(np.log1p(partial).std() / np.log1p(complete).std())
     # An unsure week counts for less against the trend, so single forecasts move, but in no one direction.

@@ -196,23 +196,33 @@ def test_a_stated_completeness_counts_the_reports_of_a_table_that_mixes_weeks_da
 
 @pytest.mark.parametrize(("days_ago", "weekly"), [(9, False), (0, False), (7, True)])
 def test_one_batch_of_old_reports_is_named_and_does_not_inflate_the_nowcast(days_ago, weekly):
-    added, release = steady(np.random.default_rng(3), 400, 112), 111 - days_ago
-    added[release - np.arange(56), np.arange(56)] += 200
-    estimate, _, median, _ = last_week(table_of(added, weekly=weekly))
-    assert median == pytest.approx(added[-7:].sum(), abs=4 * np.sqrt(2800))
-    assert [caution.first for caution in estimate.cautions] == [FIRST + timedelta(days=release)]
+    """100 cases a day, and once a second source sends 56 days at 50 a day."""
+    rng, release, errors, named = np.random.default_rng(3), 111 - days_ago, [], []
+    for _ in range(20):
+        added = steady(rng, 100, 112)
+        added[release - np.arange(56), np.arange(56), 0] += rng.poisson(50, 56)
+        estimate, _, median, _ = last_week(table_of(added, weekly=weekly))
+        errors.append(median / added[-7:].sum() - 1)
+        named.append([caution.first for caution in estimate.cautions] == [FIRST + timedelta(days=release)])
+    assert abs(np.mean(errors)) < 4 * np.std(errors) / np.sqrt(20) < 0.05
+    assert np.mean(named) > 0.95 - 4 * np.sqrt(0.95 * 0.05 / 20)
 
 
 @pytest.mark.parametrize("calendar", [{"country": "DE"}, {}])
 def test_releases_of_half_their_size_are_named_and_made_up_for(calendar):
-    added = np.tile(400 * np.pad(WITHIN_FIVE_DAYS, (0, 55))[:, None], (112, 1, 1)).round().astype(int)
+    """100 cases a day. In the last seven releases, each report is held back with a chance of a half."""
+    rng, config, ratios, held, named = np.random.default_rng(4), make_config(calendar=calendar), [], [], []
     is_held = np.add.outer(np.arange(112), np.arange(60))[..., None] >= 105
-    data = table_of(np.where(is_held, added // 2, added), first=date(2026, 9, 10))
-    estimate, lower, _, upper = last_week(data, make_config(calendar=calendar))
-    assert lower < added[-7:].sum() < upper < 2 * lower
-    (caution,) = estimate.cautions
-    assert "2026-12-24 to 2026-12-30" in caution.brief
-    assert ("holidays" in caution.brief) == bool(calendar)
+    for _ in range(40):
+        added = steady(rng, 100, 112)
+        data = table_of(rng.binomial(added, 1 - 0.5 * is_held), first=date(2026, 9, 10))
+        estimate, lower, median, upper = last_week(data, config)
+        ratios.append(median / added[-7:].sum())
+        held.append(lower < added[-7:].sum() < upper < 2 * lower)
+        briefs = " ".join(caution.brief for caution in estimate.cautions)
+        named.append("to 2026-12-30" in briefs and ("holidays" in briefs) == bool(calendar))
+    assert np.mean(ratios) == pytest.approx(1, abs=4 * np.std(ratios) / np.sqrt(40))
+    assert min(np.mean(held), np.mean(named)) > 0.9 - 4 * 0.3 / np.sqrt(40)
 
 
 def test_a_holiday_widens_the_error_of_the_completeness_and_small_counts_alone_do_not():

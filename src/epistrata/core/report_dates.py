@@ -12,6 +12,8 @@ Integers = NDArray[np.int64]
 _SKIPPED_BELOW = 0.05
 # With fewer cases per release than this, an empty release can be chance, so none is taken as skipped.
 FEW_CASES = 20
+_OVERDUE_CASES = 8  # But it is no chance if this many cases, dated within the empty ones, then come at once.
+_ON_SCHEDULE = 0.7  # Releases are weekly if this share of them are on one weekday.
 
 
 def _running_median(values: NDArray[np.number], width: int) -> NDArray[np.float64]:
@@ -51,7 +53,7 @@ class Reports(NamedTuple):
         if not len(days):
             return days
         if np.median(added[-60:]) < FEW_CASES:
-            return np.arange(days[0], days[-1] + 1, 1 if (np.diff(days) % 7).any() or len(days) < 3 else 7)
+            return self._with_empty_releases(days)
         # Count only cases within a week of the shortest delay, so that revisions alone are not a release.
         delays = self.released - self.day
         dated = self.released > 0
@@ -59,6 +61,22 @@ class Reports(NamedTuple):
         added = np.bincount(index, prompt_cases, len(days))
         recent_median = _running_median(added, 8)
         return days[added >= _SKIPPED_BELOW * recent_median * (recent_median >= FEW_CASES)]
+
+    def _with_empty_releases(self, days: Integers) -> Integers:
+        """The `days` that have rows, and those between on which a release was due, except during a pause."""
+        weekdays = np.bincount(days % 7)
+        if len(days) >= 3 and weekdays.max() >= _ON_SCHEDULE * len(days):
+            step, due = 7, np.arange(days[0] + (weekdays.argmax() - days[0]) % 7, days[-1], 7)
+        else:
+            step, due = 1, np.arange(days[0], days[-1])
+        following = np.searchsorted(days, due)
+        was_moved = np.minimum(days[following] - due, np.abs(due - days[following - 1])) <= step // 2
+        # After a pause, one release brings the cases of all the dates that the skipped ones would have had.
+        rows = self.where(self.released > days[0])
+        release = np.searchsorted(days, rows.released)
+        is_overdue = (rows.day > days[release - 1]) & (rows.day <= rows.released - 7)
+        ends_pause = np.bincount(release, rows.cases * is_overdue, len(days)) >= _OVERDUE_CASES
+        return np.union1d(days, due[~was_moved & ~ends_pause[following]])
 
     def latest_day(self) -> int:
         """The last date that the latest real release covered, whether or not it had cases for it yet."""

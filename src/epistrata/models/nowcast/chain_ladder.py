@@ -12,9 +12,8 @@ from epistrata.models.nowcast.triangle import MANY_CASES, Array, Mask, Triangle
 
 _POOLING_CASES = 100  # An age group's factor is shrunk toward that of all ages, as if by this many cases.
 _BORROWED_CASES = 50  # An area with fewer cases to estimate a factor from takes the rest from all areas.
-# A release that changes even the oldest counts by more than this factor is a restatement, not late reporting.
-_RESTATED = 1.25
-_RARE_CORRECTIONS = 2  # Up to this many large falls at one delay, in recent releases, count as mistakes.
+# Up to this many falls by more than this factor, at one delay in recent releases, count as mistakes.
+_RARE_CORRECTIONS, _CORRECTION = 2, 1.25
 # The prior SD of the log completeness, as a fraction of the missing share, and its weight in past nowcasts.
 PRIOR_ERROR, _PRIOR_NOWCASTS = 0.25, 3
 SHARED = 0.6  # the share of that error's variance that all age groups have in common
@@ -47,11 +46,9 @@ def _pair_weights(triangle: Triangle, at: int, of_releases: Array, earlier: Arra
     usable = triangle.is_dated[starts, : triangle.longest] & ~(
         (earlier == 0) & (np.minimum(later, today) >= MANY_CASES)
     )
-    if triangle.allows_restatements:
-        oldest = [counts[:, -4 * triangle.week :].sum(axis=1) + MANY_CASES for counts in (earlier, later)]
-        usable &= (np.maximum(*oldest) < _RESTATED * np.minimum(*oldest))[:, None]
+    if triangle.is_robust:
         # A count that falls this far was a mistake, unless such falls are common.
-        is_correction = earlier > _RESTATED * later + MANY_CASES
+        is_correction = earlier > _CORRECTION * later + MANY_CASES
         usable &= ~(is_correction & (is_correction.sum(axis=0) <= _RARE_CORRECTIONS))
     ends = starts + triangle.week
     real = usable & (triangle.is_release[starts] & triangle.is_release[ends])[:, None]
@@ -87,6 +84,37 @@ def _pairs(triangle: Triangle, at: int, of_releases: Array) -> tuple[Array, Arra
     return earlier, later, _pair_weights(triangle, at, of_releases, earlier @ ones, later @ ones)
 
 
+def _chained(steps: Array, week: int) -> Array:
+    """The sum over each delay and those that are whole weeks longer. Delays are the first axis."""
+    return steps.reshape(-1, week, *steps.shape[1:])[::-1].cumsum(axis=0)[::-1].reshape(steps.shape)
+
+
+def _log_factors(before: Array, after: Array) -> Array:
+    return np.log((after + 0.5) / (before + 0.5))
+
+
+def _credibility(triangle: Triangle, weights: Array, before: Array, after: Array) -> Array:
+    """[delay]: the weight of each log development factor, from the weighted counts [pair, delay].
+
+    It is 1 − s², where s is the largest share of the growth from that delay on that is lost by leaving out
+    one week of releases. So growth counts for little until several weeks have shown it.
+    """
+    week, pairs = triangle.week, np.arange(len(before))
+    if not triangle.is_robust or not len(pairs):
+        return np.ones(triangle.longest)
+    is_kept = (pairs[:, None] < pairs) | (pairs[:, None] >= pairs + week)  # [pair, week left out]
+    factors = _log_factors(before.sum(axis=0), after.sum(axis=0))[:, None]
+    without = _log_factors(before.T @ is_kept, after.T @ is_kept)
+    # In a young table, only the latest week can show the longest delay so far, and the others are silent on
+    # it. If there are no others, only the growth in a count's first week is believed.
+    is_silent = weights.T @ is_kept == 0
+    is_beyond = np.logical_and.accumulate(is_silent[::-1])[::-1]
+    is_silent[triangle.lag + week :] = (is_beyond & ~is_beyond[0])[triangle.lag + week :]
+    growth, kept = _chained(factors, week), _chained(np.where(is_silent, factors, without), week)
+    lost = 1 - kept * growth / (growth**2 + 1e-12)
+    return np.asarray(1 - np.clip(lost.max(axis=1), 0, 1) ** 2)
+
+
 def shares_at(triangle: Triangle, at: int, of_releases: Array) -> Shares:
     """The completeness as estimated at the release `at`. `of_releases` has a weight for each release."""
     week, longest, ages = triangle.week, triangle.longest, triangle.known.shape[2]
@@ -94,16 +122,22 @@ def shares_at(triangle: Triangle, at: int, of_releases: Array) -> Shares:
     all_earlier, all_later = earlier @ np.ones(ages), later @ np.ones(ages)
     before, after = (np.einsum("pd,pdk->dk", weights, counts) for counts in (earlier, later))
     all_before, all_after = before.sum(axis=1) + 0.5, after.sum(axis=1) + 0.5
-    borrowed = np.zeros(longest)
+    borrowed, by_pair = np.zeros(longest), [weights * all_earlier, weights * all_later]
     if triangle.pooled:
-        *counts, by_pair = _pairs(triangle.pooled, at, np.ones(len(of_releases)))
-        elsewhere_before, elsewhere_after = (np.sum(by_pair * part[..., 0], axis=0) + 0.5 for part in counts)
+        *counts, pooled_weights = _pairs(triangle.pooled, at, np.ones(len(of_releases)))
+        elsewhere = [pooled_weights * part[..., 0] for part in counts]
+        elsewhere_before, elsewhere_after = (part.sum(axis=0) + 0.5 for part in elsewhere)
         borrowed = np.clip(_BORROWED_CASES - all_after, 0, elsewhere_after - 0.5)
         extra = borrowed * elsewhere_before / elsewhere_after
         all_before, all_after = all_before + extra, all_after + borrowed
         before, after = before + extra[:, None] / ages, after + borrowed[:, None] / ages
+        by_pair = [
+            own + part * borrowed / elsewhere_after for own, part in zip(by_pair, elsewhere, strict=True)
+        ]
     pooled, prior = all_before / all_after, _POOLING_CASES / ages
     by_age = (before + prior * pooled[:, None]) / (after + prior)
+    credibility = _credibility(triangle, weights, *by_pair)
+    pooled, by_age = pooled**credibility, by_age ** credibility[:, None]
 
     # Correct the variance for the weights: the effective sample size is not the weighted sum.
     scale = (np.sum(weights**2 * all_later, axis=0) + 0.5 + borrowed) / all_after
@@ -116,16 +150,12 @@ def shares_at(triangle: Triangle, at: int, of_releases: Array) -> Shares:
             weights[:, :7], all_earlier[:, :7], all_later[:, :7], pooled[:7]
         )
 
-    def chained(steps: Array) -> Array:
-        """The sum over each delay and those that are whole weeks longer."""
-        return steps.reshape(-1, week, *steps.shape[1:])[::-1].cumsum(axis=0)[::-1].reshape(steps.shape)
-
     return Shares(
-        np.clip(effect * np.exp(chained(np.log(pooled))), _MIN_SHARE, _MAX_SHARE),
-        np.clip(effect[:, None] * np.exp(chained(np.log(by_age))), _MIN_SHARE, _MAX_SHARE),
-        np.minimum(chained(variance), 1),
+        np.clip(effect * np.exp(_chained(np.log(pooled), week)), _MIN_SHARE, _MAX_SHARE),
+        np.clip(effect[:, None] * np.exp(_chained(np.log(by_age), week)), _MIN_SHARE, _MAX_SHARE),
+        np.minimum(_chained(variance, week), 1),
         weekday_variance,
-        np.minimum(chained(age_variance), 1),
+        np.minimum(_chained(age_variance, week), 1),
     )
 
 

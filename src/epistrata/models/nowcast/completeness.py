@@ -11,6 +11,7 @@ from epistrata.core.cautions import Caution, name_dates
 from epistrata.models.nowcast import odd_releases
 from epistrata.models.nowcast.chain_ladder import Shares, past_errors, shares_at
 from epistrata.models.nowcast.drift import find_drift
+from epistrata.models.nowcast.restatements import as_restated
 from epistrata.models.nowcast.triangle import Array, Mask, Triangle
 
 # A caution is given if an adjustment changes the last week's total by this factor, and by this z-score.
@@ -23,6 +24,7 @@ _ERRATIC = 2.5  # Beyond this overdispersion of the releases, adjustments for od
 _ODD_WEIGHT = 0.2  # in the chain ladder, of a release that was small or on a holiday
 _RECENT_RELEASES = {1: 28, 7: 2}  # An older batch is left out of the delays without a caution.
 _WORKING_DAYS = 5
+_RARE_RESTATEMENTS = 2  # More than this many count among the nowcast's past errors, since they may recur.
 
 
 @dataclass(frozen=True)
@@ -116,34 +118,46 @@ def _holidays(triangle: Triangle, is_holiday: Callable[[pd.DatetimeIndex], Mask]
     return is_holiday(dates).reshape(-1, triangle.step).sum(axis=1) / min(triangle.step, _WORKING_DAYS)
 
 
+def _small_runs(triangle: Triangle, holidays: Array) -> tuple[list[odd_releases.SmallRun], Mask]:
+    """The runs of small releases, and whether each release probably held reports back."""
+    runs, is_small = odd_releases.small_runs(triangle, holidays), np.zeros(len(holidays), bool)
+    for run in runs:
+        is_small[run.first : run.last + 1] |= run.belief > 0.5
+    return runs, is_small
+
+
 def completeness_by_delay(
     reported: Triangle, is_holiday: Callable[[pd.DatetimeIndex], Mask] | None = None, are_cases: bool = True
 ) -> Completeness:
     """`are_cases` is false if the counts were converted from rates or shares. Cautions then quote none."""
-    week, latest, cautions = reported.week, reported.latest, []
-    holidays, is_small = _holidays(reported, is_holiday), np.zeros(latest + 1, bool)
-    runs = odd_releases.small_runs(reported, holidays)
-    for run in runs:
-        is_small[run.first : run.last + 1] |= run.belief > 0.5
+    week, latest, cautions = reported.week, reported.latest, list(reported.limit.cautions)
+    holidays = _holidays(reported, is_holiday)
+    runs, is_small = _small_runs(reported, holidays)
+    unbatched, batches = reported, odd_releases.batches(reported, is_small)
+    for release, cases in batches.items():
+        unbatched = unbatched.without(release, cases)
+    if batches:  # Beside a batch, ordinary releases look small.
+        runs, is_small = _small_runs(unbatched, holidays)
     # Daily releases are due if that weekday had one in both of the last two weeks. Weekly ones always are.
     is_due = np.roll(reported.is_release, week) & np.roll(reported.is_release, 2 * week)
     if week == 1:
         is_due = np.cumsum(reported.is_release) > 0
     is_ordinary = ~is_small & (holidays < 2 / _WORKING_DAYS) & (reported.is_release | ~is_due)
 
-    triangle, batches = reported, odd_releases.batches(reported, is_small)
-    for release, cases in batches.items():
-        triangle = triangle.without(release, cases)
+    triangle, restatements = as_restated(unbatched)
+    if reported.pooled:
+        triangle = replace(triangle, pooled=as_restated(reported.pooled)[0])
     regularity = min(_ERRATIC / odd_releases.overdispersion(triangle), 1) ** 4
     weights = np.where(is_ordinary, 1, 1 - regularity * (1 - _ODD_WEIGHT))
     shares = shares_at(triangle, latest, weights)
-    for release, cases in batches.items():
+    one_offs = {at: (total, unbatched) for at, total in restatements.items()}
+    one_offs |= {at: (cases.sum(), unbatched.without(at, -cases)) for at, cases in batches.items()}
+    for release, (total, with_it) in one_offs.items():
         if latest - release < _RECENT_RELEASES[triangle.step]:
-            naive = replace(triangle.without(release, -cases), allows_restatements=False)
-            with_batch = shares_at(naive, latest, weights)
-            if _needs_caution(triangle, shares.overall, with_batch.overall):
-                cautions.append(_batch_caution(triangle.date_of(release), cases.sum(), are_cases))
-    errors = past_errors(triangle, shares, weights)
+            naive = shares_at(replace(with_it, is_robust=False), latest, weights)
+            if _needs_caution(triangle, shares.overall, naive.overall):
+                cautions.append(_batch_caution(triangle.date_of(release), total, are_cases))
+    errors = past_errors(unbatched if len(restatements) > _RARE_RESTATEMENTS else triangle, shares, weights)
 
     # What a holiday holds back is taken to come in over the next week.
     still_held = holidays[: -week - 1 : -1] * (1 - np.arange(week) / week)
@@ -169,7 +183,7 @@ def completeness_by_delay(
     extra_sd = np.hypot(_HOLIDAY_ERROR * _arrivals(triangle, shares, still_held), regularity**0.5 * extra_sd)
     # Quicker reporting can make a count complete, but no more than that.
     factor = np.minimum(np.exp(change), np.maximum(1 / shares.overall, 1))
-    in_batches = (reported.known - triangle.known)[-1, : triangle.longest]
+    in_batches = (reported.known - unbatched.known)[-1, : triangle.longest]
     # In the latest counts, a batch is hard to tell from ordinary reports.
     confusion = np.abs(in_batches.sum(axis=1)) / (triangle.known[-1, : triangle.longest].sum(axis=1) + 1)
     confusion *= np.abs(1 - shares.overall)

@@ -8,6 +8,7 @@ of the noise are averaged over a grid, weighted by their marginal likelihood.
 
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,17 @@ _TAIL_FREEDOM = 8  # The size of the completeness's error is estimated, so that 
 
 def _heavy_tails(rng: np.random.Generator, normal: Array) -> Array:
     return normal / np.sqrt(rng.chisquare(_TAIL_FREEDOM, normal.shape[-1]) / (_TAIL_FREEDOM - 1))
+
+
+class _Priors(NamedTuple):
+    """Possible covariances of the log level: a fixed part, plus parts with variances from a grid."""
+
+    fixed: Array | float
+    variances: Array  # [choice, part]
+    parts: Array  # [part, count, count]
+
+    def covariance(self, variances: Array) -> Array:
+        return self.fixed + np.tensordot(variances, self.parts, 1)
 
 
 @dataclass(frozen=True)
@@ -69,11 +81,12 @@ def _mode(counts: Array, offset: Array, covariance: Array, start: Array) -> tupl
     return logs, precision, residuals
 
 
-def _fit(counts: Array, offset: Array, priors: Array, error_terms: Array) -> _LevelPosterior:
-    """`priors` [choice, count, count] are possible covariances of the log level, averaged per series."""
+def _fit(counts: Array, offset: Array, grid: _Priors, error_terms: Array) -> _LevelPosterior:
+    """The covariances of the `grid` are averaged for each series."""
+    priors, typical = grid.covariance(grid.variances), grid.covariance(np.median(grid.variances, axis=0))
     error_covariance, size = error_terms @ error_terms.mT, counts.shape[1]
     start = np.log((counts + 1) / (np.exp(offset) + 1))
-    logs, precision, _ = _mode(counts, offset, np.median(priors, axis=0) + error_covariance, start)
+    logs, precision, _ = _mode(counts, offset, typical + error_covariance, start)
     working = logs + counts / precision - 1
     # With the data as a last row and column, the Cholesky factor's last row is the whitened data.
     bordered = np.zeros((len(counts), len(priors), size + 1, size + 1))
@@ -89,19 +102,19 @@ def _fit(counts: Array, offset: Array, priors: Array, error_terms: Array) -> _Le
     return _LevelPosterior(level, error, covariance, error_terms, precision)
 
 
-def _trend_priors(ago: Array, span: NDArray[np.int64]) -> Array:
+def _trend_priors(ago: Array, span: NDArray[np.int64]) -> _Priors:
     nearer, further = np.minimum.outer(ago, ago), np.maximum.outer(ago, ago)
     line = _VAGUE_LEVEL**2 + _VAGUE_GROWTH**2 * nearer * further
     integrated_walk = nearer**2 * (3 * further - nearer) / 6
     same_weekday = ((further - nearer) % 7 == 0) * np.outer(span == 1, span == 1)
     sds = np.array(list(product(_GROWTH_STEPS, _NOISES, _WEEKDAYS if same_weekday.any() else (0,))))
-    return line + np.tensordot(sds**2, np.stack([integrated_walk, np.eye(len(ago)), same_weekday]), 1)
+    return _Priors(line, sds**2, np.stack([integrated_walk, np.eye(len(ago)), same_weekday]))
 
 
-def _share_priors(ago: Array) -> Array:
+def _share_priors(ago: Array) -> _Priors:
     sds = np.array(list(product(_AGE_WALKS, _AGE_NOISES)))
     parts = np.stack([np.minimum.outer(ago, ago), np.eye(len(ago))])
-    return _VAGUE_LEVEL**2 + np.tensordot(sds**2, parts, 1)
+    return _Priors(_VAGUE_LEVEL**2, sds**2, parts)
 
 
 @dataclass(frozen=True)

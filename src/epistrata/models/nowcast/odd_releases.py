@@ -5,7 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epistrata.models.nowcast.triangle import Array, Mask, Triangle, reverse_hazard, weekday_hazards
+from epistrata.models.nowcast.triangle import (
+    MAD_TO_SD,
+    Array,
+    Mask,
+    Triangle,
+    reverse_hazard,
+    weekday_hazards,
+)
 
 # A candidate run of small releases has under this share of its expected size, and at least this z-score.
 _SMALL, _LEAST_Z = 0.8, 1
@@ -15,7 +22,6 @@ _EVIDENCE, _HOLIDAY_EVIDENCE = 6, 3
 # z-score of the run's fall from the weeks before. Cases can halve in a week, but hardly in a day.
 _CONFIRMED, _COLLAPSE_Z = {1: 1, 7: 2}, {1: 3.3, 7: 5}
 _BATCH_Z, _BATCH_TIMES = 6, 3  # A batch exceeds this z-score, and this multiple of any ordinary release's.
-_MAD_TO_SD = 1.4826
 
 
 class SmallRun(NamedTuple):
@@ -40,7 +46,7 @@ def overdispersion(triangle: Triangle) -> float:
     """The variance of a release's late reports over the Poisson variance: a robust estimate, at least 1."""
     late, expected = _late_reports(triangle, *triangle.additions())
     pearson = np.abs(late - expected)[expected > 0] / np.sqrt(expected[expected > 0] + 1)
-    return float(max(_MAD_TO_SD * np.median(pearson), 1) ** 2) if len(pearson) else 1
+    return float(max(MAD_TO_SD * np.median(pearson), 1) ** 2) if len(pearson) else 1
 
 
 def _sizes(triangle: Triangle) -> tuple[Array, Array, Array]:
@@ -86,7 +92,7 @@ def small_runs(triangle: Triangle, holidays: Array) -> list[SmallRun]:
     spread = np.full(longest, np.inf)
     for length, column in enumerate(shortfall.T):
         if len(column := column[expected[:, length] * np.isfinite(column) > 0]) >= 4:
-            spread[length] = _MAD_TO_SD * np.median(np.abs(column))
+            spread[length] = MAD_TO_SD * np.median(np.abs(column))
     sampling_sd = 1.5 / np.sqrt(expected + observed + 1)
     z = np.nan_to_num(shortfall / np.maximum(spread, sampling_sd))
     fall_z = np.nan_to_num(np.log((level + 1) / (observed + 1)) / np.maximum(spread, sampling_sd))
