@@ -133,6 +133,7 @@ def test_the_chain_keeps_the_joint_distribution_under_a_poor_approximation(shear
     design = SimpleNamespace(
         scaled_by=scaled_by,
         spread=np.array([0.5, 0.7]),
+        trend_scales=[1],
         blocks=[slice(0, 3), slice(3, 6)],
         names=np.array(["level", "level_walk", "level_walk", "", "", ""]),
         knots=np.arange(3),

@@ -20,7 +20,7 @@ from epistrata.models.mean_field.whitening import Given, Whitening
 MOVES = ("trajectory", "scales_with_vector", "scales_alone")
 _MOST_STEPS = 40
 _WIDE_WALK = 0.3  # Steps shorten when the log R walk's log scale is this far above its mode.
-_RIDGE_STEP = 1.2  # in standard deviations of the prior
+_RIDGE_STEP, _TREND_STEP = 1.2, 1.0  # in standard deviations of the prior
 _TAIL_DEGREES = 8  # of the Student t that proposes scales
 
 
@@ -127,6 +127,18 @@ class Chain:
         )
         exponent = (_TAIL_DEGREES + len(centre)) / 2
         correction = exponent * np.log((_TAIL_DEGREES + after) / (_TAIL_DEGREES + before))
+        return self._try_scales(new, correction, rng)
+
+    def _trend_scale(self, scale: int, rng: np.random.Generator) -> Array:
+        """A random-walk step of a trend's scale, with the whitened vector fixed.
+
+        The cases seldom bound it from below, so it has a long tail that the independence proposal misses.
+        """
+        new = self.point.log_scales.copy()
+        new[:, scale] += _TREND_STEP * self.likelihood.design.spread[scale] * rng.normal(size=len(new))
+        return self._try_scales(new, np.zeros(len(new)), rng)
+
+    def _try_scales(self, new: Array, correction: Array, rng: np.random.Generator) -> Array:
         given = self.whitening.given(new)
         accepted = self._metropolis(self._evaluate(self.point.whitened, new, given), correction, rng)
         self.given = given.where(accepted > 0, self.given)
@@ -200,6 +212,8 @@ class Chain:
             if self.likelihood.design.relative_size < 1:
                 blocks.append(0)  # The first block's scales mix slowest, so they get a second proposal.
             with_vector = [self._non_centred_scales(block, rng) for block in blocks]
+            for scale in self.likelihood.design.trend_scales:
+                with_vector.append(self._trend_scale(scale, rng))
             alone = self._centred_scales(rng)
             if self.shear:
                 self._along_ridge(self.shear, rng)
