@@ -108,6 +108,21 @@ def read_areas(config: Config, areas: Sequence[Area]) -> Iterator[AreaTable]:
             yield AreaTable(area, None, {}, str(error), _population(local) if local else 0)
 
 
+def _varies_on_its_own(area: AreaTable, read: Sequence[AreaTable]) -> bool:
+    """Whether its counts lie above and below the others' sum as separate counts do, and a total's do not."""
+    counts = {
+        one.name: pd.Series(one.data.cases.sum(axis=(1, 2)), one.data.dates)[one.data.span > 0]
+        for one in read
+        if one.data and one.data.scale.is_count
+    }
+    if area.name not in counts:
+        return False
+    recent = pd.DataFrame(counts).dropna().loc[area.summary["training_first"] :]
+    gap = 2 * recent[area.name] - recent.sum(axis=1)
+    # By chance alone, each side's squares add up to half of all the cases.
+    return bool(min((gap[gap > 0] ** 2).sum(), (gap[gap < 0] ** 2).sum()) > 0.05 * recent.to_numpy().sum())
+
+
 def _own_totals(config: Config, tables: Sequence[AreaTable]) -> tuple[str, ...]:
     assert config.regions
     read = [area for area in tables if area.data]
@@ -126,7 +141,9 @@ def _own_totals(config: Config, tables: Sequence[AreaTable]) -> tuple[str, ...]:
     return tuple(
         area.name
         for area, sums in zip(read, is_sum, strict=True)
-        if sums.all() or names.is_total(area.name) or names.plain(area.name) in _TOTALS_NAMES
+        if (sums.all() and not _varies_on_its_own(area, read))
+        or names.is_total(area.name)
+        or names.plain(area.name) in _TOTALS_NAMES
     )
 
 

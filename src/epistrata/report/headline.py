@@ -170,7 +170,9 @@ def headline(tables: Tables, model: Model) -> list[str]:
     rise = ""
     if pd.notna(ahead.prob_higher):
         rise = f", with a probability of {chance(ahead.prob_higher)} that this is a rise"
-        if past["doubtful"].iloc[-1]:
+        if past.empty:  # Monthly totals have no reported weeks.
+            rise += " on the last month’s weekly mean"
+        elif past["doubtful"].iloc[-1]:
             rise += f" on the week to {day(past.loc[~past['doubtful'], 'date'].iloc[-1])}"
     forecast = _range(ahead, scale)
     sentences.append(f"For the week to {day(ahead.date)}, {model.title} forecasts {forecast}{rise}.")
