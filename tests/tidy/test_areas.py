@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from epistrata import api
 from epistrata.config import parse_config
 from epistrata.core.errors import InputError
 from epistrata.planning.area_tables import read_areas
@@ -101,3 +102,14 @@ def test_monthly_totals_of_areas_with_few_rows(areas, form):
     assert found == truth.to_dict("list") | {"Alder": [3, 0, 2, 0, 1, 0]} and areas.last == {
         date(2026, 10, 31)
     }
+
+
+def test_monthly_totals_of_areas_are_forecast_from_the_end_of_the_last_month(areas, tmp_path):
+    months = pd.Index(pd.period_range("2025-07", "2026-10", freq="M").astype(str), name="month")
+    areas(WIDE.set_axis(months).to_csv(), weekly=None)
+    data = {"cases": "cases.csv", "population": "people.csv"}
+    settings = {"name": "x", "models": ["learned"], "regions": {"column": "region"}, "data": data}
+    outlook = api.forecast_regions(parse_config(settings, tmp_path))["outlook"]
+    week = outlook.query("region == 'all' and is_forecast").iloc[0]
+    assert week["date"] == pd.Timestamp("2026-11-07") and week["lower"] < 600 * 7 / 30.4 < week["upper"]
+    assert outlook["prob_higher"].isna().all()  # No past week is known to compare with.

@@ -185,6 +185,13 @@ def test_a_wrong_entry_or_a_revision_is_no_restart(cases, share, rows):
     assert cases(table, negative="net", **options)[0].cases.sum() == totals[-1] - totals[0]
 
 
+def test_a_restart_in_totals_that_change_once_a_week(cases):
+    counts, totals = to_date(SUNDAYS[:40], 200, first_month=7)
+    daily = totals.set_axis(SUNDAYS[:40]).resample("D").ffill()
+    data, _ = cases({"date": daily.index, "cases": daily}, cumulative=True, missing_days="in_next_row")
+    assert [count for *_, count in reported(data)] == counts[1:].tolist()
+
+
 def test_a_restart_that_the_counts_do_not_show_can_be_listed(cases):
     counts, totals = to_date(SUNDAYS[:31], 200, first_month=10)
     table, options = {"date": SUNDAYS[:31], "cases": totals}, {"weekly": "ending", "cumulative": True}
@@ -274,6 +281,12 @@ def test_weeks_that_fit_neither_system_are_counted_in_a_row(cases, lengths, syst
     data, warnings = cases(table, weekly="starting", week_system="consecutive")
     assert data.cases[6::7, 0, 0].tolist() == table["cases"].tolist() and not warnings
     assert data.last == date.fromisocalendar(max(lengths), 20, 7)
+
+
+def test_a_total_in_the_column_of_years_is_dropped(cases):
+    table = numbered({2024: 20})
+    total = pd.DataFrame({"year": ["Total"], "week": [210], "cases": [table["cases"].sum()]})
+    assert cases(pd.concat([table, total]), weekly="starting")[0].cases.sum() == table["cases"].sum()
 
 
 def test_weeks_that_are_left_out_need_not_fit(cases):

@@ -147,7 +147,8 @@ class Total:
         last_trusted = np.flatnonzero(~is_ahead & ~is_doubtful).max(initial=0)
         higher = np.mean(draws.values > draws.values[last_trusted], axis=1)
         columns = dict(zip(LEVELS, np.quantile(draws.values, list(LEVELS.values()), axis=1), strict=True))
-        columns["prob_higher"] = np.where(is_ahead[:, None], higher, np.nan)
+        has_past = reported[~is_ahead].any()  # With monthly totals, there is no week to compare with.
+        columns["prob_higher"] = np.where(is_ahead[:, None] & has_past, higher, np.nan)
         columns["reported"] = np.where(is_ahead[:, None], np.nan, reported)
         index = pd.MultiIndex.from_product([dates, draws.age_groups], names=["date", "age_group"])
         table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()

@@ -17,8 +17,17 @@ def _is_subheading(row: Sequence[str], is_dated: bool) -> bool:
         return True
     # A row of cases has a date or a count, and so a digit, unless these are marked as missing. A row that
     # names a rate must stay, since dropping it would hide the unit.
-    is_text = all(re.fullmatch(r"\D{2,}", cell) and not names.is_unknown(cell) for cell in cells)
-    return is_dated and len(cells) > 1 and is_text and not any(map(names.quantity, cells))
+    is_text = all(
+        re.fullmatch(r"\D+", cell) and len(cell.strip("[]")) > 1 and not names.is_unknown(cell)
+        for cell in cells
+    )
+    return (
+        is_dated
+        and bool(cells)
+        and (len(cells) > 1 or not row[0].strip())
+        and is_text
+        and not any(map(names.quantity, cells))
+    )
 
 
 def count_subheadings(rows: Sequence[Sequence[str]], is_dated: bool) -> int:

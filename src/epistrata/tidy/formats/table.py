@@ -36,7 +36,7 @@ _EMPTY_ROW, _NOTE_ROW, _FILTERED_ROW = 1, 2, 3  # why a row is skipped
 def may_count(sheet: Sheet, column: int) -> bool:
     """Whether a column may hold counts: it is mostly numbers, and its name is neither blank nor an id's."""
     sample = sheet.sample(column)
-    numbers = sum(bool(re.fullmatch(r"-?[\d.,' ]+%?", cell)) for cell in sample)
+    numbers = sum(bool(re.fullmatch(r"-?[\d.,'’\s]+([eE][-+]\d+)?%?", cell)) for cell in sample)
     heading = names.words(sheet.header[column])
     return numbers > len(sample) / 2 and not re.search(r"\b(id|no)$|\w number$|^$", heading)
 

@@ -13,6 +13,7 @@ _YEAR = 365.25  # days
 _NEIGHBOURS = 4  # the reports on each side that show how fast the total grows
 # A total has started again if it is no more than this many times the usual rise, and a few cases.
 _TIMES_USUAL, _FEW_CASES = 4, 10
+_LITTLE_LEFT = 0.1  # So has one that falls to this share, as the usual rise is 0 if reports are seldom.
 _FEWEST_BEFORE = 20  # A smaller total may fall by half when a few cases are taken back.
 
 
@@ -39,7 +40,8 @@ def _is_fresh_start(totals: pd.DataFrame, at: int) -> bool:
     is_undone = (next_rises >= 0.9 * (before - after)) & (
         next_rises > _TIMES_USUAL * usual * totals["gap"][next_rises.index] + _FEW_CASES
     )
-    return bool(after <= _TIMES_USUAL * min(highest, 2 * usual) * gap + _FEW_CASES and not is_undone.any())
+    most = max(_TIMES_USUAL * min(highest, 2 * usual) * gap + _FEW_CASES, _LITTLE_LEFT * before)
+    return bool(0 <= after <= most and not is_undone.any())
 
 
 def _days_from_anniversary(days: NDArray[np.int64], day: int) -> NDArray[np.float64]:
@@ -57,9 +59,9 @@ def find(series: pd.DataFrame) -> NDArray[np.int64]:
     # The first week of a year may end up to ten days into it.
     day_of_year = np.array([date.fromordinal(day).timetuple().tm_yday for day in days])
     is_new_year = day_of_year <= np.where(gaps == 1, 1, gaps + 3)
-    is_steep = (after <= before / 2) & (before >= _FEWEST_BEFORE)
-    is_steep[-1:] = False  # A last total that falls may be a wrong entry, as nothing follows to show.
-    is_restart = is_fresh & (is_new_year | is_steep)
+    is_large = before >= _FEWEST_BEFORE
+    is_large[-1:] = False  # A last total that falls may be a wrong entry, as nothing follows to show.
+    is_restart = is_fresh & (after <= before / 2) & (is_new_year | is_large)
     for day in days[is_restart]:
         is_restart |= is_fresh & (_days_from_anniversary(days, day) <= 8) & (np.abs(days - day) > _YEAR / 2)
     return days[is_restart]

@@ -203,7 +203,9 @@ class CaseTable:
         self.table = table = _open(data, lookup, findings)
         table.adds_up = not data.cases.holds_rates
         counted = "count" in table.labels
-        table.drop(table.where("date", names.is_total), "a total over dates")
+        for role in ("date", "year"):
+            if role in table.labels:
+                table.drop(table.where(role, names.is_total), "a total over dates")
         releases.drop_future_cells(table)
         if counted:
             suppressed.read_codes(table, data.cases)
