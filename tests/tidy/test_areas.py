@@ -112,4 +112,6 @@ def test_monthly_totals_of_areas_are_forecast_from_the_end_of_the_last_month(are
     outlook = api.forecast_regions(parse_config(settings, tmp_path))["outlook"]
     week = outlook.query("region == 'all' and is_forecast").iloc[0]
     assert week["date"] == pd.Timestamp("2026-11-07") and week["lower"] < 600 * 7 / 30.4 < week["upper"]
-    assert outlook["prob_higher"].isna().all()  # No past week is known to compare with.
+    past = outlook.query("region == 'all' and not is_forecast")
+    assert past["median"].iloc[-1] == pytest.approx(WIDE.iloc[-1].sum() * 7 / 31, rel=1e-5)
+    assert past["reported"].isna().all() and 0.1 < week["prob_higher"] < 0.9

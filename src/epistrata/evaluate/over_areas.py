@@ -98,6 +98,7 @@ class Total:
         self._like, self._ages = like, like.age_groups
         self._sum, self._reported = np.zeros(like.values.shape), np.zeros(like.values.shape[::2])
         self._people, self._in_doubt = np.zeros(len(self._ages)), np.zeros(len(like.ends))
+        self._has_past = False  # whether any area has a past week to compare the forecast with
         self.left_out: list[str] = []  # areas that lack the last week, or a population to weight by
 
     def add(self, part: AreaPart, aligned: WeeklyDraws, outlook: pd.DataFrame | None = None) -> None:
@@ -116,6 +117,7 @@ class Total:
         values = aligned.values[..., ages].copy()
         is_missing = np.isnan(values[:, 0, -1])
         present = np.flatnonzero(~is_missing)
+        self._has_past |= aligned.ends[present[0]] <= aligned.last_reported
         for week in np.flatnonzero(is_missing):  # A missing week takes the nearest week's values.
             values[week] = values[present[np.abs(present - week).argmin()]]
         weeks = np.searchsorted(np.array(aligned.ends), np.array(self._like.ends))
@@ -147,8 +149,7 @@ class Total:
         last_trusted = np.flatnonzero(~is_ahead & ~is_doubtful).max(initial=0)
         higher = np.mean(draws.values > draws.values[last_trusted], axis=1)
         columns = dict(zip(LEVELS, np.quantile(draws.values, list(LEVELS.values()), axis=1), strict=True))
-        has_past = reported[~is_ahead].any()  # With monthly totals, there is no week to compare with.
-        columns["prob_higher"] = np.where(is_ahead[:, None] & has_past, higher, np.nan)
+        columns["prob_higher"] = np.where(is_ahead[:, None] & self._has_past, higher, np.nan)
         columns["reported"] = np.where(is_ahead[:, None], np.nan, reported)
         index = pd.MultiIndex.from_product([dates, draws.age_groups], names=["date", "age_group"])
         table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
@@ -156,4 +157,6 @@ class Total:
             is_forecast=table["date"].isin(dates[is_ahead]), doubtful=table["date"].isin(dates[is_doubtful])
         )
         first = dates[np.argmax((reported[:, -1] > 0) | is_ahead)]
+        if self._has_past and not reported[~is_ahead].any() and self._sum[~is_ahead].any():
+            first, table["reported"] = dates[0], np.nan  # The past weeks are spread from monthly totals.
         return table[table["date"] >= first].drop_duplicates(["date", "age_group"], keep="last")

@@ -9,7 +9,7 @@ from epistrata.figures import panels, style
 from epistrata.figures.page import Page
 
 _WEEKS_AHEAD = 4
-_BAR_COLOUR = "#B4B4B4"
+_BAR_COLOUR, _SPREAD_COLOUR = "#B4B4B4", "#D4D4D4"
 _DOUBTFUL: dict[str, Any] = {"facecolor": "#E4E4E4", "edgecolor": style.VERMILION, "hatch": "/////"}
 _POINTS = {"marker": "o", "markersize": 3, "linestyle": "", "color": style.INK}
 
@@ -20,7 +20,10 @@ def _weeks_to_show(sheet: Page) -> pd.DataFrame:
     first = table.loc[table["is_forecast"], "date"].min()
     table = table[table["date"] < first + pd.Timedelta(weeks=_WEEKS_AHEAD)]
     past, future = table[~table["is_forecast"]], table[table["is_forecast"]]
-    sheet.key_patch("Reported", color=_BAR_COLOUR)
+    if (is_spread := past["reported"].isna() & past["median"].notna()).any():
+        sheet.key_patch("Monthly total, spread evenly over its weeks", color=_SPREAD_COLOUR)
+    if not is_spread.any() or past["reported"].notna().any():
+        sheet.key_patch("Reported", color=_BAR_COLOUR)
     if (past["upper"] > past["lower"]).any():
         sheet.key_patch("Still to be reported (nowcast)", color=style.ORANGE)
     if past["doubtful"].any():
@@ -35,6 +38,8 @@ def _weeks_to_show(sheet: Page) -> pd.DataFrame:
 
 def _outlook(ax: Axes, sheet: Page, rows: pd.DataFrame) -> None:
     past, future = rows[~rows["is_forecast"]].dropna(subset="reported"), rows[rows["is_forecast"]]
+    spread = rows[~rows["is_forecast"] & rows["reported"].isna()].dropna(subset="median")
+    ax.bar(spread["date"], spread["median"], width=7, color=_SPREAD_COLOUR, linewidth=0)
     ax.bar(past["date"], past["median"], width=5.5, color=style.ORANGE, linewidth=0)
     ax.bar(past["date"], past["reported"], width=5.5, color=_BAR_COLOUR, linewidth=0)
     doubtful = past[past["doubtful"]]

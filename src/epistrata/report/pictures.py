@@ -38,12 +38,13 @@ def _picture(outlook: pd.DataFrame, width: int, height: int) -> dict[str, Any]:
         "top": top,
         "x": x,
         "nowcast": bars(median, median < reported - 0.1),
-        "bars": bars(reported, ~is_doubtful),
+        "bars": bars(np.where(np.isnan(reported), median, reported), ~is_doubtful),
         "doubtful": bars(reported, is_doubtful),
         "bar_width": round(0.8 * step, 1),
         "line": points(median, ahead),
         "band": f"{points(lower, ahead)} {points(upper, ahead[::-1])}",
         "latest": weeks["median"].iloc[:past].dropna().tail(1).sum(),
+        "is_monthly": weeks["reported"].iloc[:past].isna().all(),  # The bars are then weekly means.
     }
 
 
