@@ -148,7 +148,7 @@ SUNDAYS = pd.date_range("2023-03-05", periods=160, freq="7D")
 
 def to_date(dates, mean, first_month=1):
     """Counts with a winter wave, and their running totals within each year or season."""
-    wave = np.exp(1.5 * np.cos(2 * np.pi * dates.dayofyear / 365))
+    wave = np.exp(1.5 * np.cos(2 * np.pi * dates.day_of_year / 365))
     counts = pd.Series(np.random.default_rng(56).negative_binomial(20, 20 / (20 + mean * wave)))
     return counts, counts.groupby(dates.year - (dates.month < first_month)).cumsum()
 
