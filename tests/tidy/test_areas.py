@@ -9,7 +9,7 @@ import pytest
 from epistrata import api
 from epistrata.config import parse_config
 from epistrata.core.errors import InputError
-from epistrata.planning.area_tables import read_areas
+from epistrata.planning.area_tables import describe_areas, read_areas
 from epistrata.planning.areas import find_areas
 
 AREAS = ["Alder", "North East", "Test Valley"]
@@ -115,3 +115,14 @@ def test_monthly_totals_of_areas_are_forecast_from_the_end_of_the_last_month(are
     past = outlook.query("region == 'all' and not is_forecast")
     assert past["median"].iloc[-1] == pytest.approx(WIDE.iloc[-1].sum() * 7 / 31, rel=1e-5)
     assert past["reported"].isna().all() and 0.1 < week["prob_higher"] < 0.9
+
+
+def test_an_area_as_large_as_the_rest_is_not_their_total_unless_its_counts_are(areas, tmp_path):
+    data = {"cases": {"file": "cases.csv", "weekly": "ending"}, "population": "people.csv"}
+    config = parse_config(
+        {"name": "x", "models": ["trend"], "regions": {"column": "region"}, "data": data}, tmp_path
+    )
+    areas(WIDE.to_csv())
+    assert "total of the others" not in describe_areas(config)
+    areas(WIDE.assign(Alder=WIDE["North East"] + WIDE["Test Valley"] + np.arange(16) % 5).to_csv())
+    assert "Alder is taken to be the total" in describe_areas(config)
