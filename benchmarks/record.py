@@ -22,8 +22,9 @@ from epistrata.config import Config
 from epistrata.core.dataset import Dataset, read_dataset
 from epistrata.core.threads import one_thread
 from epistrata.evaluate.backtest import forecast_at, score_origin
+from epistrata.evaluate.score_ratios import mean_ratio, ratio_interval
 from epistrata.evaluate.trajectories import forecast_quantiles
-from epistrata.evaluate.wis import ratio_interval, wis_table
+from epistrata.evaluate.wis import wis_table
 from epistrata.planning.area_tables import (
     TOTAL,
     AreaTable,
@@ -138,7 +139,8 @@ def scores_of(name: str, ours: pd.DataFrame) -> pd.DataFrame:
     if not test.is_panel:
         ours = ours[ours["region"] != TOTAL].drop(columns="region")
     without_signal = ["learned", "ensemble"] * bool(test.signals)
-    scores = wis_table(pd.concat([ours, reference]), truth, ["reference", *without_signal])
+    are_counts = config_of(test).data.cases.unit in (None, "count")
+    scores = wis_table(pd.concat([ours, reference]), truth, ["reference", *without_signal], are_counts)
     is_pair = scores["model"] == scores["reference"] + _WITH_SIGNAL
     scores = scores[is_pair | ((scores["reference"] == "reference") & (scores["model"] != "reference"))]
     hubs_tasks = wis_table(reference, truth, ["reference"])["tasks"].iloc[0]
@@ -156,12 +158,10 @@ def with_means(record: pd.DataFrame) -> pd.DataFrame:
         for model in ("learned", "ensemble"):
             rows, mean = chosen[chosen["model"] == model], {"test": f"mean, {label}", "model": model}
             for suffix in ("", "_log") * bool(len(rows)):
-                centre = np.log(rows[f"relative_wis{suffix}"]).mean()
-                reach = np.sqrt(
-                    np.sum((np.log(rows[f"upper{suffix}"] / rows[f"lower{suffix}"]) / 2) ** 2)
-                ) / len(rows)
-                names = (f"{column}{suffix}" for column in ("relative_wis", "lower", "upper"))
-                mean |= dict(zip(names, np.exp([centre, centre - reach, centre + reach]), strict=True))
+                limits = f"lower{suffix}", f"upper{suffix}"
+                interval = mean_ratio(rows[limits[0]], rows[limits[1]], rows["blocks"])
+                mean[f"relative_wis{suffix}"] = np.exp(np.log(rows[f"relative_wis{suffix}"]).mean())
+                mean |= dict(zip(limits, interval, strict=True))
             means.append(mean)
     return pd.concat([record, pd.DataFrame(means)])
 

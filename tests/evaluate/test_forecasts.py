@@ -1,9 +1,11 @@
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pytest
 import reference
 
+from epistrata.core.units import Scale
 from epistrata.evaluate.backtest import backtest_tables, score_origin
 from epistrata.evaluate.scores import cell_scores, forecast_scores, paired_with_reports
 from epistrata.models import baseline
@@ -89,3 +91,11 @@ def test_backtest_tables_compare_with_the_baseline():
         [2, 2, -1],
     ]
     assert set(tables["backtest_summary"].query("model == 'E'")["relative_crps"]) == {0.25}
+
+
+def test_the_log_crps_of_a_share_does_not_depend_on_its_unit():
+    draws = np.zeros((14, 5, 1, 2), int) + np.array([600, 200])
+    for unit, factor in (("percent", 100), ("proportion", 1)):
+        shares = replace(STEADY, scale=Scale(unit, factor / 100, False))
+        scores = score_origin(draws, shares, "E", END)["mean_log_crps"]
+        assert scores.to_numpy() == pytest.approx(np.log(2.01 / 1.01))

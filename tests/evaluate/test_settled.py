@@ -14,10 +14,11 @@ from epistrata.core.report_dates import Reports
 from epistrata.core.resources import PACKAGE
 from epistrata.evaluate.scores import forecast_scores
 from epistrata.evaluate.settled import last_settled, settled_counts
+from epistrata.evaluate.weekly import observed_totals
 from epistrata.export.hub_config import write_hub_config
 from epistrata.planning.outline import outline
 from epistrata.planning.plan import Plan
-from epistrata.steps.backtest_steps import run_backtest
+from epistrata.steps.backtest_steps import _forecast_and_score, run_backtest
 
 CASES = np.full(140, 300)
 LATE = renewal.as_known(CASES, renewal.late_reports(np.random.default_rng(1), CASES, 5))
@@ -80,7 +81,7 @@ def test_a_named_origin_keeps_its_forecast_and_only_settled_counts_are_scored_or
     plan, settled = plan_of(as_of=[origin]), last_settled(LATE)
     folder = tmp_path / "model-output/epistrata-baseline"
     scores = run_backtest(LATE, plan.config, "baseline", plan.origins, [], folder)
-    assert scores["day"].max() == (settled - origin).days
+    assert scores["day"].max() == (settled - origin).days // 7 * 7
     write_hub_config(tmp_path, plan.config, LATE)
     for path, last in (
         (next(folder.iterdir()), LATE.last),
@@ -88,6 +89,31 @@ def test_a_named_origin_keeps_its_forecast_and_only_settled_counts_are_scored_or
         (tmp_path / "target-data/oracle-output.parquet", settled),
     ):
         assert pd.read_parquet(path)["target_end_date"].max() == last
+
+
+@pytest.mark.parametrize(
+    ("weekly", "lag", "week_ends"), [(True, 11, None), (False, 9, "Saturday"), (False, 0, None)]
+)
+def test_crps_and_wis_cover_the_same_weeks(tmp_path, weekly, lag, week_ends):
+    """Every count is first published `lag` days late. The last origin's horizon outruns the table."""
+    cases = np.random.default_rng(2).poisson(200 + np.arange(140))
+    whole = renewal.weekly(cases) if weekly else renewal.daily(cases)
+    days = whole.first.toordinal() + np.flatnonzero(whole.span)
+    data = whole.from_reports(
+        Reports(days, days + lag, 0 * days, 0 * days, whole.cases[whole.span > 0].ravel())
+    )
+    origins = [data.last + timedelta(days=lag - back) for back in (42, 24 + lag)]
+    config = make_config(
+        models=["trend"], paper=False, calendar={"week_ends": week_ends}, backtest={"as_of": origins}
+    )
+    plan = Plan(config, data)
+    scores, quantiles = _forecast_and_score(plan, "baseline", origins, [], tmp_path / "epistrata-baseline")
+    weeks = quantiles.merge(observed_totals(plan.truth)).query("age_group == 'all' and quantile == 0.5")
+    for origin in origins:
+        by_wis = weeks.loc[weeks["as_of"] == str(origin), "observed"].tolist()
+        by_crps = scores[scores["origin"] == str(origin)].groupby("horizon_weeks")["observed"].sum()
+        assert by_crps.to_dict() == dict(enumerate(by_wis, 1))
+        assert len(by_wis) >= 3
 
 
 def test_a_built_in_table_has_the_origins_of_its_stand_in():

@@ -1,7 +1,7 @@
 """Out-of-sample scores: forecasts from past origins against what followed."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 import numpy as np
@@ -13,8 +13,8 @@ from epistrata.config import Config
 from epistrata.core.dataset import Dataset
 from epistrata.core.files import long_table
 from epistrata.core.seeds import derive_seed
-from epistrata.evaluate.scores import cell_scores, paired_with_reports
-from epistrata.evaluate.wis import ratio_interval
+from epistrata.evaluate.score_ratios import ratio_interval
+from epistrata.evaluate.scores import cell_scores, log_offsets, paired_with_reports
 from epistrata.models.protocol import ForecastTask
 from epistrata.models.registry import NOWCAST, REFERENCE_MODEL, get_model
 
@@ -56,18 +56,37 @@ def mark_in_sample(scores: pd.DataFrame, ours: pd.DataFrame, config: Config) -> 
                 get_model(str(model)).title,
                 last,
             )
-    return scores.assign(in_sample=scores["model"].isin(in_sample))
+    marked = scores.assign(in_sample=scores["model"].isin(in_sample))
+    return marked[[*marked.columns.drop("blocks"), "blocks"]]  # Stored programs rely on the columns' order.
 
 
 def score_origin(
-    draws: NDArray[np.int32], data: Dataset, model: str, origin: date, converged: bool = True
+    draws: NDArray[np.int32],
+    data: Dataset,
+    model: str,
+    origin: date,
+    converged: bool = True,
+    week_ends: Sequence[date] = (),
 ) -> pd.DataFrame:
-    """A row for each stratum and report after `origin`. `data` should hold only settled counts."""
+    """A row for each stratum and report after `origin`. `data` should hold only settled counts.
+
+    With `week_ends`, only the weeks that end on those consecutive dates are scored, each once it has settled.
+    """
     days, observed, predicted = paired_with_reports(draws, data, origin)
     table = long_table(observed, "observed", day=days + 1, **data.strata)
-    scores = {name: 1.0 * values.ravel() for name, values in cell_scores(observed, predicted).items()}
-    weeks = (table["day"] + 6) // 7
-    return table.assign(model=model, origin=str(origin), horizon_weeks=weeks, converged=converged, **scores)
+    scores = cell_scores(observed, predicted, log_offsets(data))
+    first_end = (week_ends[0] - origin).days if week_ends else 7
+    table = table.assign(
+        model=model,
+        origin=str(origin),
+        horizon_weeks=(table["day"] + 6 - first_end) // 7 + 1,
+        converged=converged,
+        **{name: 1.0 * values.ravel() for name, values in scores.items()},
+    )
+    if not week_ends:
+        return table
+    settled = data.dates[data.span > 0].date
+    return table[table["horizon_weeks"].between(1, sum((settled >= end).any() for end in week_ends))]
 
 
 def _relative_to_baseline(cells: pd.DataFrame, by: str) -> pd.DataFrame:

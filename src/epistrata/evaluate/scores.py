@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from epistrata.config import Config
 from epistrata.core.dataset import Dataset
 from epistrata.evaluate.crps import crps
+from epistrata.evaluate.log_scale import log_offset
 from epistrata.evaluate.settled import settled_counts
 
 SCORE_COLUMNS = ["q1", "q2", "q3", "mean_crps", "coverage_90"]
@@ -63,12 +64,23 @@ def forecast_scores(
     return dict(zip(SCORE_COLUMNS, values, strict=True))
 
 
-def cell_scores(observed: NDArray[np.int64], draws: NDArray[Any]) -> dict[str, NDArray[Any]]:
+def log_offsets(data: Dataset) -> NDArray[np.float64] | float:
+    """[K, J]: the offset in each stratum's logarithms."""
+    if data.scale.is_count or not data.span.any():
+        return 1
+    is_reported = data.span > 0
+    values = data.scale.convert(data.cases[is_reported], data.population, data.span[is_reported, None, None])
+    return np.apply_along_axis(log_offset, 0, values)
+
+
+def cell_scores(
+    observed: NDArray[np.int64], draws: NDArray[Any], offset: NDArray[np.float64] | float = 1
+) -> dict[str, NDArray[Any]]:
     """Every measure, for each cell of `observed` [report, K, J]. Bias runs from −1, too low, to 1."""
     draws = sorted_draws(draws)
     return {
         "mean_crps": crps(observed, draws),
-        "mean_log_crps": crps(np.log1p(observed), np.log1p(draws)),
+        "mean_log_crps": crps(np.log1p(observed / offset), np.log1p(draws / offset)),
         "coverage_50": covered(observed, draws, 0.5),
         "coverage_90": covered(observed, draws, 0.9),
         "bias": np.sign(draws - observed[:, None]).mean(axis=1),

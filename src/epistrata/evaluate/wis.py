@@ -1,13 +1,14 @@
-"""The weighted interval score (WIS; Bracher et al. 2021), and ratios of scores with their intervals."""
+"""The weighted interval score (WIS; Bracher et al. 2021), and each forecaster's score over another's."""
 
 import logging
-import math
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from epistrata.evaluate.log_scale import log_offset
+from epistrata.evaluate.score_ratios import block_count, ratio_interval
 from epistrata.summarise.growth import ALL_AGES
 
 log = logging.getLogger("epistrata")
@@ -28,11 +29,8 @@ COLUMNS = [
     "upper_log",
     "coverage_50",
     "coverage_95",
+    "blocks",
 ]
-_RESAMPLES = 2000
-# Forecasts made within this many days of each other share much of their error, so are resampled together.
-_BLOCK_DAYS = 28
-_FEWEST_BLOCKS = 3
 
 
 def weighted_interval_score(quantiles: Array, observed: Array, levels: Sequence[float]) -> Array:
@@ -41,29 +39,14 @@ def weighted_interval_score(quantiles: Array, observed: Array, levels: Sequence[
     return (2 * ((errors > 0) - np.array(levels)) * errors).mean(axis=1)
 
 
-def ratio_interval(scores: pd.Series, reference: pd.Series) -> tuple[float, float]:
-    """The 90% interval of the ratio of two sums of scores, by a circular block bootstrap over forecast dates.
-
-    Both are indexed by ISO date. With too few dates, the limits are NaN.
-    """
-    both = pd.concat([scores, reference], axis=1, join="inner").sort_index()
-    if len(both) < _FEWEST_BLOCKS:
-        return math.nan, math.nan
-    spacing = np.median(np.diff(pd.to_datetime(both.index)) / np.timedelta64(1, "D"))
-    block = max(min(round(_BLOCK_DAYS / spacing), len(both) // _FEWEST_BLOCKS), 1)
-    starts = np.random.default_rng(0).integers(len(both), size=(_RESAMPLES, math.ceil(len(both) / block), 1))
-    picks = ((starts + np.arange(block)) % len(both)).reshape(_RESAMPLES, -1)[:, : len(both)]
-    sums = both.to_numpy()[picks].sum(axis=1)
-    lower, upper = np.quantile(sums[:, 0] / np.maximum(sums[:, 1], 1e-12), [0.05, 0.95])
-    return float(lower), float(upper)
-
-
 def _task_scores(wide: pd.DataFrame, observed: pd.DataFrame, levels: list[float]) -> pd.DataFrame:
     rows = wide[levels].dropna().reset_index().merge(observed).query("observed >= 0")
     values, truth = rows[levels].to_numpy(float), rows["observed"].to_numpy(float)
+    offset = rows["offset"].to_numpy(float)
+    logs = np.log1p(values.clip(0) / offset[:, None]), np.log1p(truth / offset)
     scores = rows[list(wide.index.names)].assign(
         wis=weighted_interval_score(values, truth, levels),
-        wis_log=weighted_interval_score(np.log1p(values.clip(0)), np.log1p(truth), levels),
+        wis_log=weighted_interval_score(*logs, levels),
     )
     for name, (low, high) in {"coverage_50": (0.25, 0.75), "coverage_95": (0.025, 0.975)}.items():
         scores[name] = (
@@ -90,12 +73,16 @@ def with_peers(
     return pd.concat([ours, peers.assign(model=names)]), [*peer_names, *references]
 
 
-def wis_table(forecasts: pd.DataFrame, observed: pd.DataFrame, references: Sequence[str]) -> pd.DataFrame:
+def wis_table(
+    forecasts: pd.DataFrame, observed: pd.DataFrame, references: Sequence[str], are_counts: bool = True
+) -> pd.DataFrame:
     """Each model against each reference, on the tasks and at the quantiles that the two share.
 
     Age groups are scored one by one. The total is scored only if that is all that the two share.
     """
     task = [*TASK, *forecasts.columns.intersection(["region"])]
+    series = observed.groupby(list(observed.columns.intersection(["region", "age_group"])))["observed"]
+    observed = observed.assign(offset=1.0 if are_counts else series.transform(log_offset))
     by_model = forecasts.assign(quantile=forecasts["quantile"].round(4)).groupby("model", sort=False)
     wide = {name: rows.pivot(index=task, columns="quantile", values="value") for name, rows in by_model}
     comparisons = []
@@ -114,5 +101,6 @@ def wis_table(forecasts: pd.DataFrame, observed: pd.DataFrame, references: Seque
             for score in ("wis", "wis_log"):
                 pair = by_date[score], by_date[f"{score}_reference"]
                 row += [both[score].mean(), pair[0].sum() / max(pair[1].sum(), 1e-12), *ratio_interval(*pair)]
-            comparisons.append([*row, both["coverage_50"].mean(), both["coverage_95"].mean()])
+            row += [both["coverage_50"].mean(), both["coverage_95"].mean()]
+            comparisons.append([*row, block_count(by_date.index)])
     return pd.DataFrame(comparisons, columns=COLUMNS)

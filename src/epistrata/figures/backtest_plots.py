@@ -120,7 +120,7 @@ def against_peers(sheet: Page) -> None:
     rows = others[others["reference"] == reference].sort_values("relative_wis", ascending=False)
     axes = sheet.panels(1, 2, 0.8 + 0.25 * len(rows), sharey=True)
     colours = [BLUE if name in (*MODELS, NOWCAST) else GREY for name in rows["model"]]
-    titles = ("Of counts", "Of log counts") if sheet.scale.is_count else ("Of values", "Of log(1 + value)")
+    titles = ("Of counts", "Of log counts") if sheet.scale.is_count else ("Of values", "Of log values")
     xlabel = f"WIS over that of {style.short(reference, 26)}"
     for ax, suffix, title in zip(axes, ("", "_log"), titles, strict=True):
         ratio, lower, upper = (rows[name + suffix] for name in ("relative_wis", "lower", "upper"))
@@ -134,6 +134,7 @@ def against_peers(sheet: Page) -> None:
     sheet.key_line("epistrata", color=BLUE, marker="o")
     if GREY in colours:
         sheet.key_line("Other forecasters", color=GREY, marker="o")
-    sheet.notes.append(f"Up to {rows['dates'].max()} forecast dates, with 90% intervals. Lower is better.")
+    intervals = "with 90% intervals" if rows["lower"].notna().any() else "too few for an interval"
+    sheet.notes.append(f"Up to {rows['dates'].max()} forecast dates, {intervals}. Lower is better.")
     if "in_sample" in rows and rows["in_sample"].any():
         sheet.notes.append("The learned model was trained on these dates, so its scores are in sample.")

@@ -270,6 +270,7 @@ def combine_backtests(
     peers = _peers(config, tables, sorted({day for _, day in areas_on}))
     everyone, references = with_peers(ours, peers, (REFERENCE_MODEL, NOWCAST))
     truth = settled_totals(config, tables, shared)
+    are_counts = all(area.data.scale.is_count for area in tables if area.data)
     is_whole = everyone["region"].isin([TOTAL, *shared.own_totals])
     # On a day when some area has no forecast, the total is incomplete and is not scored.
     area_count = sum(bool(area.data) for area in tables)
@@ -277,7 +278,9 @@ def combine_backtests(
     wholes = everyone[(everyone["region"] == TOTAL) & ~everyone["as_of"].isin(incomplete)]
     return {
         "backtest_weekly": ours,
-        "backtest_wis": mark_in_sample(wis_table(everyone[~is_whole], truth, references), ours, config),
-        "backtest_wis_total": wis_table(wholes, truth, references),
+        "backtest_wis": mark_in_sample(
+            wis_table(everyone[~is_whole], truth, references, are_counts), ours, config
+        ),
+        "backtest_wis_total": wis_table(wholes, truth, references, are_counts),
         "backtest_notes": notes,
     }

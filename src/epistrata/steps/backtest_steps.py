@@ -50,7 +50,7 @@ def _forecast_and_score(
         path = hub / f"{origin}-{hub.name}.parquet"
         write_model_output(draws[lag : lag + horizon], seen, origin, path, (totals, ends))
         converged = all(posterior.attrs["converged"] for posterior in fit or ())
-        scores = score_origin(draws[:horizon], plan.truth, model, seen.last, converged)
+        scores = score_origin(draws, plan.truth, model, seen.last, converged, ends)
         scored.append(scores.assign(origin=str(origin)))
         quantiles[str(origin)] = weekly.quantile_table(totals, seen, ends)
     return pd.concat(scored, ignore_index=True), stacked(quantiles, "as_of")
@@ -86,7 +86,8 @@ def _against_peers(analysis: Analysis, ours: pd.DataFrame) -> pd.DataFrame:
         spec = settings.peers.model_copy(update={"file": analysis.folder / analysis.outputs.peers[0]})
         peers = of_one_area(read_peers(spec, analysis.data, Findings(), analysis.plan.origins), spec)
     everyone, references = with_peers(ours, peers, (REFERENCE_MODEL, NOWCAST))
-    return wis_table(everyone, weekly.observed_totals(analysis.plan.truth), references)
+    truth = analysis.plan.truth
+    return wis_table(everyone, weekly.observed_totals(truth), references, truth.scale.is_count)
 
 
 def _warn_of_unsettled(plan: Plan, ours: pd.DataFrame, is_scored: bool) -> None:
