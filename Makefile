@@ -47,7 +47,7 @@ lint: install
 	$(VENV)/bin/snakemake --lint --snakefile workflow/train.smk
 
 # These benchmarks need neither England's files nor other samplers.
-STANDALONE = example own_kernels reliability false_alarms holiday_effects series areas learned_backtest line_list gaps gaps_of_e gaps_by_area
+STANDALONE = example own_kernels reliability score_intervals false_alarms doubt_priors holiday_effects series areas learned_backtest line_list gaps gaps_of_e gaps_by_area
 NEEDS_ALL = $(filter-out $(STANDALONE),$(or $(BENCHMARKS),all))
 
 benchmark: install $(if $(NEEDS_ALL),.venv-gemlib/.installed .venv-numpyro/.installed)

@@ -19,6 +19,7 @@ NAMES = {
             "nuts",
             "reliability",
             "own_kernels",
+            "score_intervals",
         )
     },
     "gaps": ("gaps", "over_time"),
@@ -27,7 +28,11 @@ NAMES = {
     **{name: ("whole_runs", name) for name in ("example", "england", "backtest", "tests")},
 }
 # These need the hubs' archives, so they run only if they are named. See panels.py.
-ON_REQUEST = {name: ("real_counts", name) for name in ("false_alarms", "holiday_effects")}
+ON_REQUEST = {
+    "false_alarms": ("doubts", "false_alarms"),
+    "doubt_priors": ("doubt_priors", "measure"),
+    "holiday_effects": ("real_counts", "holiday_effects"),
+}
 ON_REQUEST |= {name: ("many_areas", name) for name in ("series", "areas", "learned_backtest")}
 
 

@@ -19,7 +19,8 @@ from epistrata.config import Config
 from epistrata.config.doubtful import Dates, DoubtfulCounts
 from epistrata.core.dataset import Dataset
 from epistrata.evaluate.weekly import QUANTILES
-from epistrata.evaluate.wis import ratio_interval, weighted_interval_score
+from epistrata.evaluate.score_ratios import ratio_interval
+from epistrata.evaluate.wis import weighted_interval_score
 from epistrata.models.doubtful.latest_counts import LEAST_FAULT
 from epistrata.models.doubtful.screening import Doubt, Screened, screen
 from epistrata.models.learned.history import course_of_areas

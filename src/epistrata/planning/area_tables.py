@@ -31,6 +31,7 @@ UNUSED_SIGNAL = "The forecast goes without the signal "
 TOTAL = "all"  # the region of the total over the areas
 # An area is the table's own total if its population and cases match the others' sum to this share.
 _TOTAL_TOLERANCE = 0.05
+_REPORTS_COMPARED = 52
 _MOST_IN_COURSE = 60  # areas in `course_on`. More would take longer and hardly change their mean.
 _TOTALS_NAMES = ("bundesweit", "national", "nationwide", "eu eea")
 
@@ -117,10 +118,14 @@ def _varies_on_its_own(area: AreaTable, read: Sequence[AreaTable]) -> bool:
     }
     if area.name not in counts:
         return False
-    recent = pd.DataFrame(counts).dropna().loc[area.summary["training_first"] :]
+    recent = pd.DataFrame(counts).dropna().tail(_REPORTS_COMPARED)
     gap = 2 * recent[area.name] - recent.sum(axis=1)
-    # By chance alone, each side's squares add up to half of all the cases.
-    return bool(min((gap[gap > 0] ** 2).sum(), (gap[gap < 0] ** 2).sum()) > 0.05 * recent.to_numpy().sum())
+    # By chance alone, each side's squares add up to half of all the cases. A published total may be a little
+    # out of step with its parts, which in large counts is far beyond chance, so the gap's size matters too.
+    return all(
+        (side**2).sum() > 0.05 * recent.to_numpy().sum() and side.sum() > 0.005 * recent[area.name].sum()
+        for side in (gap[gap > 0], -gap[gap < 0])
+    )
 
 
 def _own_totals(config: Config, tables: Sequence[AreaTable]) -> tuple[str, ...]:

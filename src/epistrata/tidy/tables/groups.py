@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from epistrata.config.data import AreasFile, CountsFile, DataConfig, RankedFile
 from epistrata.tidy.findings import Findings
 from epistrata.tidy.formats.table import Table, find_columns, open_sheet
-from epistrata.tidy.labels import ages, deprivation, names
+from epistrata.tidy.labels import ages, names, rank_order
 from epistrata.tidy.labels.ages import Band
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
@@ -61,7 +61,7 @@ def read_ranks(
             )
         ranks[code] = int(numbers[0])
     if is_compared:
-        deprivation.check_order(table, ranks, reverse, is_set, spec or RankedFile(file=table.path))
+        rank_order.check_order(table, ranks, reverse, is_set, spec or RankedFile(file=table.path))
     return table.translate("deprivation", ranks)
 
 
