@@ -126,3 +126,7 @@ def test_an_area_as_large_as_the_rest_is_not_their_total_unless_its_counts_are(a
     assert "total of the others" not in describe_areas(config)
     areas(WIDE.assign(Alder=WIDE["North East"] + WIDE["Test Valley"] + np.arange(16) % 5).to_csv())
     assert "Alder is taken to be the total" in describe_areas(config)
+    large = 100 * WIDE
+    out_of_step = np.random.default_rng(1).integers(-200, 200, 16)
+    areas(large.assign(Alder=large["North East"] + large["Test Valley"] + out_of_step).to_csv())
+    assert "Alder is taken to be the total" in describe_areas(config)
