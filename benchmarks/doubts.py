@@ -18,8 +18,8 @@ from benchmarks.doubt_priors import with_hindsight
 from epistrata.config import Config
 from epistrata.config.doubtful import Dates, DoubtfulCounts
 from epistrata.core.dataset import Dataset
-from epistrata.evaluate.weekly import QUANTILES
 from epistrata.evaluate.score_ratios import ratio_interval
+from epistrata.evaluate.weekly import QUANTILES
 from epistrata.evaluate.wis import weighted_interval_score
 from epistrata.models.doubtful.latest_counts import LEAST_FAULT
 from epistrata.models.doubtful.screening import Doubt, Screened, screen

@@ -1,5 +1,6 @@
 """Diseases, seasons and calendars, and the models that use them."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -15,6 +16,8 @@ from epistrata.models.common.holiday_calendar import (
     holiday_effect,
     public_holidays,
 )
+from epistrata.models.common.seasons import weekly_totals
+from epistrata.models.doubtful.screening import screen
 from epistrata.models.mean_field.background import natural_history
 
 QUICK = {"sampler": {"min_ess": 100, "max_rhat": 1.05}, "forecast": {"weeks": 4, "draws": 4000}}
@@ -172,3 +175,16 @@ def test_school_holidays_cut_childrens_contacts_alone():
     )
     assert (factors[:2, :2, :2] < 1).all()
     assert (factors[2] == 1).all() and (factors[:, 2] == 1).all()
+
+
+def test_monthly_totals_keep_their_sums_and_show_their_trend_by_week():
+    days = pd.date_range("2025-01-01", "2026-10-31")
+    means = 5 * 1.5 ** (np.maximum(np.arange(len(days)) - 480, 0) / 30)
+    totals = pd.Series(np.random.default_rng(1).poisson(means), days).resample("ME").sum()
+    span, cases = np.zeros(len(days), np.int64), np.zeros((len(days), 1, 1), np.int64)
+    span[days.is_month_end], cases[days.is_month_end, 0, 0] = totals.index.day, totals
+    data = replace(make_data(cases, np.array([[10**7]])), dates=days, span=span)
+    weeks = weekly_totals(screen(data, make_config()), make_config()).counts[:, 0]
+    assert weeks.sum() == pytest.approx(totals.sum(), rel=0.01)
+    # A month's total has a standard error of 3%. Spread evenly, the last week would be 15% too low.
+    assert weeks[-1] == pytest.approx(means[-7:].sum(), rel=0.1)

@@ -14,6 +14,7 @@ from epistrata.models.common.holiday_calendar import within
 from epistrata.models.doubtful.screening import Screened
 
 Array = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 YEAR = 365.25
 # Waves end, through immunity, caution or policy, and lulls end too. So without a season, model E reverts
@@ -73,15 +74,31 @@ class Weeks:
         return values - median.reindex(range(len(values))).ffill().to_numpy().reshape(values.shape)
 
 
+def _trend_within_reports(
+    counts: Array, last: Integers, days: Integers, report: Integers, distance: Integers
+) -> Array:
+    """[day, K]: factors that give a long report, such as a month's, the growth of those around it, and keep
+    its total. Each day lies in a `report`, at a `distance` from that report's `last` day."""
+    if len(last) < 2:
+        return np.ones((len(report), 1))
+    logs = np.log((counts + 1) / days[:, None])
+    growth = np.gradient(logs, last - days / 2, axis=0) * (days > 7)[:, None]
+    is_covered = (distance >= 0) & (distance < days[report])
+    factors = pd.DataFrame(np.exp(-growth[report] * np.where(is_covered, distance, np.nan)[:, None]))
+    return (factors / factors.groupby(report).transform("mean")).to_numpy()
+
+
 def weekly_totals(screened: Screened, config: Config, week_end: date | None = None) -> Weeks:
     """The weeks end on the weekday of `week_end`, which is by default the table's last day."""
     data, counts = replace(screened.data, span=screened.filled_span), screened.filled
-    # A report is spread evenly over the days that it covers.
+    # A report is spread over the days that it covers: evenly, unless they are more than a week.
     last = np.flatnonzero(data.span)
     report = np.minimum(np.searchsorted(last, np.arange(len(counts))), len(last) - 1)
     distance = last[report] - np.arange(len(counts))
     is_covered = (distance >= 0) & (distance < data.span[last[report]])
     daily = np.where(is_covered[:, None], counts[last[report]] / data.span[last[report], None], np.nan)
+    if data.span.max() > 7:
+        daily *= _trend_within_reports(counts[last], last, data.span[last], report, distance)
     beyond = ((week_end or data.last) - data.last).days % 7
     daily = np.pad(daily, [(-(len(daily) + beyond) % 7, beyond), (0, 0)], constant_values=np.nan)
     days, partial = daily.reshape(-1, 7, counts.shape[1]), int(len(daily) > len(counts) + beyond)
