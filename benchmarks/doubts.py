@@ -58,7 +58,7 @@ def _outcome(doubt: Doubt, plain: Screened, final: pd.Series) -> dict[str, Any]:
     sign, in_the_end = np.sign(expected - standing), np.log(own + 3)
     hindsight = with_hindsight(np.array([around[0], own, around[1]]))[0]
     return {
-        "kind": doubt.kind if doubt.chance is not None else f"earlier, {doubt.kind}",
+        "kind": doubt.kind if doubt.chance is not None else f"{doubt.kind}, one reading",
         "first": doubt.first,
         "chance": doubt.chance,
         "revised": sign * (in_the_end - np.log(doubt.reported / len(at) + 3)) > LEAST_FAULT,

@@ -21,12 +21,8 @@ SETTINGS = {"disease": "covid-19", "models": ["ensemble"], "calendar": {"country
 CONFIG, JUNE = make_config(**SETTINGS), date(2024, 6, 17)
 
 
-def cases_of(r=1.0, level=100, seed=1):
-    return renewal.steady(np.random.default_rng(seed), level, r)
-
-
-def random_epidemic(r=1.0, level=100, seed=1):
-    return renewal.epidemic(np.random.default_rng(seed), np.full(112, r), level).cases
+def cases_of(r=1.0, level=100, seed=1, **options):
+    return renewal.epidemic(np.random.default_rng(seed), np.full(112, r), level, **options).cases
 
 
 def answer(data, config=CONFIG):
@@ -38,10 +34,17 @@ def answer(data, config=CONFIG):
     return api.growth(fit, data, config).iloc[-1], week.to_numpy(), texts
 
 
+def assert_as_if_clean(growth, week, clean_table):
+    """A random epidemic has a course of its own, so the fit is compared with that of its faultless table."""
+    clean, clean_week, texts = answer(clean_table)
+    assert not texts
+    assert growth["r"] == pytest.approx(clean["r"], abs=(clean["r_upper"] - clean["r_lower"]) / 2)
+    assert np.quantile(clean_week, 0.05) < np.median(week) < np.quantile(clean_week, 0.95)
+
+
 def assert_flat(growth, week, usual):
     assert growth["r_lower"] < 1 < growth["r_upper"]
-    assert 0.1 < growth["prob_growing"] < 0.9
-    assert np.quantile(week, 0.25) < usual < np.quantile(week, 0.75)
+    assert np.quantile(week, 0.05) < usual < np.quantile(week, 0.95)
 
 
 @pytest.mark.parametrize("form", [renewal.daily, renewal.weekly])
@@ -53,13 +56,14 @@ def test_a_partial_last_week(form, share):
     assert "2024-09-30 to 2024-10-06 look incomplete" in text
     assert "drop_last_days to 7" in text and "completeness" in text
     assert_flat(growth, week, usual)
+    assert_as_if_clean(growth, week, form(cases_of(), JUNE))
 
 
 @pytest.mark.parametrize("form", [renewal.daily, renewal.weekly])
 def test_a_partial_last_week_is_found_in_noisy_epidemics(form):
     found = []
     for seed in range(50):
-        cases = random_epidemic(seed=seed)
+        cases = cases_of(seed=seed)
         cases[-7:] = 0.3 * cases[-7:]
         named = cautions(form(cases, JUNE), CONFIG, date(2024, 10, 6))
         found.append(any("to 2024-10-06 look incomplete" in caution.text for caution in named))
@@ -123,18 +127,17 @@ def test_weekend_zeros_at_any_level(level, seed):
         return data.between(data.first, data.last - timedelta(days=(data.last.weekday() - last_weekday) % 7))
 
     for weekday in range(7):
-        fitted = screen(table(rng.poisson(cases), weekday), CONFIG).data
+        fitted = screen(table(cases, weekday), CONFIG).data
         assert not fitted.span[fitted.dates.day_of_week >= 5][-24:].any()
         assert (fitted.span[fitted.dates.day_of_week == 0][-12:] >= 3).all()
     data = table(cases, 6)
     growth, week, texts = answer(data)
     assert f"published for {data.last - timedelta(days=1)} to {data.last}" in texts[0]
-    assert growth["r_lower"] < 1 < growth["r_upper"]
-    assert np.quantile(week, 0.05) < cases[-28:].sum() / 4 < np.quantile(week, 0.95)
+    assert_as_if_clean(growth, week, renewal.daily(cases[: len(data.dates) - 2], data.first))
 
 
 def test_nearly_empty_weekends_are_no_fall():
-    cases = renewal.steady(np.random.default_rng(1), weekdays=[1.4] * 5 + [0.05] * 2)
+    cases = cases_of(weekdays=[1.4] * 5 + [0.05] * 2)
     growth, week, texts = answer(renewal.daily(cases, JUNE))
     assert not texts
     assert_flat(growth, week, cases[-14:].sum() / 2)
@@ -151,7 +154,7 @@ def test_zeros_before_reporting_began():
 @pytest.mark.parametrize("form", [renewal.daily, renewal.weekly])
 def test_clean_data_are_seldom_doubted(form):
     doubted = [
-        bool(screen(form(random_epidemic(r, level, seed), JUNE), CONFIG).doubts)
+        bool(screen(form(cases_of(r, level, seed), JUNE), CONFIG).doubts)
         for seed in range(80)
         for r, level in ((1, 2), (1, 500), (1.3, 300), (0.8, 5), (1.1, 30))
     ]

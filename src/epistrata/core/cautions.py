@@ -14,6 +14,11 @@ class Caution(NamedTuple):
     def text(self) -> str:
         return f"{self.brief} {self.advice}"
 
+    @property
+    def entry(self) -> dict[str, str]:
+        """As data/summary.json holds it."""
+        return {"first": str(self.first), "last": str(self.last), "brief": self.brief, "text": self.text}
+
 
 def name_dates(first: date, last: date) -> str:
     """Such as "2024-03-05" or "2024-03-05 to 2024-03-08", as a config takes them."""

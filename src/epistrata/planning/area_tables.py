@@ -21,6 +21,7 @@ from epistrata.models.registry import NOWCAST, get_model
 from epistrata.planning.areas import Area, area_config, find_areas, tables_by_area
 from epistrata.planning.inputs import read_checked
 from epistrata.planning.plan import STALEST_DAYS
+from epistrata.summarise.doubts import cautions
 from epistrata.tidy.findings import Findings
 from epistrata.tidy.formats.by_area import rows_by_area
 from epistrata.tidy.labels import names
@@ -54,7 +55,9 @@ class Shared(NamedTuple):
     end: date  # the last day of training, in the area where it is latest
     own_totals: tuple[str, ...]  # the areas that stand for all the others, and so are not added to them
     pooled: Reports | None  # the report dates of all areas, without their groups
-    course: pd.Series | None = None  # an index of the largest areas' log counts, for the model `learned`
+    course: pd.Series | None = (
+        None  # an index of the largest areas' log counts, for `learned` and the check of counts
+    )
 
 
 def _with_signals(
@@ -215,11 +218,25 @@ def among_others(table: AreaTable, config: Config, shared: Shared) -> tuple[Data
     return replace(table.data, pooled=pooled, other_areas=shared.course), local
 
 
+def summary_among_others(table: AreaTable, config: Config, shared: Shared) -> dict[str, Any]:
+    """An area's summary, with the cautions that remain once the other areas are known."""
+    assert table.data
+    (data, local), summary = among_others(table, config, shared), table.summary
+    end = date.fromisoformat(summary["training_last"])
+    alone, among = {caution.text for caution in cautions(table.data, local, end)}, cautions(data, local, end)
+    return summary | {
+        "warnings": [text for text in summary["warnings"] if text not in alone] + [one.text for one in among],
+        "cautions": [one for one in summary["cautions"] if one["text"] not in alone]
+        + [one.entry for one in among],
+    }
+
+
 def describe_areas(config: Config) -> str:
     """The areas, what is read for the first of them, and every area's faults and cautions."""
     tables = list(read_areas(config, list(find_areas(config).values())))
     shared = shared_by(config, tables)
-    first, *others = (area for area in tables if area.data)
+    read = (area for area in tables if area.data)
+    first, *others = (area._replace(summary=summary_among_others(area, config, shared)) for area in read)
     lines = [f"{len(tables):,} areas: {'; '.join(area.name for area in tables)}."]
     lines += [f"{name} is taken to be the total of the others (regions.total)." for name in shared.own_totals]
     lines += [f"Warning: {area.name or 'No name'}: {area.cause}" for area in tables if area.cause]

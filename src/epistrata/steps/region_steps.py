@@ -29,6 +29,7 @@ from epistrata.planning.area_tables import (
     course_on,
     read_areas,
     shared_by,
+    summary_among_others,
 )
 from epistrata.planning.areas import Area, folder_of
 from epistrata.planning.keys import checkpoint_key, code_key, outside_key, stored_key
@@ -188,7 +189,7 @@ def report_batch(whole: Analysis, batch: str, shared_file: str, output: str) -> 
         for stale in ("report.html", "data/summary.json"):
             (folder / stale).unlink(missing_ok=True)
         if table.data:
-            write(table.data, table.summary, folder / "data")
+            write(table.data, summary_among_others(table, whole.config, shared), folder / "data")
         if not cause:
             try:
                 data, config = among_others(table, whole.config, shared)

@@ -35,6 +35,8 @@ def _if_incomplete(doubt: Doubt, data: Dataset, config: Config) -> str:
 def _treatment(doubt: Doubt, config: Config) -> str:
     if doubt.is_left_out:
         done = "The models leave them out."
+    elif doubt.chance is None and doubt.kind == "year end":
+        done = "They show no clear dip, so they stand, though model E gives them less weight."
     elif doubt.chance is None:
         done = "The models give them less weight, since the change may be real."
     else:
@@ -58,7 +60,9 @@ def _sizes(doubt: Doubt, data: Dataset, counts: str) -> str:
 
 
 def _is_likely(doubt: Doubt) -> bool:
-    return doubt.chance is None or doubt.chance >= 0.5
+    if doubt.chance is None:
+        return doubt.kind != "year end"
+    return doubt.chance >= 0.5
 
 
 def _last_week(reading: Screened, config: Config) -> str | None:
@@ -125,7 +129,7 @@ def _caution(doubt: Doubt, screened: Screened, data: Dataset, config: Config) ->
         advice.insert(
             0, f"The latest {counts} {holidays}, whose effect the table has too few years to learn."
         )
-    advice.append(f"To take them as they stand, add {entry} to {_KEY}.accept.")
+    advice.append(f"If you know that they are right, add {entry} to {_KEY}.accept.")
     return Caution(doubt.first, doubt.last, brief, " ".join(advice))
 
 

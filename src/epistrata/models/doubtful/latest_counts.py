@@ -6,6 +6,7 @@ archives of forecast hubs: see docs/doubtful-counts.md.
 """
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,8 +18,10 @@ from epistrata.models.doubtful.smoother import Array, CountSeries, Integers, Smo
 Kind = Literal["incomplete", "high", "low", "year end"]
 
 LEAST_FAULT = float(np.log(1.25))  # A smaller change in a log count is an ordinary revision.
-LATEST_DAYS = 35  # the longest time over which counts may be incomplete
+LEAST_CHANCE = 1 / 3  # A fault that is less likely than this is ignored.
+_LATEST_DAYS = 35  # the longest time over which counts may be incomplete
 _TURN_WEEKS = 2.5  # A turn may have begun this long ago.
+NOWCAST_ERRORS = 0.01, 1.0  # the range over which a nowcast's error tells the chance of a fault
 _NEGLIGIBLE = 30  # a difference in log likelihood
 # A week's shortfall as a share of the next week's, on the log scale. `Priors.tapers` has their chances.
 TAPERS = 0.0, 0.25, 0.5, 0.75, 1.0
@@ -27,10 +30,13 @@ TAPERS = 0.0, 0.25, 0.5, 0.75, 1.0
 class Priors(NamedTuple):
     """The benchmark `doubt_priors` measures these."""
 
-    turn: float = 0.7  # the roughness that a rise adds to the trend, as a share of its weekly growth rate
-    year_end: float = 0.24  # the chance that the year's end moves the counts as much as its prior allows
+    peak: float = 0.59  # the roughness that a rise adds to the trend, as a share of its weekly growth rate
+    turn: float = 0.012  # the chance of a sudden turn, such as the start of an outbreak
+    turn_size: float = 0.45  # the roughness that it adds
+    year_end: float = 0.22  # the chance that the year's end moves the counts as much as its prior allows
     incomplete: float = 0.096  # the chance that the last count is incomplete
-    incomplete_after_nowcast: float = 0.059
+    after_nowcast: float = 0.23  # the same after a nowcast, over the square root of the nowcast's error
+    shared: float = 0.021  # the chance that it is incomplete in most areas at once
     tapers: tuple[float, ...] = 0.51, 0.22, 0.11, 0.08, 0.08
     high: float = 0.011  # the chance that a week's count is too high
     low: float = 0.012  # the chance that it is too low, while the next is complete
@@ -49,7 +55,7 @@ class Context(NamedTuple):
     is_accepted: NDArray[np.bool_]  # [count]: whether the user vouches for it
     is_year_end: NDArray[np.bool_]  # [count]: whether it covers a year end whose effect is not known
     year_end_terms: Array  # [count, term]: those of the series' terms that may or may not apply
-    is_nowcast: bool = False  # whether the usual late reports are already allowed for
+    nowcast_error: float | None = None  # of the last count, if the usual late reports are allowed for
     next_is_incomplete: bool = False  # whether the counts fall into days that were dropped as incomplete
 
 
@@ -69,7 +75,8 @@ class Prediction(NamedTuple):
     log_weight: Array  # [point]
     departures: Array  # [point, count]: the log counts less their predicted values
     covariance: Array  # [point, count, count]
-    turn: Array  # [count, count]: what a turn adds to that, if `Priors.turn` is one
+    turn: Array  # [count, count]: what a turn adds to that, at a roughness of one
+    growth: float  # the weekly growth rate before it
 
 
 class Accounts(NamedTuple):
@@ -91,7 +98,7 @@ def _growth_before_turn(series: CountSeries, kept: Integers) -> float:
 
 def _log_density(covariance: Array, departures: Array) -> tuple[Array, Array, Array]:
     """Of normal `departures` [..., count]. Also the precision, and that times the departures."""
-    precision = np.linalg.inv(covariance)
+    precision = np.asarray(np.linalg.inv(covariance), float)
     residuals = (precision @ departures[..., None])[..., 0]
     squares = np.sum(residuals * departures, axis=-1)
     return -(np.linalg.slogdet(covariance)[1] + squares) / 2, precision, residuals
@@ -100,23 +107,26 @@ def _log_density(covariance: Array, departures: Array) -> tuple[Array, Array, Ar
 def predict(smoother: Smoother, kept: Integers, latest: int) -> Prediction:
     """The last `latest` of the counts `kept`, from the others."""
     fits = smoother.fits(kept)
-    covariance = np.linalg.inv(fits.precision[:, -latest:, -latest:])
+    covariance = np.asarray(np.linalg.inv(fits.precision[:, -latest:, -latest:]), float)
     departures = (covariance @ fits.residuals[:, -latest:, None])[..., 0]
     log_weight = fits.log_likelihood - _log_density(covariance, departures)[0]
     likely = log_weight > log_weight.max() - _NEGLIGIBLE
     turn = fading_walk(np.maximum(_TURN_WEEKS - smoother.series.weeks_ago[kept[-latest:]], 0))
-    turn *= _growth_before_turn(smoother.series, kept) ** 2
-    return Prediction(log_weight[likely] - log_weight.max(), departures[likely], covariance[likely], turn)
+    growth = _growth_before_turn(smoother.series, kept)
+    return Prediction(
+        log_weight[likely] - log_weight.max(), departures[likely], covariance[likely], turn, growth
+    )
 
 
 def accounts_of(prediction: Prediction, year_end: Array, priors: Priors) -> Accounts:
     """`year_end` is the part of the prediction's covariance that may or may not apply."""
-    with_turn, parts = prediction.covariance + priors.turn**2 * prediction.turn, []
+    of_peak, parts = (priors.peak * prediction.growth) ** 2, []
+    turns = (1 - priors.turn, of_peak), (priors.turn, of_peak + priors.turn_size**2)
     holidays = [(priors.year_end, True), (1 - priors.year_end, False)] if year_end.any() else [(1.0, False)]
-    for chance, has_effect in holidays:
-        covariance = with_turn if has_effect else with_turn - year_end
+    for (turn_chance, variance), (chance, has_effect) in product(turns, holidays):
+        covariance = prediction.covariance + variance * prediction.turn - (0 if has_effect else year_end)
         density, precision, residuals = _log_density(covariance, prediction.departures)
-        log_weight = prediction.log_weight + density + np.log(chance)
+        log_weight = prediction.log_weight + density + np.log(turn_chance * chance)
         parts.append((log_weight, np.full(len(density), has_effect), precision, residuals))
     return Accounts(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -137,7 +147,9 @@ def _faults(
     """Each possible fault's kind, prior chance, and effect on the log `counts` at a size of one."""
     days_ago = series.last_day[counts[-1]] - series.last_day[counts]
     is_open = ~context.is_accepted[counts]
-    incomplete = priors.incomplete_after_nowcast if context.is_nowcast else priors.incomplete
+    incomplete = priors.incomplete
+    if context.nowcast_error is not None:
+        incomplete = priors.after_nowcast * np.sqrt(np.clip(context.nowcast_error, *NOWCAST_ERRORS))
     for taper, share in zip(TAPERS, priors.tapers, strict=True):
         chance = share * incomplete
         if context.next_is_incomplete:
@@ -169,9 +181,9 @@ def _sizes(score: Array, information: Array, priors: Priors) -> tuple[Array, Arr
     return log_factor + (centre / sd) ** 2 / 2 + log_ndtr(z), centre + sd * hazard, variance
 
 
-def latest_of(series: CountSeries, kept: Integers) -> Integers:
+def _latest_of(series: CountSeries, kept: Integers) -> Integers:
     """The counts to judge. At least two are left to predict them from."""
-    return kept[2:][series.weeks_ago[kept[2:]] < LATEST_DAYS / 7]
+    return kept[2:][series.weeks_ago[kept[2:]] < _LATEST_DAYS / 7]
 
 
 def year_end_covariance(terms: Array, kept: Integers, counts: Integers) -> Array:
@@ -182,7 +194,7 @@ def year_end_covariance(terms: Array, kept: Integers, counts: Integers) -> Array
 
 def weigh(smoother: Smoother, kept: Integers, context: Context, priors: Priors = PRIORS) -> Verdict | None:
     """Judge the latest of the counts `kept`. None if there are too few, or the user vouches for them."""
-    counts = latest_of(smoother.series, kept)
+    counts = _latest_of(smoother.series, kept)
     if not len(counts) or not (faults := list(_faults(smoother.series, counts, context, priors))):
         return None
     kinds, chances, shapes = map(np.array, zip(*faults, strict=True))
@@ -214,5 +226,5 @@ def weigh(smoother: Smoother, kept: Integers, context: Context, priors: Priors =
     )
     unexplained = year_end.diagonal() - np.sum(year_end * (accounts.precision @ year_end), axis=1)
     square += (of_holidays + of_faults.sum(axis=(0, 2)) * accounts.has_year_end) @ unexplained
-    kind = likeliest if of_faults.sum() > of_holidays.sum() else "year end"
+    kind: Kind = likeliest if of_faults.sum() > of_holidays.sum() else "year end"
     return Verdict(kind, float(chance), counts, -mean, np.sqrt(np.maximum(square / chance - mean**2, 0)))

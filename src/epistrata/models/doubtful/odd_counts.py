@@ -47,6 +47,21 @@ def _runs_of_next_to_nothing(rates: Array) -> Iterator[Integers]:
         yield np.arange(at + 1, at + 1 + others.min(initial=len(rates) - at - 1))
 
 
+def _may_be_unreported(series: CountSeries, kept: Integers, run: Integers) -> bool:
+    """Unless it is of zeros, a run is the odd part only if it is far below some weeks of other counts, most
+    of the rest, and a count that adjoins it. So the low season after a gap in reporting is not."""
+    rates, own, others = series.counts / series.days, kept[run], np.delete(kept, run)
+    if np.median(rates[own]) == 0:
+        return True
+    first_day = series.last_day - series.days + 1
+    days_apart = np.maximum(
+        first_day[own[0]] - series.last_day[others], first_day[others] - series.last_day[own[-1]]
+    )
+    beside = rates[others[days_apart <= 8]].max(initial=0)
+    is_far_below = rates[own].max() < _NEXT_TO_NOTHING * min(beside, np.median(rates[others]))
+    return bool(is_far_below and series.days[others].sum() >= _CONVINCING_DAYS)
+
+
 def _candidates(series: CountSeries, kept: Integers) -> Iterator[_Candidate]:
     """Faults that surveillance data often have. Positions are among the counts `kept`."""
     count = len(kept)
@@ -54,9 +69,7 @@ def _candidates(series: CountSeries, kept: Integers) -> Iterator[_Candidate]:
         yield _Candidate("high", np.array([at]))
         yield _Candidate("low", np.array([at]))
     for run in _runs_of_next_to_nothing((series.counts / series.days)[kept]):
-        # Unless they are zeros, it takes some weeks of higher counts to show that the run is the odd part.
-        other_days = series.days[np.delete(kept, run)].sum()
-        if len(run) > 1 and (np.median(series.counts[kept[run]]) == 0 or other_days >= _CONVINCING_DAYS):
+        if len(run) > 1 and _may_be_unreported(series, kept, run):
             yield _Candidate("empty", run)
     days_to_end = series.last_day[-1] - (series.last_day - series.days)[kept]
     for first in np.flatnonzero(days_to_end <= _LONGEST_SHORTFALL):

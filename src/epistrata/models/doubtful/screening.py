@@ -5,11 +5,13 @@ from datetime import date, timedelta
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epistrata.config import Config
 from epistrata.core.dataset import Dataset
 from epistrata.core.dates import window_start
 from epistrata.models.doubtful import latest_counts, odd_counts
+from epistrata.models.doubtful.latest_counts import LEAST_CHANCE, LEAST_FAULT, Context, Verdict, weigh
 from epistrata.models.doubtful.series import (
     MOSTLY_IN,
     accepted_days,
@@ -21,10 +23,9 @@ from epistrata.models.doubtful.skipped_days import merge_skipped_days
 from epistrata.models.doubtful.smoother import Array, Integers, Smoother
 from epistrata.models.nowcast.eventual import Nowcast, nowcast
 
-_RECENT_DAYS = 14
+Flags = NDArray[np.bool_]
 _COUNTS_FOR_AGES = 14  # An expected count is shared among the ages as this many of the latest counts are.
 _LEAST_WEIGHT = 0.15  # Counts that would weigh less are left out.
-_LEAST_CHANCE = 0.2  # A fault in the latest counts that is less likely than this is ignored.
 _HIGHEST = 4 / 3  # No count is replaced by more than this multiple of the highest trusted one.
 
 
@@ -139,54 +140,83 @@ def _with_odd_count(
     )
 
 
-def _with_both_readings(screened: Screened, config: Config, smoother: Smoother, kept: Integers) -> Screened:
+def _with_both_readings(screened: Screened, smoother: Smoother, kept: Integers, verdict: Verdict) -> Screened:
+    (_, chance, at, shift, errors), series = verdict, smoother.series
+    last, offset = series.last_day[at], smoother.offset * series.days[at]
+    complete = series.counts[at] / by_day(screened.data, screened.nowcast)[0][last]
+    # The nowcast has already moved a count part of the way.
+    totals, standing = (complete + offset) * np.exp(shift) - offset, screened.filled[last].sum(axis=1)
+    totals = np.where((totals - standing) * shift > 0, totals, standing)
+    corrected = _refilled(screened.filled, smoother, kept, at, totals)
+    error = np.hypot(screened.filled_error, _in_last_week(smoother, errors, at, len(corrected)))
+    return screened._replace(
+        filled=(1 - chance) * screened.filled + chance * corrected,
+        filled_error=np.sqrt((1 - chance) * screened.filled_error**2 + chance * error**2),
+        both=(Reading(1 - chance, screened.filled, screened.filled_error), Reading(chance, corrected, error)),
+    )
+
+
+def _counts_to_name(verdict: Verdict, context: Context) -> Flags:
+    """Those of the verdict's counts that it is mainly about."""
+    size = np.abs(verdict.shift)
+    if verdict.kind == "year end" and context.is_year_end[verdict.counts].any():
+        return context.is_year_end[verdict.counts]
+    if verdict.kind != "incomplete":
+        return size == size.max()
+    is_short = verdict.shift >= min(LEAST_FAULT, size.max() / 2)
+    return np.logical_and.accumulate(np.append(True, is_short[-2::-1]))[::-1]
+
+
+def _is_a_dip(screened: Screened, smoother: Smoother, verdict: Verdict, is_named: Flags) -> bool:
+    """Whether a named count fell, and is thought too low. Epidemics often surge or peak at the year's end,
+    so a week that is high then, or that only rose more slowly, is taken as real."""
+    series, named = smoother.series, verdict.counts[is_named]
+    rates = screened.filled[series.last_day].sum(axis=1) / series.days
+    return bool(np.any((rates[named] < rates[named[0] - 1]) & (verdict.shift[is_named] > 0)))
+
+
+def _down_weighted(
+    screened: Screened, config: Config, last: Integers, verdict: Verdict, is_named: Flags
+) -> Screened:
+    """For model E: a count that is very likely out by half or more is left out, and the rest get an error."""
+    is_gross = is_named & (np.abs(verdict.shift) > np.log(2))
+    sizes = verdict.chance * verdict.shift
+    is_sure = verdict.kind != "year end" and 1 - verdict.chance < _LEAST_WEIGHT
+    if is_sure and is_gross.any() and (without := _left_out(screened, last[is_gross], config)):
+        return _with_error_term(without, last, sizes * ~is_gross)
+    return _with_error_term(screened, last, sizes)
+
+
+def _with_latest_weighed(screened: Screened, config: Config, smoother: Smoother, kept: Integers) -> Screened:
     series, data = smoother.series, screened.data
     context = context_of(data, config, smoother, kept)
-    if not (verdict := latest_counts.weigh(smoother, kept, context)):
+    if not (verdict := weigh(smoother, kept, context)):
         return screened
-    (kind, chance, at, shift, errors), last = verdict, series.last_day[verdict.counts]
-    is_holiday = context.is_year_end[at] & (last >= len(data.dates) - _RECENT_DAYS)
-    if is_holiday.any() and chance < _LEAST_CHANCE:
-        kind = "year end"
-    is_unexplained_fall = context.next_is_incomplete and kind == "incomplete"
-    is_possible = is_holiday.any() or is_unexplained_fall
-    if chance < _LEAST_CHANCE and not is_possible:
-        return screened
-
-    # The nowcast has already moved a count part of the way.
-    standing, offset = screened.filled[last].sum(axis=1), smoother.offset * series.days[at]
-    complete = series.counts[at] / by_day(data, screened.nowcast)[0][last]
-    totals = (complete + offset) * np.exp(shift) - offset
-    totals = np.where(shift > 0, np.maximum(totals, standing), np.minimum(totals, standing))
-    totals = np.where(np.abs(shift) > 0.01, totals, standing)
-    corrected = _refilled(screened.filled, smoother, kept, at, totals)
-    error = np.hypot(screened.filled_error, _in_last_week(smoother, errors, at, len(data.dates)))
-    both = Reading(1 - chance, screened.filled, screened.filled_error), Reading(chance, corrected, error)
-    between = (1 - chance) * screened.filled + chance * corrected
-    screened = screened._replace(filled=between, filled_error=np.sqrt(chance) * error, both=both)
-
-    is_named = np.abs(shift) >= min(latest_counts.LEAST_FAULT, np.abs(shift).max() / 2)
-    if kind == "incomplete":
-        is_named = np.logical_and.accumulate(is_named[::-1])[::-1] | (last == last[-1])
-    elif kind == "year end":
-        is_named = is_holiday if is_holiday.any() else context.is_year_end[at]
-    else:
-        is_named = np.abs(shift) == np.abs(shift).max()
-    # Model E has the year end's effect in its own prior, which it would weigh too little if it were large.
-    fitted = _with_error_term(screened, last, chance * shift)
-    is_gross = is_named & (np.abs(shift) > np.log(2)) & (kind != "year end") & (1 - chance < _LEAST_WEIGHT)
-    if without := is_gross.any() and _left_out(screened, last[is_gross], config):
-        fitted = _with_error_term(without, last[~is_gross], chance * shift[~is_gross])
-    sizes = int(series.counts[at[is_named]].sum()), float(corrected[last[is_named]].sum())
-    details = (
-        bool(without),
-        chance,
-        bool(context.is_year_end[at[is_named]].any() or is_holiday.any()),
-        is_unexplained_fall,
+    at, last = verdict.counts, series.last_day[verdict.counts]
+    spans_year_end = bool(context.is_year_end[at].any())
+    falls_into_dropped = context.next_is_incomplete and verdict.kind == "incomplete"
+    has_two_readings = verdict.chance >= LEAST_CHANCE or falls_into_dropped
+    if not has_two_readings:
+        if not spans_year_end:
+            return screened
+        verdict = verdict._replace(kind="year end")
+    is_named = _counts_to_name(verdict, context)
+    if verdict.kind == "year end" and series.days[-1] >= 7:
+        has_two_readings &= _is_a_dip(screened, smoother, verdict, is_named)
+    if has_two_readings:
+        screened = _with_both_readings(screened, smoother, kept, verdict)
+        screened = _down_weighted(screened, config, last, verdict, is_named)
+    doubt = Doubt(
+        verdict.kind,
+        *_days_of(data, last[is_named]),
+        reported=int(series.counts[at[is_named]].sum()),
+        expected=float(screened.readings()[-1][1].filled[last[is_named]].sum()),
+        is_left_out=not screened.data.span[last[is_named]].all(),
+        chance=verdict.chance if has_two_readings else None,
+        spans_year_end=spans_year_end,
+        falls_into_dropped=falls_into_dropped,
     )
-    return fitted._replace(
-        doubts=[*fitted.doubts, Doubt(kind, *_days_of(data, last[is_named]), *sizes, *details)]
-    )
+    return screened._replace(doubts=[*screened.doubts, doubt])
 
 
 def _with_faults(screened: Screened, config: Config, smoother: Smoother) -> Screened:
@@ -199,7 +229,7 @@ def _with_faults(screened: Screened, config: Config, smoother: Smoother) -> Scre
         if (is_open := ~accepted[fault.counts]).any():
             unaccepted = fault._replace(counts=fault.counts[is_open], error=fault.error[is_open])
             screened = _with_odd_count(screened, config, smoother, kept, unaccepted)
-    return _with_both_readings(screened, config, smoother, kept)
+    return _with_latest_weighed(screened, config, smoother, kept)
 
 
 def screen(data: Dataset, config: Config) -> Screened:

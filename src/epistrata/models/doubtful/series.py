@@ -1,7 +1,6 @@
 """From a table to the series that is checked, with what else is known of its counts."""
 
 from datetime import timedelta
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from epistrata.config import Config
 from epistrata.core.dataset import Dataset
 from epistrata.models.common.holiday_calendar import holiday_effects, past_year_ends, year_end
-from epistrata.models.doubtful.latest_counts import LATEST_DAYS, Context, weigh
+from epistrata.models.doubtful.latest_counts import Context
 from epistrata.models.doubtful.smoother import Array, CountSeries, Integers, Smoother
 from epistrata.models.nowcast.eventual import Nowcast
 
@@ -18,7 +17,7 @@ MOSTLY_IN = 0.5  # Counts that are less complete than this are not checked.
 # The check sees this many counts before the training window too, but at most this many in all.
 _EARLIER_COUNTS, _MOST_COUNTS = 14, 200
 _YEAR_ENDS_TO_LEARN = 2
-_WEEKS_OF_INDEX = 26
+_RECENT_DAYS = 14
 _CLEAR_FALL = 0.1  # on the log scale
 
 
@@ -38,34 +37,22 @@ def accepted_days(data: Dataset, config: Config) -> NDArray[np.bool_]:
 
 
 def _unlearned_year_end(data: Dataset, config: Config) -> NDArray[np.bool_]:
-    """[day]: the latest year end's counts, if the table has too few others to learn its effect."""
-    covers, latest = np.zeros(len(data.dates), bool), data.dates[-LATEST_DAYS - 7 :]
-    if data.last.month not in (12, 1, 2):
-        return covers
-    for day in latest[year_end(latest, config)]:
-        covers |= data.covering(day.date(), day.date())
-    return covers & (len(past_year_ends(data, config)) < _YEAR_ENDS_TO_LEARN) if covers.any() else covers
-
-
-@lru_cache(maxsize=8)
-def _without_shared_fault(logs: tuple[float, ...]) -> Array:
-    """The areas' weekly index, less a fault that they all may have, as when the whole file is cut short."""
-    weeks = np.arange(len(logs))
-    nothing = np.zeros(len(logs))
-    counts = 1e4 * np.exp(np.subtract(logs, min(logs)))  # so many that they have no Poisson noise
-    series = CountSeries(7 * weeks, np.full(len(logs), 7), counts, nothing, nothing[:, None], nothing)
-    corrected = np.array(logs)
-    if verdict := weigh(Smoother(series), weeks, Context(nothing > 0, nothing > 0, series.terms)):
-        corrected[verdict.counts] += verdict.chance * verdict.shift
-    return corrected
+    """[day]: the counts of a year end that is recent, if the table has too few others to learn its effect."""
+    covers = np.zeros(len(data.dates), bool)
+    if data.last.month in (12, 1) and year_end(data.dates[-_RECENT_DAYS:], config).any():
+        latest = data.dates[-2 * _RECENT_DAYS :]
+        for day in latest[year_end(latest, config)]:
+            covers |= data.covering(day.date(), day.date())
+        covers &= len(past_year_ends(data, config)) < _YEAR_ENDS_TO_LEARN
+    return covers
 
 
 def _other_areas(data: Dataset, last: Integers) -> Array:
     """The other areas' index at the middle of each count that ends on the days `last`."""
-    if data.other_areas is None or len(index := data.other_areas.dropna()[-_WEEKS_OF_INDEX:]) < 3:
+    if data.other_areas is None or len(index := data.other_areas.dropna()) < 3:
         return np.zeros(len(last))
     middles = (index.index - data.dates[0]).days.to_numpy() - 3
-    logs = _without_shared_fault(tuple(index))
+    logs = index.to_numpy(float)
     # The last slope runs on for a week, to cover the days after the middle of the index's last week.
     middles, logs = np.append(middles, middles[-1] + 7), np.append(logs, 2 * logs[-1] - logs[-2])
     others = np.interp(last - (data.span[last] - 1) / 2, middles, logs)
@@ -115,6 +102,9 @@ def context_of(data: Dataset, config: Config, smoother: Smoother, kept: Integers
     is_holiday = _unlearned_year_end(data, config)[series.last_day] & ~is_accepted
     holiday_terms = series.terms[:, :-1]  # The last is the nowcast's.
     year_end_terms = holiday_terms[:, holiday_terms[is_holiday].any(axis=0)]
-    is_nowcast = data.reports is not None or bool(config.data.cases.completeness)
-    is_cut = not is_nowcast and _next_days_were_dropped(data, config) and _is_falling(smoother, kept)
-    return Context(is_accepted, is_holiday, year_end_terms, is_nowcast, is_cut)
+    context = Context(is_accepted, is_holiday, year_end_terms)
+    if data.reports is not None or config.data.cases.completeness:
+        return context._replace(nowcast_error=series.terms[kept[-1], -1])
+    return context._replace(
+        next_is_incomplete=_next_days_were_dropped(data, config) and _is_falling(smoother, kept)
+    )

@@ -12,6 +12,7 @@ from epistrata.core.dataset import Dataset
 from epistrata.models.common.holiday_calendar import within
 from epistrata.models.common.seasons import weekly_totals
 from epistrata.models.doubtful.screening import Screened, screen
+from epistrata.models.doubtful.shared_faults import seen_together, without_shared_fault
 from epistrata.models.learned.features import LEAD_WEEKS, PAST_WEEKS, Array, Inputs, typical_course
 from epistrata.models.learned.setting import disease_index, is_like_the_corpus
 from epistrata.models.nowcast.eventual import eventual_counts
@@ -33,9 +34,10 @@ def course_of_areas(areas: Iterable[tuple[Dataset, Config]]) -> pd.Series | None
         return None
     latest = max(data.last for data, _ in areas)
     ends = pd.date_range(end=latest, periods=2 * PAST_WEEKS, freq="7D")
-    by_area = (_weeks(screen(data, config), config, latest) for data, config in areas)
+    screened = seen_together([screen(data, config) for data, config in areas])
+    by_area = (_weeks(one, config, latest) for one, (_, config) in zip(screened, areas, strict=True))
     totals = [weeks.sum(axis=1, skipna=False).reindex(ends) for weeks in by_area]
-    return pd.Series(typical_course(np.array(totals)), ends)
+    return without_shared_fault(pd.Series(typical_course(np.array(totals)), ends))
 
 
 def _signal(signal: Dataset, config: Config, last_day: date) -> pd.Series:
