@@ -98,7 +98,7 @@ class _AgeRow(NamedTuple):
 _AGE_ROWS = {
     "one age group growing, weekly": _AgeRow(_drifting(_FLAT), 1.2, age_renewal.weekly, 200),
     "one age group growing, daily": _AgeRow(_drifting(_FLAT), 1.2, age_renewal.daily, 60),
-    "no age group growing, weekly": _AgeRow(lambda rng: np.full(_DAYS, _FLAT), 1, age_renewal.weekly, 100),
+    "no age group growing, weekly": _AgeRow(lambda rng: np.full(_DAYS, _FLAT), 1, age_renewal.weekly, 60),
 }
 
 

@@ -40,11 +40,11 @@ class PriorsE(Section):
     """Median of the estimated scale of a week's change in a deprivation group's departure from the slope."""
     named_group_walk: PositiveFloat = 0.08
     """Median of the estimated scale of a week's change in a named group's effect."""
-    age_trend: PositiveFloat = 0.05
+    age_trend: PositiveFloat = 0.04
     """Median of the estimated scale of an age effect's trend, which is its lasting change per week."""
     group_trend: PositiveFloat = 0.01
     """As `age_trend`, for a deprivation group's departure from the slope."""
-    named_group_trend: PositiveFloat = 0.05
+    named_group_trend: PositiveFloat = 0.04
     """As `age_trend`, for a named group's effect."""
     trend_days: PositiveFloat = Field(150.0, le=3650)
     """Within the training window, a trend's autocorrelation falls by a factor e in this many days."""

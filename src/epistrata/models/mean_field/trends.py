@@ -24,5 +24,9 @@ def accumulated(trend: Array) -> Array:
 
 
 def future_steps(last: Array, days: int, damping_days: float) -> Array:
-    """[day, ...]: each later day's change in the effects, as their `last` trends fade."""
-    return np.multiply.outer(np.exp(-np.arange(1, days + 1) / damping_days), last / 7)
+    """[day, draw, group]: each later day's change in the effects, as their `last` trends [draw, group] fade.
+
+    In real counts an uncertain trend seldom lasts, so each is first shrunk by its signal-to-noise ratio.
+    """
+    signal_share = last.mean(axis=0) ** 2 / (np.mean(last**2, axis=0) + 1e-300)
+    return np.multiply.outer(np.exp(-np.arange(1, days + 1) / damping_days), signal_share * last / 7)
