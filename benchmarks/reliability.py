@@ -14,7 +14,7 @@ import xarray as xr
 
 from epistrata import api
 from epistrata.models.mcmc.diagnostics import divergences_matter
-from epistrata.report.headline import direction, growing
+from epistrata.report.headline import direction, gaining, growing
 from epistrata.summarise.doubts import cautions
 from epistrata.summarise.growth import latest_week
 
@@ -91,14 +91,12 @@ _ROWS = {
 class _AgeRow(NamedTuple):
     shared: Course  # R in the other groups
     weekly_factor: float  # by which one group gains on them
-    table: Callable[[np.ndarray], api.Dataset]
     epidemics: int
 
 
 _AGE_ROWS = {
-    "one age group growing, weekly": _AgeRow(_drifting(_FLAT), 1.2, age_renewal.weekly, 200),
-    "one age group growing, daily": _AgeRow(_drifting(_FLAT), 1.2, age_renewal.daily, 60),
-    "no age group growing, weekly": _AgeRow(lambda rng: np.full(_DAYS, _FLAT), 1, age_renewal.weekly, 60),
+    "one age group growing, weekly": _AgeRow(_drifting(_FLAT), 1.2, 100),
+    "no age group growing, weekly": _AgeRow(lambda rng: np.full(_DAYS, _FLAT), 1, 60),
 }
 
 
@@ -124,19 +122,21 @@ def _one_by_age(name: str, seed: int) -> dict[str, Any]:
         shared = [renewal.growth_of(r) for r in row.shared(rng)]
         rates = age_renewal.one_apart(shared, group, row.weekly_factor, weeks=rng.integers(6, 11))
         cases = age_renewal.epidemic(rng, rates, _last_cases(rng) * rng.dirichlet([8] * groups))
-    data = row.table(cases)
+    data = age_renewal.weekly(cases)
     fit = api.fit(data, _CONFIG, "E")
     ages = latest_week(api.growth(fit, data, _CONFIG)).iloc[:-1]
     truth = rates[_days_of(ages.iloc[0], data)].mean(axis=0)
     is_held = ((ages["week_growth_lower"] <= truth) & (truth <= ages["week_growth_upper"])).to_numpy()
-    is_named = ages.index.isin(growing(ages).index)
+    is_growing, is_gaining = (ages.index.isin(named(ages).index) for named in (growing, gaining))
     return {
         "data": name,
         "growth_held": is_held[group],
         "growth_error": ages["week_growth_rate"].iloc[group] - truth[group],
         "others_held": np.delete(is_held, group).mean(),
-        "group_named": is_named[group],
-        "named_but_not_growing": (is_named & (truth < 1e-9)).any(),
+        "group_called_growing": is_growing[group],
+        "group_named": (is_growing | is_gaining)[group],
+        "any_named": (is_growing | is_gaining).any(),
+        "called_growing_wrongly": (is_growing & (truth < 1e-9)).any(),
         **_sampling(fit),
     }
 

@@ -1,7 +1,5 @@
 """The process of renewal.py, with groups that infect each other. It shares no code with model E."""
 
-from dataclasses import replace
-
 import numpy as np
 import renewal
 from reference import make_data
@@ -44,11 +42,7 @@ def epidemic(rng, growth, last_cases):
     return rng.binomial(dated[_BURN_IN : _BURN_IN + DAYS], np.minimum(share, 1))
 
 
-def daily(cases):
-    return make_data(cases[..., None], PEOPLE[:, None], CONTACTS, first=renewal.FIRST)
-
-
 def weekly(cases):
     totals, span = np.zeros_like(cases), np.zeros(len(cases), int)
     totals[6::7], span[6::7] = cases.reshape(-1, 7, cases.shape[1]).sum(axis=1), 7
-    return replace(daily(totals), span=span)
+    return make_data(totals[..., None], PEOPLE[:, None], CONTACTS, first=renewal.FIRST, span=span)

@@ -73,6 +73,13 @@ def test_growth_in_one_deprivation_or_named_group_is_measured_named_and_carried_
     assert np.median(cases[:, 1] / cases.sum(axis=1)) > 1.3 * last[1] / last.sum()
 
 
+def test_a_group_that_falls_more_slowly_than_the_rest_is_named_but_not_called_growing():
+    rates = age_renewal.one_apart(-0.04, group=2)
+    data = age_renewal.weekly(age_renewal.epidemic(np.random.default_rng(1), rates, np.full(4, 30)))
+    sentences = said(api.fit(data, CONFIG, "E"), data, CONFIG)
+    assert "but ages 20-29 have a rising share" in sentences and "Growth is likely" not in sentences
+
+
 def test_no_group_is_named_when_none_is_growing():
     cases = age_renewal.epidemic(np.random.default_rng(1), np.zeros((112, 4)), np.full(4, 50))
     data = age_renewal.weekly(cases)

@@ -70,14 +70,23 @@ def _fastest(week: pd.DataFrame) -> pd.Series:
     return week.iloc[int(week["week_growth_rate"].argmax())]
 
 
+def gaining(week: pd.DataFrame) -> pd.DataFrame:
+    """The row of the fastest group, if none is called growing but this one is clearly gaining on the rest."""
+    fastest = week.nlargest(1, "week_growth_rate")
+    return fastest[(fastest["week_prob_faster"] >= _VERY_PROBABLE) & growing(week).empty]
+
+
 def _by_age(growth: pd.DataFrame) -> list[str]:
     ages = latest_week(growth).iloc[:-1]
     if len(ages) < 2:
         return []
-    if (ages["week_prob_growing"] <= 1 - _PROBABLE).all():
-        return ["A fall is likely in every age group."]
     if (named := growing(ages)).empty:
-        return ["Growth is not clear in any age group."]
+        opening = "Growth is not clear in any age group"
+        if (ages["week_prob_growing"] <= 1 - _PROBABLE).all():
+            opening = "A fall is likely in every age group"
+        if (ahead := gaining(ages)).empty:
+            return [f"{opening}."]
+        return [f"{opening}, but ages {ahead['age_group'].item()} have a rising share of the infections."]
     where = "in every age group" if len(named) == len(ages) else f"at ages {listed(named['age_group'])}"
     if len(named) > 1:
         where += f", and fastest at ages {_fastest(named)['age_group']}"
