@@ -70,7 +70,9 @@ def test_growth_in_one_deprivation_or_named_group_is_measured_named_and_carried_
     group = "group East" if names else "deprivation group 2"
     assert f"Growth is likely in {group}, doubling" in said(fit, data, CONFIG, growth_by_group=table)
     cases, last = fourth_week(fit, data, CONFIG), data.cases[-1, 0]
-    assert np.median(cases[:, 1] / cases.sum(axis=1)) > 1.3 * last[1] / last.sum()
+    # The group's odds rise by 30% a week. Without a trend, the forecast would gain less than one such week.
+    odds = cases[:, 1] / (cases.sum(axis=1) - cases[:, 1])
+    assert np.median(odds) > 1.3 * last[1] / (last.sum() - last[1])
 
 
 def test_a_group_that_falls_more_slowly_than_the_rest_is_named_but_not_called_growing():
