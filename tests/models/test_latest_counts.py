@@ -67,6 +67,12 @@ def test_a_sharp_peak_stands_and_is_forecast_to_fall(form, last):
     assert np.mean(stands) >= 0.9 and np.mean(falls) >= 0.9
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_the_second_week_of_a_sharp_fall_stands_too(form):
+    doubted = [bool(screen(form(sharp_peak(seed)[7:], JUNE), CONFIG).doubts) for seed in range(20)]
+    assert np.mean(doubted) <= 0.1
+
+
 def test_the_ensemble_follows_a_sharp_peak_down():
     cases = sharp_peak(1)
     data = renewal.weekly(cases[:112], JUNE)

@@ -30,10 +30,10 @@ TAPERS = 0.0, 0.25, 0.5, 0.75, 1.0
 class Priors(NamedTuple):
     """The benchmark `doubt_priors` measures these."""
 
-    peak: float = 0.59  # the roughness that a rise adds to the trend, as a share of its weekly growth rate
+    peak: float = 0.42  # the roughness that a rise adds to the trend, as a share of its weekly growth rate
     turn: float = 0.012  # the chance of a sudden turn, such as the start of an outbreak
     turn_size: float = 0.45  # the roughness that it adds
-    year_end: float = 0.22  # the chance that the year's end moves the counts as much as its prior allows
+    year_end: float = 0.24  # the chance that the year's end moves the counts as much as its prior allows
     incomplete: float = 0.096  # the chance that the last count is incomplete
     after_nowcast: float = 0.23  # the same after a nowcast, over the square root of the nowcast's error
     shared: float = 0.021  # the chance that it is incomplete in most areas at once
@@ -89,11 +89,14 @@ class Accounts(NamedTuple):
 
 
 def _growth_before_turn(series: CountSeries, kept: Integers) -> float:
-    """The weekly growth rate in the two weeks before the last two, or 0 if the counts were not rising."""
+    """The fastest weekly growth over any two of the four weeks before the last two, or 0 without a rise.
+
+    What rose fast may fall fast, for some weeks after its peak.
+    """
     logs = np.log((series.counts + 1) / series.days)[kept] - series.known_effect[kept]
-    days = series.last_day[-1] - np.arange(14, 35)
-    later, _, earlier = np.interp(days, series.last_day[kept], logs).reshape(3, 7).mean(axis=1)
-    return max(float(later - earlier) / 2, 0)
+    days = series.last_day[-1] - np.arange(14, 49)
+    latest_first = np.interp(days, series.last_day[kept], logs).reshape(-1, 7).mean(axis=1)
+    return float(np.max(latest_first[:-2] - latest_first[2:], initial=0)) / 2
 
 
 def _log_density(covariance: Array, departures: Array) -> tuple[Array, Array, Array]:

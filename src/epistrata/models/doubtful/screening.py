@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from epistrata.config import Config
 from epistrata.core.dataset import Dataset
-from epistrata.core.dates import window_start
 from epistrata.models.doubtful import latest_counts, odd_counts
 from epistrata.models.doubtful.latest_counts import LEAST_CHANCE, LEAST_FAULT, Context, Verdict, weigh
 from epistrata.models.doubtful.series import (
@@ -225,8 +224,10 @@ def _with_faults(screened: Screened, config: Config, smoother: Smoother) -> Scre
     # An odd count is no guide to the others, even if the user accepts it.
     for fault in faults:
         kept = np.setdiff1d(kept, fault.counts)
+    # Counts before the training window stay as they are, since no caution would name them.
+    first_in_window = len(screened.data.dates) - 7 * config.training.weeks
     for fault in faults:
-        if (is_open := ~accepted[fault.counts]).any():
+        if (is_open := ~accepted[fault.counts]).any() and last[fault.counts[is_open][-1]] >= first_in_window:
             unaccepted = fault._replace(counts=fault.counts[is_open], error=fault.error[is_open])
             screened = _with_odd_count(screened, config, smoother, kept, unaccepted)
     return _with_latest_weighed(screened, config, smoother, kept)
@@ -264,6 +265,4 @@ def _screen(data: Dataset, config: Config, estimate: Nowcast) -> Screened:
     screened = Screened(merged, estimate, doubts, np.zeros((len(filled), 0)), filled, merged.span, 0)
     if not accepted[data.span > 0].all() and (series := count_series(merged, config, estimate)):
         screened = _with_faults(screened, config, Smoother(series))
-    start = window_start(data.last, config.training.weeks)
-    doubts = [doubt for doubt in screened.doubts if doubt.last >= start]
-    return screened._replace(doubts=sorted(doubts, key=lambda doubt: doubt.last, reverse=True))
+    return screened._replace(doubts=sorted(screened.doubts, key=lambda doubt: doubt.last, reverse=True))
