@@ -10,7 +10,8 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from epistrata.config import Config, load_config
-from epistrata.core.dataset import Dataset, read_dataset
+from epistrata.core.dataset import Dataset
+from epistrata.core.tidy_files import read_dataset
 
 
 def england(seed: int = 0) -> tuple[Dataset, Config]:

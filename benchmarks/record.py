@@ -19,8 +19,9 @@ import xarray as xr
 
 from benchmarks.record_tests import IN_THE_MEAN, TESTS, config_of, days_of, reference_of, truth_of
 from epistrata.config import Config
-from epistrata.core.dataset import Dataset, read_dataset
+from epistrata.core.dataset import Dataset
 from epistrata.core.threads import one_thread
+from epistrata.core.tidy_files import read_dataset
 from epistrata.evaluate.backtest import forecast_at, score_origin
 from epistrata.evaluate.score_ratios import mean_ratio, ratio_interval
 from epistrata.evaluate.trajectories import forecast_quantiles

@@ -12,7 +12,7 @@ import yaml
 from hub_checks import check_forecast
 
 from epistrata import api
-from epistrata.core.dataset import write_dataset
+from epistrata.core.tidy_files import write_dataset
 from epistrata.steps.context import Analysis
 from epistrata.steps.submit_step import submit_forecast
 

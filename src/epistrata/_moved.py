@@ -13,7 +13,7 @@ from typing import Any
 # Each old module, and the modules that now hold its contents. A full path stands for a renamed object.
 MOVED: dict[str, list[str]] = {
     "contact_matrix": ["core.contact_matrix"],
-    "dataset": ["core.dataset"],
+    "dataset": ["core.dataset", "core.tidy_files"],
     "dates": ["core.dates"],
     "errors": ["core.errors"],
     "figures.backtest": ["figures.backtest_plots"],

@@ -11,12 +11,13 @@ import xarray as xr
 
 from epistrata.config import Config, load_config, parse_config
 from epistrata.config.scenarios import BASELINE, Scenario
-from epistrata.core.dataset import Dataset, read_dataset
+from epistrata.core.dataset import Dataset
 from epistrata.core.dates import days_after
 from epistrata.core.errors import InputError
 from epistrata.core.files import StrPath
 from epistrata.core.posterior import read_posterior, write_posterior
 from epistrata.core.threads import one_thread
+from epistrata.core.tidy_files import read_dataset
 from epistrata.models.protocol import ForecastTask, Model
 
 if TYPE_CHECKING:

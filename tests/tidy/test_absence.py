@@ -9,7 +9,7 @@ import yaml
 
 from epistrata import api
 from epistrata.core.absence import find_absences
-from epistrata.core.dataset import write_dataset
+from epistrata.core.tidy_files import write_dataset
 from epistrata.planning.inputs import read_checked
 from epistrata.report import inequality_text
 
@@ -67,6 +67,13 @@ def test_weeks_that_lack_a_district_are_unreported(form, load):
     assert re.search(
         f"'Birch'.* after {WEEKS[-4].date()}.*'Elm'.* after {WEEKS[-3].date()}", cautions(summary)
     )
+
+
+def test_a_district_may_be_known_by_a_number(load):
+    table = counts({101 + at: mean for at, mean in enumerate(DISTRICTS.values())})
+    data, summary, _ = load(table[~rows_of(table, 102, WEEKS[-2:])], SUMMED)
+    assert data.last == WEEKS[-3].date()
+    assert "'102'" in cautions(summary)
 
 
 def test_a_gap_in_the_middle_is_unreported_and_the_advice_keeps_it(load):

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from epistrata.config import load_config, parse_config
-from epistrata.core.dataset import read_dataset, write_dataset
 from epistrata.core.errors import InputError
+from epistrata.core.tidy_files import read_dataset, write_dataset
 from epistrata.planning.inputs import read_checked
 from epistrata.sources import stand_in
 from epistrata.tidy.prepare import describe

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epistrata.core.dataset import read_dataset, write_dataset
 from epistrata.core.errors import InputError
+from epistrata.core.tidy_files import read_dataset, write_dataset
 
 GROUPS = {"column": "ethnicity", "reference": "white"}
 PEOPLE = "ethnicity,population\nWhite,6000\nBlack ,1000\nSouth Asian,3000\n"

@@ -8,8 +8,8 @@ import pytest
 
 from epistrata import api
 from epistrata.config import parse_config
-from epistrata.core.dataset import read_dataset
 from epistrata.core.errors import InputError
+from epistrata.core.tidy_files import read_dataset
 from epistrata.core.units import Scale
 from epistrata.evaluate.outlook import outlook_tables
 from epistrata.evaluate.weekly import observed_totals, quantile_table

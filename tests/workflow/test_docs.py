@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 from epistrata.config import parse_config
-from epistrata.core.dataset import read_dataset
+from epistrata.core.tidy_files import read_dataset
 
 ROOT = Path(__file__).parents[2]
 PAGES = ["README.md", "config/README.md", *sorted(f"docs/{page.name}" for page in ROOT.glob("docs/*.md"))]

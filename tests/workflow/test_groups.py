@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from epistrata.core.dataset import tidy_tables
+from epistrata.core.tidy_files import tidy_tables
 
 ROOT = Path(__file__).parents[2]
 SETTINGS = {

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from epistrata import api
-from epistrata.core.dataset import write_dataset
 from epistrata.core.files import read_table
+from epistrata.core.tidy_files import write_dataset
 
 AS_OF = "2024-05-01"
 CONFIG = f"""name: land

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import rdata
 
-from epistrata.core.dataset import read_dataset
+from epistrata.core.tidy_files import read_dataset
 from epistrata.sources.download import ENGLAND
 from epistrata.sources.england import DATES
 

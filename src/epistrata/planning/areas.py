@@ -17,7 +17,7 @@ from epistrata.planning.keys import checksum
 from epistrata.tidy.findings import Findings
 from epistrata.tidy.formats.by_area import rows_by_area
 from epistrata.tidy.labels import names
-from epistrata.tidy.tables.cases import CaseTable
+from epistrata.tidy.tables.case_rows import CaseTable
 
 # By default a job has 8 areas, or more if that would make over 32 jobs.
 _AREAS_IN_A_JOB, _MOST_JOBS = 8, 32

@@ -8,9 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from epistrata.config import Config
-from epistrata.core.dataset import Dataset, read_dataset
+from epistrata.core.dataset import Dataset
 from epistrata.core.files import write_table
 from epistrata.core.posterior import read_posterior
+from epistrata.core.tidy_files import read_dataset
 from epistrata.planning.keys import checksum
 from epistrata.planning.outputs import Outputs, posterior, scenario_files
 from epistrata.planning.plan import Plan

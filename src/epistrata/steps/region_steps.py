@@ -17,9 +17,10 @@ import pandas as pd
 import xarray as xr
 
 from epistrata.config import Config
-from epistrata.core.dataset import Dataset, tidy_tables
+from epistrata.core.dataset import Dataset
 from epistrata.core.errors import InputError
 from epistrata.core.files import digest, replacing, write_table, write_text
+from epistrata.core.tidy_files import tidy_tables
 from epistrata.planning.area_tables import (
     TOTAL,
     UNUSED_SIGNAL,

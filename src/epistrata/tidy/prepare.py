@@ -11,15 +11,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epistrata.config.data import CasesFile, DataConfig, builtin_tables
-from epistrata.core.dataset import Dataset, Label, write_dataset
+from epistrata.core.dataset import Dataset, Label
 from epistrata.core.errors import InputError
 from epistrata.core.files import StrPath, write_text
+from epistrata.core.tidy_files import write_dataset
 from epistrata.core.units import scale_in
 from epistrata.tidy.checks.drop_or_spread import settle_doubtful
 from epistrata.tidy.checks.suppressed import caution_if_vague
 from epistrata.tidy.findings import Findings
 from epistrata.tidy.shapes.working_counts import unknown_population
-from epistrata.tidy.tables.cases import CaseTable, place_cases
+from epistrata.tidy.tables.case_rows import CaseTable
+from epistrata.tidy.tables.cases import place_cases
 from epistrata.tidy.tables.contacts import mixing_of_named_groups, read_contacts, read_matrix
 from epistrata.tidy.tables.country import country_contacts, country_population
 from epistrata.tidy.tables.groups import read_lookup
