@@ -71,6 +71,7 @@ def test_weeks_that_lack_a_district_are_unreported(form, load):
 
 def test_a_district_may_be_known_by_a_number(load):
     table = counts({101 + at: mean for at, mean in enumerate(DISTRICTS.values())})
+    table = pd.concat([table.assign(sex="female"), table.assign(sex="male", cases=table["cases"] + 7)])
     data, summary, _ = load(table[~rows_of(table, 102, WEEKS[-2:])], SUMMED)
     assert data.last == WEEKS[-3].date()
     assert "'102'" in cautions(summary)

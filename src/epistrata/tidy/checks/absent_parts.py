@@ -11,7 +11,7 @@ from epistrata.config.data import CasesFile
 from epistrata.config.doubtful import Dates
 from epistrata.core.absence import Integers, find_absences, last_days_due
 from epistrata.core.cautions import Caution, name_dates
-from epistrata.tidy.checks.repeats import separating_categories, separating_columns
+from epistrata.tidy.checks.repeats import grouping_columns, separating_categories
 from epistrata.tidy.formats.table import HEADER, Table
 from epistrata.tidy.labels import names
 from epistrata.tidy.shapes.timeline import Calendar
@@ -61,14 +61,21 @@ def _gaps_in(
         yield _Gap(key, absent, start, stop, sum(one.lost_share for one in together))
 
 
+def _columns_of_parts(table: Table, cell: list[str]) -> list[str]:
+    """The unused columns that tell the rows of one day and stratum apart, such as district and sex."""
+    chosen = separating_categories(table, cell)
+    # A column of numbers is a code, such as a district's, only if it leaves no two rows alike.
+    for key in grouping_columns(table, [*cell, *chosen]):
+        if table.cells([*cell, *chosen, key]).max() + 1 == len(table):
+            return [*chosen, key]
+    return chosen
+
+
 def _gaps(table: Table, days: Integers) -> list[_Gap]:
     keys = [role for role in (*_STRATA, "area") if role in table.labels]
     if "count" in table.labels:  # The other columns of a line list describe a case, and not its source.
         cell = ["day", "band", "place", *(["released"] if "released" in table.values else [])]
-        separators = separating_columns(table, cell)
-        # A column of numbers is a code, such as a district's, only if it leaves no two rows alike.
-        are_codes = table.cells([*cell, *separators]).max() + 1 == len(table)
-        keys += separators if are_codes else separating_categories(table, cell)
+        keys += _columns_of_parts(table, cell)
     position = np.searchsorted(days, np.arange(days[0], days[-1] + 1)).astype(np.int32)
     report = position[np.clip(table.values["day"] - days[0], 0, len(position) - 1)]
     return [
