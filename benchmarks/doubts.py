@@ -28,6 +28,7 @@ from epistrata.models.protocol import ForecastTask
 from epistrata.models.registry import get_model
 
 _WEEKS, _DRAWS = 4, 500
+_OUTCOMES = ["revised", "wrong", "nearer"]
 _MAIN = "flusight_2223", "flusight_2324", "flusight_2425", "flusight_2526", "us_rsv_2526"
 
 
@@ -122,13 +123,15 @@ def relative_scores(analyses: pd.DataFrame) -> pd.DataFrame:
 
 def how_often_right(cautions: pd.DataFrame) -> pd.DataFrame:
     """By kind and by the chance that the caution stated. One that is repeated counts once."""
-    new = cautions[cautions["is_known"]].drop_duplicates(["panel", "form", "area", "kind", "first"])
+    known = cautions[cautions["is_known"]]
+    new = known.drop_duplicates(["panel", "form", "area", "kind", "first"], ignore_index=True)
     is_likely = (new["kind"] == "incomplete") & (new["chance"] >= 0.5)
     new = new.assign(kind=new["kind"].where(~is_likely, "incomplete, likely"))
+    # A year end's caution with one reading does not say that the counts are wrong.
+    new = new.astype(dict.fromkeys(_OUTCOMES, float))
+    new.loc[new["kind"] == "year end, one reading", _OUTCOMES] = np.nan
     by_kind = new.groupby(["form", "kind"])
-    return (
-        by_kind[["chance", "revised", "wrong", "nearer"]].mean().assign(cautions=by_kind.size()).reset_index()
-    )
+    return by_kind[["chance", *_OUTCOMES]].mean().assign(cautions=by_kind.size()).reset_index()
 
 
 def false_alarms(folder: Path) -> pd.DataFrame:

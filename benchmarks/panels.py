@@ -1,7 +1,8 @@
 """Real weekly counts of many areas, from the archives of forecast hubs.
 
 `EPISTRATA_PANELS` names a folder of panels. Each is a folder with `reports.csv.gz` (location, date,
-report_date, cases), in which a row is what one release added to a week's count.
+report_date, cases), in which a row is what one release added to a week's count. To be replayed by
+archives.py, it also needs `population.csv`, and the hub's forecasts as `peers.csv.gz` (as_of, location).
 """
 
 import os

@@ -15,7 +15,7 @@ from epistrata.models.doubtful.smoother import Array, CountSeries, Integers, Smo
 Kind = Literal["high", "low", "incomplete", "empty"]
 
 # The z-score at which the latest week is doubtful. Earlier counts are less often wrong and matter less, so
-# the limit rises by one for each week back. docs/doubtful-counts.md has the false-alarm rates.
+# the limit rises by one for each week back. docs/doubtful-counts.md says how often that is right.
 _LATEST_LIMIT, _HIGHEST_LIMIT = 3.0, 6.0
 _LONGEST_SHORTFALL = 14  # days
 _NEXT_TO_NOTHING = 0.1  # A run of counts below this share of the adjacent count is a candidate fault.
