@@ -14,9 +14,9 @@ from epistrata.config import Config
 from epistrata.core.dataset import Dataset
 from epistrata.models.common.holiday_calendar import year_end
 from epistrata.models.doubtful import latest_counts
+from epistrata.models.doubtful.checked_counts import by_day, context_of, count_series
 from epistrata.models.doubtful.latest_counts import LEAST_FAULT, NOWCAST_ERRORS, PRIORS, TAPERS
 from epistrata.models.doubtful.screening import screen
-from epistrata.models.doubtful.series import by_day, context_of, count_series
 from epistrata.models.doubtful.smoother import Array, Smoother
 
 _MANY = 30  # cases, above which a ratio of counts is not mostly Poisson noise

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from epistrata.config import Config
 from epistrata.core.dataset import Dataset
 from epistrata.models.doubtful import latest_counts, odd_counts
-from epistrata.models.doubtful.latest_counts import LEAST_CHANCE, LEAST_FAULT, Context, Verdict, weigh
-from epistrata.models.doubtful.series import (
+from epistrata.models.doubtful.checked_counts import (
     MOSTLY_IN,
     accepted_days,
     by_day,
     context_of,
     count_series,
 )
+from epistrata.models.doubtful.latest_counts import LEAST_CHANCE, LEAST_FAULT, Context, Verdict, weigh
 from epistrata.models.doubtful.skipped_days import merge_skipped_days
 from epistrata.models.doubtful.smoother import Array, Integers, Smoother
 from epistrata.models.nowcast.eventual import Nowcast, nowcast
