@@ -152,7 +152,7 @@ class Design:
         self.names, self.is_noise = names, names == "noise"
         self.scales = [name for name in SCALES if name in names]
         self.scaled_by = 1.0 * (names == np.array(self.scales)[:, None])  # [scale, entry]
-        self.trend_scales = np.flatnonzero(np.isin(self.scales, _TRENDS))
+        self.trend_scales = [index for index, name in enumerate(self.scales) if name in _TRENDS]
         is_vague = np.isin(self.scales, ["level_walk", *_TRENDS])
         self.spread = np.where(is_vague, self.priors.level_spread, self.priors.spread)
         self.medians = {term.name: term.sd for term in terms}
