@@ -121,11 +121,11 @@ model_e:
     # Median of the estimated scale of a week's change in a named group's effect.
     named_group_walk: 0.08
     # Median of the estimated scale of an age effect's trend, which is its lasting change per week.
-    age_trend: 0.05
+    age_trend: 0.04
     # As `age_trend`, for a deprivation group's departure from the slope.
     group_trend: 0.01
     # As `age_trend`, for a named group's effect.
-    named_group_trend: 0.05
+    named_group_trend: 0.04
     # Within the training window, a trend's autocorrelation falls by a factor e in this many days.
     trend_days: 150.0
     # As `stratum`, for named groups.

@@ -208,6 +208,16 @@ def test_one_batch_of_old_reports_is_named_and_does_not_inflate_the_nowcast(days
     assert np.mean(named) > 0.95 - 4 * np.sqrt(0.95 * 0.05 / 20)
 
 
+def test_the_step_down_after_a_batch_is_not_read_as_a_fall():
+    rng, config = np.random.default_rng(4), make_config(disease="covid-19", models=["E"])
+    added = steady(rng, 300, 112)
+    added[96 - np.arange(70), np.arange(70), 0] += rng.poisson(150, 70)
+    data = table_of(added, weekly=False)
+    week = api.growth(api.fit(data, config, "E"), data, config).query("not provisional").iloc[-1]
+    # Read as the epidemic's own, a fall by a third within two weeks would put R near 0.85.
+    assert week["week_r"] == pytest.approx(1, abs=0.05)
+
+
 @pytest.mark.parametrize("calendar", [{"country": "DE"}, {}])
 def test_releases_of_half_their_size_are_named_and_made_up_for(calendar):
     """100 cases a day. In the last seven releases, each report is held back with a chance of a half."""

@@ -145,15 +145,18 @@ def _impossible_share(data: Dataset, config: Config) -> list[Caution]:
     used = with_possible_share(window, assumed).reported_share
     if (used == assumed.reported_share).all() or background(data, config, data.last).seasonal:
         return []
+    attack_rate = implied_attack_rate(window, assumed)
+    share = f"{attack_rate:.0%}" if attack_rate <= 1 else "more than all"
     whom = "people" if len(data.age_groups) == 1 else "people in one age group"
     return [
         Caution(
             window.first,
             window.last,
             f"At the assumed share reported, the cases of {name_dates(window.first, window.last)} would mean "
-            f"that {implied_attack_rate(window, assumed):.0%} of the susceptible {whom} were infected.",
+            f"that {share} of the susceptible {whom} were infected.",
             f"So model E assumes that about {used.mean():.1%} of infections are reported, in place of "
-            f"{assumed.reported_share.mean():.1%}. Check the population, and set disease.reported_share.",
+            f"{assumed.reported_share.mean():.1%}. Check the population, and set disease.reported_share. "
+            "If the numbers do not count people, set data.cases.unit.",
         )
     ]
 

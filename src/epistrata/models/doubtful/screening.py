@@ -263,6 +263,10 @@ def _screen(data: Dataset, config: Config, estimate: Nowcast) -> Screened:
     if data.span[-1] and not merged.span[-1]:
         doubts.append(Doubt("unpublished", data.dates[np.flatnonzero(merged.span)[-1] + 1].date(), data.last))
     screened = Screened(merged, estimate, doubts, np.zeros((len(filled), 0)), filled, merged.span, 0)
+    if estimate.batch_effect is not None:
+        # The dates after a batch may lack its source, and the step down to them is then no fall.
+        days = np.flatnonzero(merged.span)
+        screened = _with_error_term(screened, days, estimate.batch_effect[days])
     if not accepted[data.span > 0].all() and (series := count_series(merged, config, estimate)):
         screened = _with_faults(screened, config, Smoother(series))
     return screened._replace(doubts=sorted(screened.doubts, key=lambda doubt: doubt.last, reverse=True))

@@ -40,6 +40,7 @@ class Completeness:
     own: Array  # [count]: independent between counts
     of_age: Array  # [count, K]: independent between age groups, common to all counts
     cautions: tuple[Caution, ...] = ()
+    recent_batches: tuple[date, ...] = ()  # the releases of the batches that have a caution
 
     def at_delays(self, delays: np.ndarray) -> "Completeness":
         """Look up `delays` in a completeness indexed by delay. Counts beyond its last delay are complete."""
@@ -58,6 +59,7 @@ class Completeness:
             pick(self.own, 0),
             pick(self.of_age, 0),
             self.cautions,
+            self.recent_batches,
         )
 
 
@@ -152,11 +154,14 @@ def completeness_by_delay(
     shares = shares_at(triangle, latest, weights)
     one_offs = {at: (total, unbatched) for at, total in restatements.items()}
     one_offs |= {at: (cases.sum(), unbatched.without(at, -cases)) for at, cases in batches.items()}
+    recent_batches = []
     for release, (total, with_it) in one_offs.items():
         if latest - release < _RECENT_RELEASES[triangle.step]:
             naive = shares_at(replace(with_it, is_robust=False), latest, weights)
             if _needs_caution(triangle, shares.overall, naive.overall):
                 cautions.append(_batch_caution(triangle.date_of(release), total, are_cases))
+                if release in batches:
+                    recent_batches.append(triangle.date_of(release))
     errors = past_errors(unbatched if len(restatements) > _RARE_RESTATEMENTS else triangle, shares, weights)
 
     # What a holiday holds back is taken to come in over the next week.
@@ -197,4 +202,5 @@ def completeness_by_delay(
         errors.daily + shares.weekday_variance + np.minimum(_BATCH_ERROR * confusion, 1) ** 2,
         errors.by_age + shares.age_variance,
         tuple(cautions),
+        tuple(recent_batches),
     )

@@ -35,6 +35,8 @@ class Nowcast:
     can_fall: bool = False  # whether counts are ever revised downward
     cautions: tuple[Caution, ...] = ()
     level: Level | None = None
+    # [day of the whole table]: what a recent batch added to each log count. None if there was no such batch.
+    batch_effect: Array | None = None
 
     def __len__(self) -> int:
         return len(self.expected)
@@ -65,6 +67,20 @@ def _stated(data: Dataset, config: Config) -> Completeness:
     )
 
 
+def _batch_effect(data: Dataset, by_count: Completeness, is_old: NDArray[np.bool_]) -> Array | None:
+    """`is_old` marks counts beyond the longest delay. All that a batch's release added to them is extra."""
+    if not by_count.recent_batches or data.reports is None:
+        return None
+    periods = [day.toordinal() - np.arange(period_days(data)) for day in by_count.recent_batches]
+    in_releases = data.reports.where(np.isin(data.reports.released, periods))
+    added = in_releases.totals(data.first.toordinal(), data.cases.shape).sum(axis=(1, 2))
+    days, effect = np.flatnonzero(data.span), np.zeros(len(data.span))
+    counts = data.cases[days].sum(axis=(1, 2))
+    batch = np.where(is_old, added[days], by_count.in_batches.sum(axis=1))
+    effect[days] = np.log((counts + 1) / (np.maximum(counts - batch, 0) + 1))
+    return effect
+
+
 def nowcast(data: Dataset, config: Config) -> Nowcast:
     """Nowcast the counts that may still change. The result is empty if every count is complete."""
     days, ages = np.flatnonzero(data.span), len(data.age_groups)
@@ -75,12 +91,20 @@ def nowcast(data: Dataset, config: Config) -> Nowcast:
     else:
         by_delay, delays = _stated(data, config), np.arange(len(days))[::-1]
     by_count = by_delay.at_delays(delays)
+    batch_effect = _batch_effect(data, by_count, delays >= len(by_delay.overall))
     shared = by_count.shared + by_count.erratic + by_count.sampling + by_count.own
     error = np.sqrt(shared[:, None] + by_count.of_age * (ages > 1))
     is_open = (np.maximum(np.abs(1 - by_count.by_age), error) > _NEGLIGIBLE).any(axis=1)
     if not is_open.any():
         nothing = np.zeros((0, ages))
-        return Nowcast(nothing, nothing, nothing, np.zeros(0), cautions=by_count.cautions)
+        return Nowcast(
+            nothing,
+            nothing,
+            nothing,
+            np.zeros(0),
+            cautions=by_count.cautions,
+            batch_effect=batch_effect,
+        )
 
     first = int(is_open.argmax())
     fitted = slice(min(first, max(len(days) - _TREND_COUNTS[period_days(data)], 0)), None)
@@ -110,6 +134,7 @@ def nowcast(data: Dataset, config: Config) -> Nowcast:
         can_fall,
         by_count.cautions,
         level,
+        batch_effect,
     )
 
 
