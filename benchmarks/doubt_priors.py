@@ -102,7 +102,7 @@ def _sizes(excess: Array) -> dict[str, float]:
 
 
 def measure(folder: Path) -> pd.DataFrame:
-    """Each field of `Priors`, as measured and as used."""
+    """Each field of `FaultPriors`, as measured and as used."""
     rows, predictions, is_shared = [], [], []
     for panel in (read_panel(name) for name in panel_names(until=LAST_CHOSEN)):
         finals = {name: final_counts(data) for name, (data, _) in panel.areas.items()}

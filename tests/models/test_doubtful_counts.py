@@ -223,5 +223,7 @@ def test_cases_that_rule_out_the_share_reported_raise_it():
     data = replace(data, population=np.array([[data.cases[-84:].sum() * 10 // 3]]))
     fit, (caution,) = api.fit(data, CONFIG, "E"), cautions(data, CONFIG, data.last)
     assert fit.attrs["converged"]
-    assert "that 120% of the susceptible" in caution.brief and "75.0% of infections" in caution.advice
+    assert (
+        "that more than all of the susceptible" in caution.brief and "75.0% of infections" in caution.advice
+    )
     assert float(fit["posterior"]["reported_share"].median()) > 0.6

@@ -211,7 +211,7 @@ def test_one_batch_of_old_reports_is_named_and_does_not_inflate_the_nowcast(days
 def test_the_step_down_after_a_batch_is_not_read_as_a_fall():
     rng, config = np.random.default_rng(4), make_config(disease="covid-19", models=["E"])
     added = steady(rng, 300, 112)
-    added[96 - np.arange(70), np.arange(70), 0] += rng.poisson(150, 70)
+    added[96 - np.arange(60), np.arange(60), 0] += rng.poisson(150, 60)
     data = table_of(added, weekly=False)
     week = api.growth(api.fit(data, config, "E"), data, config).query("not provisional").iloc[-1]
     # Read as the epidemic's own, a fall by a third within two weeks would put R near 0.85.

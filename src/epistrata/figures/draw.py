@@ -123,7 +123,7 @@ def sheets(
             label=summary["label"],
             scale=scale_in(summary),
             group_column="group" if "group_names" in summary else "deprivation",
-            has_ages=len(summary["age_groups"]) > 1,
+            has_ages=len(summary.get("age_groups", ())) != 1,
             notes=notes + fits.fit_notes(statuses, config.training.weeks),
             warnings=fits.convergence_warnings(unconverged),
         )

@@ -23,11 +23,11 @@ _LATEST_DAYS = 35  # the longest time over which counts may be incomplete
 _TURN_WEEKS = 2.5  # A turn may have begun this long ago.
 NOWCAST_ERRORS = 0.01, 1.0  # the range over which a nowcast's error tells the chance of a fault
 _NEGLIGIBLE = 30  # a difference in log likelihood
-# A week's shortfall as a share of the next week's, on the log scale. `Priors.tapers` has their chances.
+# A week's shortfall as a share of the next week's, on the log scale. `FaultPriors.tapers` has their chances.
 TAPERS = 0.0, 0.25, 0.5, 0.75, 1.0
 
 
-class Priors(NamedTuple):
+class FaultPriors(NamedTuple):
     """The benchmark `doubt_priors` measures these."""
 
     peak: float = 0.42  # the roughness that a rise adds to the trend, as a share of its weekly growth rate
@@ -46,7 +46,7 @@ class Priors(NamedTuple):
     gross: float = 0.24  # the share of the second
 
 
-PRIORS = Priors()
+PRIORS = FaultPriors()
 
 
 class Context(NamedTuple):
@@ -121,7 +121,7 @@ def predict(smoother: Smoother, kept: Integers, latest: int) -> Prediction:
     )
 
 
-def accounts_of(prediction: Prediction, year_end: Array, priors: Priors) -> Accounts:
+def accounts_of(prediction: Prediction, year_end: Array, priors: FaultPriors) -> Accounts:
     """`year_end` is the part of the prediction's covariance that may or may not apply."""
     of_peak, parts = (priors.peak * prediction.growth) ** 2, []
     turns = (1 - priors.turn, of_peak), (priors.turn, of_peak + priors.turn_size**2)
@@ -145,7 +145,7 @@ def _shortfalls(days_ago: Integers, taper: float) -> list[Array]:
 
 
 def _faults(
-    series: CountSeries, counts: Integers, context: Context, priors: Priors
+    series: CountSeries, counts: Integers, context: Context, priors: FaultPriors
 ) -> Iterator[tuple[Kind, float, Array]]:
     """Each possible fault's kind, prior chance, and effect on the log `counts` at a size of one."""
     days_ago = series.last_day[counts[-1]] - series.last_day[counts]
@@ -168,7 +168,7 @@ def _faults(
             yield "low", priors.low, -alone
 
 
-def _sizes(score: Array, information: Array, priors: Priors) -> tuple[Array, Array, Array]:
+def _sizes(score: Array, information: Array, priors: FaultPriors) -> tuple[Array, Array, Array]:
     """The log Bayes factor of a fault, and the posterior mean and variance of its size.
 
     The log likelihood ratio at a size s is `score` × s − `information` × s² / 2, so under each exponential
@@ -195,7 +195,9 @@ def year_end_covariance(terms: Array, kept: Integers, counts: Integers) -> Array
     return own @ own.T
 
 
-def weigh(smoother: Smoother, kept: Integers, context: Context, priors: Priors = PRIORS) -> Verdict | None:
+def weigh(
+    smoother: Smoother, kept: Integers, context: Context, priors: FaultPriors = PRIORS
+) -> Verdict | None:
     """Judge the latest of the counts `kept`. None if there are too few, or the user vouches for them."""
     counts = _latest_of(smoother.series, kept)
     if not len(counts) or not (faults := list(_faults(smoother.series, counts, context, priors))):
