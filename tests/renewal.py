@@ -70,17 +70,6 @@ def epidemic(rng, r, last_cases=100, noise=0.1, weekdays=WEEKDAYS):
     return Epidemic(rng.binomial(dated[_BURN_IN : _BURN_IN + len(r)], np.minimum(share, 1)), r)
 
 
-def steady(rng, level=100, r=1.0, weekdays=WEEKDAYS):
-    """16 weeks of daily cases at one R, which end near `level`. Days vary by up to 15%, but weeks do not.
-
-    Chance gives them no trend and no outlier, so only a fault that a test adds can mislead a fit.
-    """
-    means = level * np.exp(growth_of(r) * np.arange(-111, 1)).reshape(16, 7) * weekdays / np.mean(weekdays)
-    cases = means * rng.uniform(0.85, 1.15, means.shape)
-    cases *= (means.sum(axis=1) / cases.sum(axis=1))[:, None]
-    return np.diff(cases.cumsum().round(), prepend=0).astype(int)
-
-
 def daily(cases, first=FIRST):
     return make_data(np.reshape(cases, (-1, 1, 1)), [[PEOPLE]], first=first)
 

@@ -55,9 +55,12 @@ def test_the_ensemble_adds_no_step_between_weeks_to_the_days_of_e(steady):
 
 @pytest.mark.parametrize("growth", [0.07, -0.07])
 def test_the_learned_daily_path_has_no_step_between_weeks(growth):
-    """The counts have no noise, which would be copied as a weekday pattern."""
-    data = renewal.daily(np.round(5000 * np.exp(growth * np.arange(-42, 42))))
-    assert_no_step_between_weeks(daily_logs(None, data, "learned"))
+    """One table's noise is copied as a weekday pattern, so each of many tables counts as one draw."""
+    rng, means = np.random.default_rng(2), 5000 * np.exp(growth * np.arange(-42, 42))
+    tables = (renewal.daily(rng.poisson(means * rng.lognormal(0, 0.05, len(means)))) for _ in range(30))
+    assert_no_step_between_weeks(
+        np.transpose([daily_logs(None, data, "learned").mean(axis=1) for data in tables])
+    )
 
 
 def test_any_registered_models_can_be_its_members():

@@ -24,7 +24,7 @@ from epistrata.tidy.prepare import describe, prepare, write
 
 WEEKS = [date(2024, 3, 3) + timedelta(weeks=week) for week in range(16)]
 PEOPLE = "age,population\n0-19,100000\n20+,300000\n"
-WAVE = np.round(2 + 0.04 * np.random.default_rng(1).normal(size=len(WEEKS)), 2)
+WAVE = np.round(2 + 0.1 * np.random.default_rng(1).normal(size=len(WEEKS)), 2)
 
 
 def series(values=WAVE, heading="value"):
