@@ -174,3 +174,13 @@ def test_a_faults_bayes_factor_and_size_match_numerical_integration(score, infor
     for power, moment in ((1, mean), (2, mean**2 + variance)):
         exact = np.trapezoid(density * size**power, size) / total
         assert np.average(moment, weights=factors) == pytest.approx(exact, rel=1e-4)
+
+
+def test_a_step_five_weeks_ago_does_not_make_every_day_since_incomplete():
+    rng, days, alarms = np.random.default_rng(9), np.arange(-111, 1), 0
+    means = 15_000 * np.exp(0.03 * days) * np.where(days > -35, 0.8, 1)
+    for _ in range(20):
+        data = renewal.daily(rng.poisson(means * rng.lognormal(0, 0.04, len(days))))
+        doubts = screen(data, CONFIG).doubts
+        alarms += any(doubt.kind == "incomplete" and (data.last - doubt.first).days > 14 for doubt in doubts)
+    assert alarms <= 1

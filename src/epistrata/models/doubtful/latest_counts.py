@@ -141,7 +141,11 @@ def _shortfalls(days_ago: Integers, taper: float) -> list[Array]:
     if taper == 0:
         steps = [1.0 * (days_ago <= first) for first in days_ago[days_ago < 7]]
         return steps + [np.exp(-days_ago / days) for days in (1, 2, 3) if len(steps) > 1]
-    return [taper ** (days_ago / 7)]
+    shape = taper ** (days_ago / 7)
+    if np.count_nonzero(days_ago < 7) > 1:
+        # Daily counts are many, so a chance step just where the shape begins would pass for proof of it.
+        shape = (shape - shape.min()) / (1 - shape.min())
+    return [shape]
 
 
 def _faults(

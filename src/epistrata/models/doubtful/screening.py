@@ -167,11 +167,15 @@ def _counts_to_name(verdict: Verdict, context: Context) -> Flags:
 
 
 def _is_a_dip(screened: Screened, smoother: Smoother, verdict: Verdict, is_named: Flags) -> bool:
-    """Whether a named count fell, and is thought too low. Epidemics often surge or peak at the year's end,
+    """Whether a named count's week fell, and is thought too low. Epidemics often surge or peak at the year's end,
     so a week that is high then, or that only rose more slowly, is taken as real."""
     series, named = smoother.series, verdict.counts[is_named]
-    rates = screened.filled[series.last_day].sum(axis=1) / series.days
-    return bool(np.any((rates[named] < rates[named[0] - 1]) & (verdict.shift[is_named] > 0)))
+    rates, shift = screened.filled[series.last_day].sum(axis=1) / series.days, verdict.shift[is_named]
+    if series.days[-1] < 7:  # A day's dip is often made up within the week, so whole weeks are compared.
+        days_before = series.last_day[:, None] - series.last_day
+        weights = ((days_before >= 0) & (days_before < 7)) * series.days
+        rates, shift = weights @ rates / weights.sum(axis=1), np.full(len(named), shift.sum())
+    return bool(np.any((rates[named] < rates[named[0] - 1]) & (shift > 0)))
 
 
 def _down_weighted(
@@ -200,7 +204,7 @@ def _with_latest_weighed(screened: Screened, config: Config, smoother: Smoother,
             return screened
         verdict = verdict._replace(kind="year end")
     is_named = _counts_to_name(verdict, context)
-    if verdict.kind == "year end" and series.days[-1] >= 7:
+    if verdict.kind == "year end":
         has_two_readings &= _is_a_dip(screened, smoother, verdict, is_named)
     if has_two_readings:
         screened = _with_both_readings(screened, smoother, kept, verdict)
