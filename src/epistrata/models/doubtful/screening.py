@@ -167,8 +167,8 @@ def _counts_to_name(verdict: Verdict, context: Context) -> Flags:
 
 
 def _is_a_dip(screened: Screened, smoother: Smoother, verdict: Verdict, is_named: Flags) -> bool:
-    """Whether a named count's week fell, and is thought too low. Epidemics often surge or peak at the year's end,
-    so a week that is high then, or that only rose more slowly, is taken as real."""
+    """Whether a named count's week fell, and is thought too low. Epidemics often surge or peak at the
+    year's end, so a week that is high then, or that only rose more slowly, is taken as real."""
     series, named = smoother.series, verdict.counts[is_named]
     rates, shift = screened.filled[series.last_day].sum(axis=1) / series.days, verdict.shift[is_named]
     if series.days[-1] < 7:  # A day's dip is often made up within the week, so whole weeks are compared.
