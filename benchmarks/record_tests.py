@@ -46,11 +46,11 @@ TESTS = [
     Test("flusight_2425", "2024-07-31", True, _FLU | _US, ("ed_share",)),
     Test("us_covid", "2024-07-31", True, _COVID | _US),
     Test("respicast_covid", "2024-07-31", True, _COVID),
-    Test("respicast_ili", "2024-07-31", False, _FLU),
+    Test("respicast_ili", "2024-07-31", True, _FLU),
     Test(
         "sari",
         "2024-07-31",
-        False,
+        True,
         {key: _SARI[key] for key in ("disease", "calendar", "history")},
         (),
         False,
